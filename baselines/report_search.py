@@ -1,0 +1,146 @@
+"""The report's greedy search with diversification, kept as the report describes it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.places import plan_of, schedule_of, with_rest
+from rotation_env.compiled import Array, inline_kernel, kernel, lean_kernel
+from rotation_env.draws import next_below, next_uniform
+from rotation_env.injury import CLIFF_END, CLIFF_PIECE, CLIFF_START, HIGH_PIECE, LOW_PIECE, lost_days_at
+
+SWAP_PROBABILITY = 0.4
+_IMPROVEMENT = 1e-10  # days; less is rounding
+
+
+class _Hours(NamedTuple):
+    """The hours that are still open."""
+
+    mean: Array  # [hour, worker, place]
+    variance: Array  # [hour, worker, place]
+    allowed: Array  # [worker, place]
+    carried: Array  # [worker]: JSI from the hours before
+
+
+def patience_for(workers: int) -> int:
+    """Rounds without a new best after which the search stops."""
+    return 50 if workers <= 4 else 150
+
+
+def search(start: Array, mean: Array, variance: Array, qualified: Array, carried: Array, state: Array) -> Array:
+    """Improve a schedule, to the least largest expected lost days that the search can find.
+
+    Args:
+        start: a legal schedule [hour, task] for the open hours.
+        mean, variance: JSI [hour, worker, task] in those hours. A known day has no variance.
+        qualified: [worker, task].
+        carried: [worker], the JSI of the hours before.
+        state: from `random_state`; it is advanced.
+    """
+    workers, tasks = qualified.shape
+    hours = _Hours(with_rest(mean), with_rest(variance), with_rest(qualified, True), carried)
+    return schedule_of(_search(hours, plan_of(start, workers), patience_for(workers), state), tasks)
+
+
+@inline_kernel
+def expected_lost_days(mean: float, variance: float) -> float:
+    """For a normal JSI: the low line, plus a hinge at each end of the cliff."""
+    if variance < 1e-14:
+        return lost_days_at(mean)
+    spread = math.sqrt(variance)
+    return (
+        LOW_PIECE[0]
+        + LOW_PIECE[1] * mean
+        + (CLIFF_PIECE[1] - LOW_PIECE[1]) * spread * _expected_excess((mean - CLIFF_START) / spread)
+        + (HIGH_PIECE[1] - CLIFF_PIECE[1]) * spread * _expected_excess((mean - CLIFF_END) / spread)
+    )
+
+
+@inline_kernel
+def _expected_excess(z: float) -> float:
+    """E[max(z + Z, 0)] for a standard normal Z."""
+    if abs(z) > 7:
+        return max(z, 0.0)
+    return z * 0.5 * math.erfc(-z / math.sqrt(2)) + math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+
+@kernel
+def _search(hours: _Hours, plan: Array, patience: int, state: Array) -> Array:
+    totals = np.empty((3, plan.shape[1]))
+    best_plan, best, stale = plan.copy(), np.inf, 0
+    while stale < patience:
+        value = _descend(hours, plan, totals[0], totals[1], totals[2])
+        stale += 1
+        if value < best - _IMPROVEMENT:
+            best_plan, best, stale = plan.copy(), value, 0
+        _diversify(hours.allowed, plan, state)
+    return best_plan
+
+
+@lean_kernel
+def _descend(hours: _Hours, plan: Array, mean: Array, variance: Array, days: Array) -> float:
+    """Take the best swap of the worst worker until none improves. Returns the worst worker's days."""
+    for worker in range(len(days)):
+        _add_up(hours, plan, worker, mean, variance, days)
+    while True:
+        worst = np.argmax(days)
+        hour, other = _best_swap(hours, plan, worst, mean, variance, days)
+        if hour < 0:
+            return days[worst]
+        plan[hour, worst], plan[hour, other] = plan[hour, other], plan[hour, worst]
+        _add_up(hours, plan, worst, mean, variance, days)
+        _add_up(hours, plan, other, mean, variance, days)
+
+
+@inline_kernel
+def _add_up(hours: _Hours, plan: Array, worker: int, mean: Array, variance: Array, days: Array) -> None:
+    mean[worker], variance[worker] = hours.carried[worker], 0.0
+    for hour in range(len(plan)):
+        mean[worker] += hours.mean[hour, worker, plan[hour, worker]]
+        variance[worker] += hours.variance[hour, worker, plan[hour, worker]]
+    days[worker] = expected_lost_days(mean[worker], variance[worker])
+
+
+@inline_kernel
+def _best_swap(hours: _Hours, plan: Array, worst: int, mean: Array, variance: Array, days: Array) -> tuple[int, int]:
+    """(hour, other worker) of the swap that most lowers the largest days, or (-1, -1)."""
+    second, second_days, third_days = -1, -np.inf, -np.inf
+    for worker in range(len(days)):
+        if worker != worst and days[worker] > second_days:
+            second, second_days, third_days = worker, days[worker], second_days
+        elif worker != worst:
+            third_days = max(third_days, days[worker])
+
+    best, best_swap = days[worst] - _IMPROVEMENT, (-1, -1)
+    for hour in range(len(plan)):
+        for other in range(len(days)):
+            own, theirs = plan[hour, worst], plan[hour, other]
+            value = third_days if other == second else second_days  # the workers who are not touched
+            if own == theirs or value >= best or not (hours.allowed[worst, theirs] and hours.allowed[other, own]):
+                continue
+            value = max(value, _days_after(hours, hour, worst, own, theirs, mean, variance))
+            if value < best:
+                value = max(value, _days_after(hours, hour, other, theirs, own, mean, variance))
+            if value < best:
+                best, best_swap = value, (hour, other)
+    return best_swap
+
+
+@inline_kernel
+def _days_after(hours: _Hours, hour: int, worker: int, old: int, new: int, mean: Array, variance: Array) -> float:
+    return expected_lost_days(
+        mean[worker] + hours.mean[hour, worker, new] - hours.mean[hour, worker, old],
+        variance[worker] + hours.variance[hour, worker, new] - hours.variance[hour, worker, old],
+    )
+
+
+@lean_kernel
+def _diversify(allowed: Array, plan: Array, state: Array) -> None:
+    workers = plan.shape[1]
+    for hour in range(len(plan) if workers > 1 else 0):
+        if next_uniform(state) < SWAP_PROBABILITY:
+            one = next_below(state, workers)
+            other = (one + 1 + next_below(state, workers - 1)) % workers
+            if allowed[one, plan[hour, other]] and allowed[other, plan[hour, one]]:
+                plan[hour, one], plan[hour, other] = plan[hour, other], plan[hour, one]

@@ -1,0 +1,1 @@
+"""Judging: comparisons, staffing, and the reproduction of the report."""

@@ -1,0 +1,1 @@
+"""`python -m eval.reproduce`: our figures beside the printed ones."""

@@ -1,0 +1,44 @@
+"""Job rotation under uncertain lifting demands. Importing this registers the Gymnasium env ids."""
+
+import gymnasium
+
+from rotation_env.actions import ACTION_FORMS, legal_assignments
+from rotation_env.arrays import Forecast, jsi_of
+from rotation_env.capacity import DEFAULT_CAPACITY, CapacityModel, GenderCapacity
+from rotation_env.days_file import load_days, save_days
+from rotation_env.draws import DAY_STREAMS
+from rotation_env.env import JobRotationEnv, RandomJobRotationEnv
+from rotation_env.errors import InputError
+from rotation_env.generator import generate_problem
+from rotation_env.injury import OBJECTIVES, lost_days
+from rotation_env.observation import INFORMATION_LEVELS, Observation, ObservationLayout
+from rotation_env.policy import Policy, PolicyFactory, declare, play_day
+from rotation_env.problem import Block, Lift, Problem, Task, Worker
+from rotation_env.problem_file import (
+    GENERATED_PROBLEMS,
+    LIFTING_PROBLEMS,
+    STAFFING_PROBLEMS,
+    load_problem,
+    save_problem,
+)
+from rotation_env.scenarios import Scenarios
+from rotation_env.schedule import schedule_jsi
+from rotation_env.wrappers import OneChoiceAtATime, VectorOneChoiceAtATime
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ACTION_FORMS", "DAY_STREAMS", "DEFAULT_CAPACITY", "GENERATED_PROBLEMS", "INFORMATION_LEVELS", "LIFTING_PROBLEMS",
+    "OBJECTIVES", "STAFFING_PROBLEMS", "Block", "CapacityModel", "Forecast", "GenderCapacity", "InputError",
+    "JobRotationEnv", "Lift", "Observation", "ObservationLayout", "OneChoiceAtATime", "Policy", "PolicyFactory",
+    "Problem", "RandomJobRotationEnv", "Scenarios", "Task", "VectorOneChoiceAtATime", "Worker", "declare",
+    "generate_problem", "jsi_of", "legal_assignments", "load_days", "load_problem", "lost_days", "play_day",
+    "save_days", "save_problem", "schedule_jsi",
+]
+
+for _name in ("JobRotation", "RandomJobRotation"):
+    gymnasium.register(
+        f"{_name}-v0",
+        entry_point=f"rotation_env.env:{_name}Env",
+        vector_entry_point=f"rotation_env.vector:{_name}VectorEnv",
+    )

@@ -1,0 +1,141 @@
+"""The Gymnasium environments."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from rotation_env.compiled import Array
+from rotation_env.errors import check_choice
+from rotation_env.generator import Recipe
+from rotation_env.problem import Problem
+from rotation_env.problem_file import ProblemSource, load_problem
+from rotation_env.rendering import RENDER_MODES, render_day
+from rotation_env.simulator import DaySource, Outcome, Simulator
+
+
+class RotationEnv(gym.Env[Array, Any]):
+    """What the two environments share: a batch of one day."""
+
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
+
+    def __init__(self, simulator: Simulator, render_mode: str | None) -> None:
+        self.simulator = simulator
+        self.layout = simulator.layout
+        self.observation_space = simulator.layout.space()
+        self.action_space = simulator.action_form.space
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
+        self._only_row = np.ones(1, bool)
+        self._started = self._running = False
+
+    @property
+    def problem(self) -> Problem:
+        return self.simulator.problem(0)
+
+    @property
+    def schedule(self) -> Array:
+        """[hour, task]: the workers of the hours so far, after any repair."""
+        return self.simulator.schedule(0)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        chosen = self.simulator.choose_days(options)
+        super().reset(seed=seed)
+        if seed is not None or not self._started:
+            self.simulator.training_streams[0] = self.np_random.bit_generator.random_raw()
+        outcome = self.simulator.new_outcome()
+        self.simulator.reset(self._only_row, outcome, chosen)
+        self._started = self._running = True
+        return outcome.observations[0], _reward_and_info(outcome, repaired=False)[1]
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise gym.error.ResetNeeded(f"the day {'is over' if self._started else 'has not begun'}: call reset()")
+        outcome, finished = self.simulator.step(action, ())
+        self._running = not finished
+        reward, info = _reward_and_info(outcome, repaired=outcome.flags.item(1))
+        return outcome.observations[0], reward, finished > 0, False, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if not self._started:
+            raise gym.error.ResetNeeded("the day has not begun: call reset()")
+        return render_day(self.render_mode, self.simulator.day(0), self.schedule)
+
+
+class JobRotationEnv(RotationEnv):
+    """`JobRotation-v0`: each hour, give every lifting task a worker, to lose as few days as possible.
+
+    An episode is one day, and a step is one hour. The hour's weights, frequencies and distances are
+    drawn from the problem's ranges, and add to the Job Severity Index (JSI) of whoever lifts them.
+
+    Args:
+        problem: a bundled name, a TOML file's path, or a `Problem`.
+        information: what the observation reveals. `historical`: nothing. `realtime`: the past.
+            `hour-ahead`: the coming hour too. `known`: the whole day.
+        objective: `max`, the worst worker's lost days, or `total`, the sum over all workers.
+        actions: `assignment`: action[task] is a worker's index, repaired if illegal. `scores`: a flat
+            worker × task table in [-1, 1], decoded to the best legal matching. `index`: a row of
+            `legal_assignments`.
+        render_mode: None, `ansi` or `rgb_array`.
+        days: what `reset(options={"scenario": k})` counts: one of `DAY_STREAMS`, or recorded days, as
+            a CSV file's path or a `Scenarios`. A reset without a scenario draws a training day, which
+            is in none of the streams, or picks a recorded day at random.
+
+    Observation:
+        A flat float32 `Box`. `env.unwrapped.layout.split(observation)` names its parts.
+
+    Reward:
+        The fall in `projected_lost_days`. The projection starts at a constant of the problem and ends
+        at the objective, so the return is that constant minus the objective.
+
+    Info:
+        `jsi`, `max_lost_days`, `total_lost_days`, `projected_lost_days` and `repaired`. Like the reward
+        it is for the experimenter, and is the same at every information level.
+    """
+
+    def __init__(
+        self,
+        problem: ProblemSource = "lifting-1",
+        information: str = "realtime",
+        objective: str = "max",
+        actions: str = "assignment",
+        render_mode: str | None = None,
+        days: DaySource = "protocol",
+    ) -> None:
+        super().__init__(Simulator(load_problem(problem), 1, information, objective, actions, days), render_mode)
+
+
+class RandomJobRotationEnv(RotationEnv):
+    """`RandomJobRotation-v0`: `JobRotation-v0` on a new generated problem each day, loaded near the cliff.
+
+    The observation also holds the problem's forecast: the mean and spread of JSI by hour, worker and
+    task, and who is qualified for what. `index` actions count all assignments, and one that lacks a
+    skill is repaired.
+    """
+
+    def __init__(
+        self,
+        workers: int = 4,
+        tasks: int = 4,
+        information: str = "realtime",
+        objective: str = "max",
+        actions: str = "assignment",
+        render_mode: str | None = None,
+        days: str = "protocol",
+        hours: int = 8,
+        skill_levels: int = 1,
+    ) -> None:
+        recipe = Recipe(workers, tasks, hours, skill_levels=skill_levels)
+        super().__init__(Simulator(recipe, 1, information, objective, actions, days), render_mode)
+
+
+def _reward_and_info(outcome: Outcome, repaired: bool) -> tuple[float, dict[str, Any]]:
+    (reward,), (worst,), (total,), (projected,) = outcome.figures.tolist()
+    return reward, {
+        "jsi": outcome.jsi[0],
+        "max_lost_days": worst,
+        "total_lost_days": total,
+        "projected_lost_days": projected,
+        "repaired": repaired,
+    }

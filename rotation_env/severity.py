@@ -1,0 +1,130 @@
+"""The Job Severity Index of an hour's work: its value for given demands, and its mean and spread.
+
+One hour adds, over the task's lifts, the frequency-weighted mean of weight / capacity, divided by
+the hours in a day. The kernels take a worker as two rows:
+
+    strain[height]  1 / (hours * capacity at the reference frequency and distance)
+    factors[5]      `GenderCapacity.factors`
+"""
+
+import math
+
+import numpy as np
+
+from rotation_env.capacity import LEAST_FREQUENCY
+from rotation_env.compiled import Array, inline_kernel, kernel
+
+WEIGHT, FREQUENCY, DISTANCE = range(3)
+# Two-point Gauss-Legendre nodes lie this share of a range's width from its middle.
+_NODE = 0.5 / math.sqrt(3)
+
+
+@inline_kernel
+def _frequency_factor(factors: Array, log_frequency: float) -> float:
+    return factors[0] + log_frequency * (factors[1] + log_frequency * factors[2])
+
+
+@inline_kernel
+def _reach_factor(factors: Array, distance: float) -> float:
+    return factors[3] + factors[4] * distance
+
+
+@inline_kernel
+def task_jsi(strain: Array, factors: Array, heights: Array, demands: Array, first: int, stop: int) -> float:
+    """One worker's JSI for lifts `first` up to `stop` of heights[lift] and demands[lift, demand]."""
+    total = 0.0
+    load = 0.0
+    for lift in range(np.uint64(first), np.uint64(stop)):
+        frequency = demands[lift, FREQUENCY]
+        total += frequency
+        lifted = frequency * demands[lift, WEIGHT] * strain[heights[lift]]
+        load += lifted / _reach_factor(factors, demands[lift, DISTANCE])
+    if total == 0.0:
+        return 0.0
+    return load / (total * _frequency_factor(factors, math.log(max(total, LEAST_FREQUENCY))))
+
+
+@kernel
+def jsi_tables(strain: Array, factors: Array, heights: Array, first_lift: Array, demands: Array) -> Array:
+    """[row, worker, task] for demands[row, lift, demand]."""
+    tables = np.empty((len(demands), len(strain), len(first_lift) - 1))
+    for row, worker, task in np.ndindex(tables.shape):
+        tables[row, worker, task] = task_jsi(
+            strain[worker], factors[worker], heights, demands[row], first_lift[task], first_lift[task + 1]
+        )
+    return tables
+
+
+@kernel
+def jsi_moments(strain: Array, factors: Array, heights: Array, first_lift: Array, ranges: Array) -> Array:
+    """[(mean, standard deviation), hour, worker, task] for ranges[hour, lift, demand, (low, high)].
+
+    By quadrature: exact in the weights, and very close in the frequencies and distances.
+    """
+    moments = np.empty((2, len(ranges), len(strain), len(first_lift) - 1))
+    lift_moments = np.empty((2, len(heights)))
+    for hour in range(len(ranges)):
+        for task in range(len(first_lift) - 1):
+            first, stop = first_lift[task], first_lift[task + 1]
+            shares, log_totals = _frequency_nodes(ranges[hour, first:stop, FREQUENCY])
+            for worker in range(len(strain)):
+                for lift in range(first, stop):
+                    mean, variance = _lift_moments(factors[worker], ranges[hour, lift])
+                    scale = strain[worker, heights[lift]]
+                    lift_moments[0, lift - first] = mean * scale
+                    lift_moments[1, lift - first] = variance * scale**2
+                mean, variance = _task_moments(factors[worker], shares, log_totals, lift_moments)
+                moments[0, hour, worker, task] = mean
+                moments[1, hour, worker, task] = math.sqrt(variance)
+    return moments
+
+
+@kernel
+def _frequency_nodes(ranges: Array) -> tuple[Array, Array]:
+    """Each lift's share of the total frequency, and the total's log, at the rows of an orthogonal array."""
+    nodes = 2
+    while nodes <= len(ranges):
+        nodes *= 2
+    shares, log_totals = np.empty((nodes, len(ranges))), np.empty(nodes)
+    for node in range(nodes):
+        total = 0.0
+        for lift in range(len(ranges)):
+            common = node & (lift + 1)
+            odd = (common ^ common >> 1 ^ common >> 2 ^ common >> 3) & 1
+            low, high = ranges[lift, 0], ranges[lift, 1]
+            shares[node, lift] = (low + high) / 2 + (2 * odd - 1) * _NODE * (high - low)
+            total += shares[node, lift]
+        for lift in range(len(ranges)):
+            shares[node, lift] = shares[node, lift] / total if total > 0 else 0.0
+        log_totals[node] = math.log(max(total, LEAST_FREQUENCY))
+    return shares, log_totals
+
+
+@inline_kernel
+def _lift_moments(factors: Array, ranges: Array) -> tuple[float, float]:
+    """Mean and variance of weight / reach factor."""
+    weight = (ranges[WEIGHT, 0] + ranges[WEIGHT, 1]) / 2
+    weight_variance = (ranges[WEIGHT, 1] - ranges[WEIGHT, 0]) ** 2 / 12
+    near, far = _reach_factor(factors, ranges[DISTANCE, 0]), _reach_factor(factors, ranges[DISTANCE, 1])
+    # Three-point Gauss-Legendre, since 1 / reach bends sharply at long distances.
+    middle, offset = (near + far) / 2, (near - far) * math.sqrt(0.15)
+    inverse = (5 / (middle - offset) + 8 / middle + 5 / (middle + offset)) / 18
+    inverse_square = 1 / (near * far)
+    inverse_variance = max(inverse_square - inverse**2, 0.0) if near != far else 0.0
+    return weight * inverse, weight_variance * inverse_square + weight**2 * inverse_variance
+
+
+@inline_kernel
+def _task_moments(factors: Array, shares: Array, log_totals: Array, lift_moments: Array) -> tuple[float, float]:
+    mean = between = within = 0.0
+    for node in range(len(shares)):
+        inverse = 1 / _frequency_factor(factors, log_totals[node])
+        node_mean = 0.0
+        for lift in range(shares.shape[1]):
+            share = shares[node, lift] * inverse
+            node_mean += share * lift_moments[0, lift]
+            within += share**2 * lift_moments[1, lift]
+        deviation = node_mean - mean  # Welford's update keeps a fixed demand's variance at zero
+        mean += deviation / (node + 1)
+        between += deviation * (node_mean - mean)
+    return mean, (within + between) / len(shares)

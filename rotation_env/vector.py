@@ -1,0 +1,168 @@
+"""The native vector environments, which `gym.make_vec` returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from rotation_env import dynamics
+from rotation_env.compiled import Array
+from rotation_env.env import RotationEnv
+from rotation_env.errors import InputError, check_choice, check_whole, shown
+from rotation_env.generator import Recipe
+from rotation_env.problem_file import ProblemSource, load_problem
+from rotation_env.rendering import RENDER_MODES, render_day
+from rotation_env.simulator import DaySource, Outcome, Simulator
+
+MAX_ENVS = 1 << 20
+_INFO_MASKS = ("_jsi", "_max_lost_days", "_total_lost_days", "_projected_lost_days", "_repaired")
+
+
+class RotationVectorEnv(VectorEnv):  # type: ignore[type-arg]
+    """Many days at once, on the same dynamics as the single env.
+
+    `reset(seed=[a, b, ...])` gives each env the days of a single env with that seed. One number gives
+    all envs streams of their own, which no other seed shares. The option `scenario` is one number for
+    all envs, or one for each, and holds until the next automatic reset. The option `reset_mask` resets
+    only the marked envs. With same-step resets, `info["final_obs"]` is a plain [env, number] array.
+    """
+
+    metadata = RotationEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(self, simulator: Simulator, render_mode: str | None, autoreset_mode: str | AutoresetMode) -> None:
+        self.simulator = simulator
+        self.layout = simulator.layout
+        self.num_envs = simulator.size
+        self.single_observation_space = simulator.layout.space()
+        self.single_action_space = simulator.action_form.space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._started = False
+        self._over: Array | None = None  # the envs whose day has ended, if any have
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        options = dict(options or {})
+        rows = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool))).copy()
+        if rows.dtype != bool or rows.shape != (self.num_envs,) or not rows.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, some true; got {shown(rows)}")
+        if not self._started and not rows.all():
+            raise gym.error.ResetNeeded("the first reset() must start every env")
+        chosen = self.simulator.choose_days(options)
+        self._seed(seed, rows)
+        outcome = self.simulator.show()
+        self.simulator.reset(rows, outcome, chosen)
+        self._started = True
+        if self._over is not None:
+            self._over = self._over & ~rows if (self._over & ~rows).any() else None
+        return outcome.observations, _info(outcome, rows)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        if not self._started:
+            raise gym.error.ResetNeeded("the days have not begun: call reset()")
+        if self._over is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(f"the day is over in env {self._over.argmax()}: call reset()")
+        outcome, finished = self.simulator.step(actions, (self.num_envs,))
+        if self._over is not None:
+            self.simulator.reset(self._over, outcome)
+        terminated = outcome.flags[dynamics.TERMINATED]
+        self._over = terminated.copy() if finished else None
+        final = self._restart(outcome) if finished and self.autoreset_mode is AutoresetMode.SAME_STEP else {}
+        reward, truncated = outcome.figures[dynamics.REWARD], np.zeros(self.num_envs, bool)
+        return outcome.observations, reward, terminated, truncated, _info(outcome, True) | final
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        simulator, rows = self.simulator, range(self.num_envs)
+        return tuple(render_day(self.render_mode, simulator.day(row), simulator.schedule(row)) for row in rows)
+
+    def _restart(self, outcome: Outcome) -> dict[str, Any]:
+        """Reset the finished envs within their last step, and return what they ended on."""
+        final = Outcome(*(array.copy() for array in outcome))
+        over, self._over = final.flags[dynamics.TERMINATED], None
+        self.simulator.reset(over, outcome)
+        outcome.flags[dynamics.REPAIRED] &= ~over
+        return {
+            "final_obs": final.observations,
+            "_final_obs": over,
+            "final_info": _info(final, over),
+            "_final_info": over.copy(),
+        }
+
+    def _seed(self, seed: int | Sequence[int | None] | None, rows: Array) -> None:
+        streams = self.simulator.training_streams
+        seeds = list(seed) if isinstance(seed, Sequence | np.ndarray) else None
+        if seeds is not None and len(seeds) != self.num_envs:
+            raise InputError(f"seed must be one number, or one for each of {self.num_envs} envs; got {len(seeds)}")
+        shared: Any = None if seeds is not None else seed
+        if shared is not None or not self._started:
+            super().reset(seed=shared)
+            streams[rows] = self.np_random.bit_generator.random_raw(self.num_envs)[rows]
+        for row, own in enumerate(seeds or ()):
+            if own is not None and rows[row]:
+                streams[row] = seeding.np_random(int(own))[0].bit_generator.random_raw()
+
+
+class JobRotationVectorEnv(RotationVectorEnv):
+    """`num_envs` copies of `JobRotationEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        problem: ProblemSource = "lifting-1",
+        information: str = "realtime",
+        objective: str = "max",
+        actions: str = "assignment",
+        render_mode: str | None = None,
+        days: DaySource = "protocol",
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        size = check_whole("num_envs", num_envs, 1, MAX_ENVS)
+        simulator = Simulator(load_problem(problem), size, information, objective, actions, days)
+        super().__init__(simulator, render_mode, autoreset_mode)
+
+
+class RandomJobRotationVectorEnv(RotationVectorEnv):
+    """`num_envs` copies of `RandomJobRotationEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        workers: int = 4,
+        tasks: int = 4,
+        information: str = "realtime",
+        objective: str = "max",
+        actions: str = "assignment",
+        render_mode: str | None = None,
+        days: str = "protocol",
+        hours: int = 8,
+        skill_levels: int = 1,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        size = check_whole("num_envs", num_envs, 1, MAX_ENVS)
+        recipe = Recipe(workers, tasks, hours, skill_levels=skill_levels)
+        super().__init__(Simulator(recipe, size, information, objective, actions, days), render_mode, autoreset_mode)
+
+
+def _info(outcome: Outcome, present: Array | bool) -> dict[str, Any]:
+    masks = np.empty((len(_INFO_MASKS), len(outcome.jsi)), bool)
+    masks[:] = present
+    return {
+        "jsi": outcome.jsi,
+        "max_lost_days": outcome.figures[dynamics.MAX_LOST_DAYS],
+        "total_lost_days": outcome.figures[dynamics.TOTAL_LOST_DAYS],
+        "projected_lost_days": outcome.figures[dynamics.PROJECTED_LOST_DAYS],
+        "repaired": outcome.flags[dynamics.REPAIRED],
+        **{name: masks[index] for index, name in enumerate(_INFO_MASKS)},
+    }
