@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from baselines.outlook import Outlook, OutlookReader
 from baselines.report_search import search
 from baselines.simple import ScheduledPolicy, random_assignment
 from rotation_env import ObservationLayout, Problem, declare, jsi_of
@@ -28,7 +29,7 @@ def search_whole_day(mean: Array, variance: Array, qualified: Array, seed: int =
     """The report's search from a random schedule."""
     rng = np.random.default_rng(seed)
     start = np.array([random_assignment(qualified, rng) for _ in mean])
-    return search(start, mean, variance, qualified, np.zeros(len(qualified)), random_state(seed))
+    return search(start, Outlook.of(mean, variance, qualified, np.zeros(len(qualified))), random_state(seed))
 
 
 @lru_cache(maxsize=8)
@@ -43,14 +44,14 @@ def robust(problem: Problem) -> ScheduledPolicy:
 
 
 class Recourse:
-    """Starts from `robust`. After each hour it fixes the past and searches the remaining hours again."""
+    """Starts from `robust`. After each hour it fixes the past and searches the remaining hours again.
 
-    information = "realtime"
+    The report has it at the `realtime` level. At `hour-ahead` the coming hour is fixed too.
+    """
 
-    def __init__(self, problem: Problem) -> None:
-        self._layout = ObservationLayout.of(problem, self.information)
-        self._qualified = problem.qualified
-        self._mean, self._variance = simulated_moments(problem)
+    def __init__(self, problem: Problem, information: str = "realtime") -> None:
+        self.information = information
+        self._reader = OutlookReader(problem, information, *simulated_moments(problem))
         self._robust = robust_schedule(problem)
         self.reset(0)
 
@@ -59,16 +60,12 @@ class Recourse:
         self._state = random_state(seed)
 
     def __call__(self, observation: Array) -> Array:
-        seen = self._layout.split(observation)
-        assert seen.jsi is not None
-        if seen.hour == 0:
+        hour, outlook = self._reader.read(observation)
+        if hour == 0:
             self._schedule = self._robust.copy()
-        else:
-            left = slice(seen.hour, None)
-            self._schedule[left] = search(
-                self._schedule[left], self._mean[left], self._variance[left], self._qualified, seen.jsi, self._state
-            )
-        return self._schedule[seen.hour].copy()
+        if hour > 0 or self.information == "hour-ahead":
+            self._schedule[hour:] = search(self._schedule[hour:], outlook, self._state)
+        return self._schedule[hour].copy()
 
 
 class KnownDayPolicy:

@@ -1,11 +1,11 @@
 """The report's greedy search with diversification, kept as the report describes it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from baselines.places import plan_of, schedule_of, with_rest
+from baselines.outlook import Outlook
+from baselines.places import plan_of, schedule_of
 from rotation_env.compiled import Array, inline_kernel, kernel, lean_kernel
 from rotation_env.draws import next_below, next_uniform
 from rotation_env.injury import CLIFF_END, CLIFF_PIECE, CLIFF_START, HIGH_PIECE, LOW_PIECE, lost_days_at
@@ -14,33 +14,18 @@ SWAP_PROBABILITY = 0.4
 _IMPROVEMENT = 1e-10  # days; less is rounding
 
 
-class _Hours(NamedTuple):
-    """The hours that are still open."""
-
-    mean: Array  # [hour, worker, place]
-    variance: Array  # [hour, worker, place]
-    allowed: Array  # [worker, place]
-    carried: Array  # [worker]: JSI from the hours before
-
-
 def patience_for(workers: int) -> int:
     """Rounds without a new best after which the search stops."""
     return 50 if workers <= 4 else 150
 
 
-def search(start: Array, mean: Array, variance: Array, qualified: Array, carried: Array, state: Array) -> Array:
-    """Improve a schedule, to the least largest expected lost days that the search can find.
+def search(start: Array, outlook: Outlook, state: Array) -> Array:
+    """Improve a legal schedule [hour, task], to the least largest expected lost days that it can find.
 
-    Args:
-        start: a legal schedule [hour, task] for the open hours.
-        mean, variance: JSI [hour, worker, task] in those hours. A known day has no variance.
-        qualified: [worker, task].
-        carried: [worker], the JSI of the hours before.
-        state: from `random_state`; it is advanced.
+    `state` is from `random_state`, and is advanced.
     """
-    workers, tasks = qualified.shape
-    hours = _Hours(with_rest(mean), with_rest(variance), with_rest(qualified, True), carried)
-    return schedule_of(_search(hours, plan_of(start, workers), patience_for(workers), state), tasks)
+    workers = len(outlook.jsi)
+    return schedule_of(_search(outlook, plan_of(start, workers), patience_for(workers), state), start.shape[1])
 
 
 @inline_kernel
@@ -66,44 +51,44 @@ def _expected_excess(z: float) -> float:
 
 
 @kernel
-def _search(hours: _Hours, plan: Array, patience: int, state: Array) -> Array:
+def _search(outlook: Outlook, plan: Array, patience: int, state: Array) -> Array:
     totals = np.empty((3, plan.shape[1]))
     best_plan, best, stale = plan.copy(), np.inf, 0
     while stale < patience:
-        value = _descend(hours, plan, totals[0], totals[1], totals[2])
+        value = _descend(outlook, plan, totals[0], totals[1], totals[2])
         stale += 1
         if value < best - _IMPROVEMENT:
             best_plan, best, stale = plan.copy(), value, 0
-        _diversify(hours.allowed, plan, state)
+        _diversify(outlook.allowed, plan, state)
     return best_plan
 
 
 @lean_kernel
-def _descend(hours: _Hours, plan: Array, mean: Array, variance: Array, days: Array) -> float:
+def _descend(outlook: Outlook, plan: Array, mean: Array, variance: Array, days: Array) -> float:
     """Take the best swap of the worst worker until none improves. Returns the worst worker's days."""
     for worker in range(len(days)):
-        _add_up(hours, plan, worker, mean, variance, days)
+        _add_up(outlook, plan, worker, mean, variance, days)
     while True:
         worst = np.argmax(days)
-        hour, other = _best_swap(hours, plan, worst, mean, variance, days)
+        hour, other = _best_swap(outlook, plan, worst, mean, variance, days)
         if hour < 0:
             return days[worst]
         plan[hour, worst], plan[hour, other] = plan[hour, other], plan[hour, worst]
-        _add_up(hours, plan, worst, mean, variance, days)
-        _add_up(hours, plan, other, mean, variance, days)
+        _add_up(outlook, plan, worst, mean, variance, days)
+        _add_up(outlook, plan, other, mean, variance, days)
 
 
 @inline_kernel
-def _add_up(hours: _Hours, plan: Array, worker: int, mean: Array, variance: Array, days: Array) -> None:
-    mean[worker], variance[worker] = hours.carried[worker], 0.0
+def _add_up(outlook: Outlook, plan: Array, worker: int, mean: Array, variance: Array, days: Array) -> None:
+    mean[worker], variance[worker] = outlook.jsi[worker], 0.0
     for hour in range(len(plan)):
-        mean[worker] += hours.mean[hour, worker, plan[hour, worker]]
-        variance[worker] += hours.variance[hour, worker, plan[hour, worker]]
+        mean[worker] += outlook.mean[hour, worker, plan[hour, worker]]
+        variance[worker] += outlook.variance[hour, worker, plan[hour, worker]]
     days[worker] = expected_lost_days(mean[worker], variance[worker])
 
 
 @inline_kernel
-def _best_swap(hours: _Hours, plan: Array, worst: int, mean: Array, variance: Array, days: Array) -> tuple[int, int]:
+def _best_swap(outlook: Outlook, plan: Array, worst: int, mean: Array, variance: Array, days: Array) -> tuple[int, int]:
     """(hour, other worker) of the swap that most lowers the largest days, or (-1, -1)."""
     second, second_days, third_days = -1, -np.inf, -np.inf
     for worker in range(len(days)):
@@ -117,21 +102,21 @@ def _best_swap(hours: _Hours, plan: Array, worst: int, mean: Array, variance: Ar
         for other in range(len(days)):
             own, theirs = plan[hour, worst], plan[hour, other]
             value = third_days if other == second else second_days  # the workers who are not touched
-            if own == theirs or value >= best or not (hours.allowed[worst, theirs] and hours.allowed[other, own]):
+            if own == theirs or value >= best or not (outlook.allowed[worst, theirs] and outlook.allowed[other, own]):
                 continue
-            value = max(value, _days_after(hours, hour, worst, own, theirs, mean, variance))
+            value = max(value, _days_after(outlook, hour, worst, own, theirs, mean, variance))
             if value < best:
-                value = max(value, _days_after(hours, hour, other, theirs, own, mean, variance))
+                value = max(value, _days_after(outlook, hour, other, theirs, own, mean, variance))
             if value < best:
                 best, best_swap = value, (hour, other)
     return best_swap
 
 
 @inline_kernel
-def _days_after(hours: _Hours, hour: int, worker: int, old: int, new: int, mean: Array, variance: Array) -> float:
+def _days_after(outlook: Outlook, hour: int, worker: int, old: int, new: int, mean: Array, variance: Array) -> float:
     return expected_lost_days(
-        mean[worker] + hours.mean[hour, worker, new] - hours.mean[hour, worker, old],
-        variance[worker] + hours.variance[hour, worker, new] - hours.variance[hour, worker, old],
+        mean[worker] + outlook.mean[hour, worker, new] - outlook.mean[hour, worker, old],
+        variance[worker] + outlook.variance[hour, worker, new] - outlook.variance[hour, worker, old],
     )
 
 

@@ -36,6 +36,7 @@ class Recipe:
         load: everyone's JSI if the mean day could be shared evenly. The cliff starts at 1.5.
         variability: the half-width of weight ranges, as a share of their middle.
         timing: 1 puts all the uncertainty in the morning, -1 in the afternoon, 0 spreads it evenly.
+            Or four factors on `variability`, one for each quarter of the day.
         task_mix: the heaviest task's load over the lightest's, or each task's relative load.
         skill_levels: how many levels there are. The crew can always cover the tasks.
     """
@@ -45,18 +46,20 @@ class Recipe:
     hours: int = 8
     load: float | None = None
     variability: float | None = None
-    timing: float | None = None
+    timing: float | Sequence[float] | None = None
     task_mix: float | Sequence[float] | None = None
     skill_levels: int = 1
 
     def __post_init__(self) -> None:
         check_size(self.workers, self.tasks, self.hours)
         check_whole("skill_levels", self.skill_levels, 1, 10)
+        listed = {"task_mix": (self.tasks, 0.01), "timing": (_BLOCKS, 0.0)}  # how many, and the least
         for name, (_, allowed) in _KNOBS.items():
             value = getattr(self, name)
-            if name == "task_mix" and np.ndim(value) == 1:
-                if len([check_number("a task's load", load, 0.01, 100) for load in value]) != self.tasks:
-                    raise InputError(f"task_mix must give {self.tasks} loads; got {len(value)}")
+            if name in listed and _is_list(value):
+                count, least = listed[name]
+                if len([check_number(f"each of {name}", item, least, 100) for item in value]) != count:
+                    raise InputError(f"{name} must be one number or {count}; got {len(value)}")
             elif value is not None:
                 check_number(name, value, *allowed)
 
@@ -125,6 +128,10 @@ def arrays_from_keys(recipe: Recipe, keys: Array) -> ProblemArrays:
     return _stack(recipe, _draft(recipe, keys))
 
 
+def _is_list(knob: Any) -> bool:
+    return np.ndim(knob) == 1
+
+
 def _draft(recipe: Recipe, keys: Array) -> _Drafts:
     dice = _Dice(keys)
     knobs = {name: dice.uniform(*drawn) for name, (drawn, _) in _KNOBS.items()}
@@ -158,7 +165,7 @@ def _crew(recipe: Recipe, dice: _Dice) -> tuple[Array, Array, Array, Array]:
 
 def _task_loads(recipe: Recipe, dice: _Dice, ratio: Array) -> Array:
     places = dice.order(recipe.tasks) + dice.uniform(-0.3, 0.3, recipe.tasks)
-    if np.ndim(recipe.task_mix) == 1:  # type: ignore[arg-type]
+    if _is_list(recipe.task_mix):
         return np.broadcast_to(np.array(recipe.task_mix, np.float64), places.shape)
     places -= places.min(axis=1, keepdims=True)
     return ratio[:, None] ** (places / np.maximum(places.max(axis=1, keepdims=True), 1e-9))
@@ -180,7 +187,8 @@ def _lifts(
     distance = (12 + 22 * heaviness) * dice.uniform(0.85, 1.15, 2, lifts)[:, half]
     middle = np.stack([weight, frequency, distance], axis=-1)
 
-    spread = np.minimum(variability[:, None] * (1 + timing[:, None] * (1 - 2 * half)), 0.9)
+    by_hour = np.array(recipe.timing)[block] if _is_list(recipe.timing) else 1 + timing[:, None] * (1 - 2 * half)
+    spread = np.minimum(variability[:, None] * by_hour, 0.9)
     half_width = spread[:, :, None, None] * np.array([1.0, 0.5, 0.3]) * middle
     ranges = np.stack([middle - half_width, middle + half_width], axis=-1)
     ranges[:, :, :, 1:] = ranges[:, :, :, 1:].round(1)

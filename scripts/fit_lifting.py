@@ -1,4 +1,4 @@
-"""Fit `lifting-1` to `lifting-10` to the report's Table 2, and write them. About 10 minutes on 2 cores.
+"""Fit `lifting-1` to `lifting-10` to the report's Table 2, and write them. About 12 minutes on 2 cores.
 
 Only the instances are fitted, never the heuristics, and only on the `fitting` days.
 
@@ -6,12 +6,15 @@ Only the instances are fitted, never the heuristics, and only on the `fitting` d
 2. JSI is linear in the weights, so a candidate's results predict those at any other load. Shortlist
    the candidates that come closest to each row of the table at their best load.
 3. Play the shortlist at that load, keep the best, and correct its load once more on 1,000 days.
+4. If it still fits poorly, let each quarter of the day have its own variability, and climb downhill.
+   Then take the load at which the fewest means miss their tolerance.
 """
 
 from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from baselines.report_policies import Clairvoyant, Recourse, robust
 from eval.reproduce.printed import PRINTED, REPORT_POLICIES, tolerance
@@ -22,6 +25,7 @@ from rotation_env.problem_file import BUNDLED_FOLDER
 POOL, SHORTLIST = 70, 3
 MOST_WEIGHT = 45.0  # kg, at the pool's load
 POOL_LOAD = 1.47
+POOR_FIT, CLIMBS, MOST_VARIABILITY = 1.0, 16, 0.7
 SCALES = np.arange(0.5, 1.3, 0.0005)
 
 
@@ -30,7 +34,7 @@ class Candidate(NamedTuple):
     seed: int
     load: float
     variability: float
-    timing: float
+    timing: float | tuple[float, ...]
     task_mix: float
 
     def problem(self, name: str = "") -> Problem:
@@ -59,7 +63,7 @@ def play(candidate: Candidate, days: int) -> Array:
     return np.array(worst)
 
 
-def best_fit(name: str, candidate: Candidate, worst: Array) -> tuple[float, Candidate]:
+def best_fit(name: str, candidate: Candidate, worst: Array, miss_penalty: float = 0.0) -> tuple[float, Candidate]:
     """The least misfit to the problem's row over all loads, and the candidate at that load."""
     _, mean, _, s = np.array([PRINTED["table_2"][name][policy] for policy in REPORT_POLICIES]).T
     days = lost_days(SCALES[:, None, None] * worst)
@@ -67,12 +71,39 @@ def best_fit(name: str, candidate: Candidate, worst: Array) -> tuple[float, Cand
     s_misses = np.log(days.std(axis=2) / s)
     losses = (worst[1] >= worst[0]).mean()  # the report has 2%
     misfit = (mean_misses**2).sum(axis=1) + 0.3 * (s_misses**2).sum(axis=1) + (losses / 0.08) ** 2
+    misfit += miss_penalty * expit((np.abs(mean_misses) - 0.95) / 0.1).sum(axis=1)
     return misfit.min(), candidate._replace(load=round(candidate.load * float(SCALES[misfit.argmin()]), 4))
 
 
 def ranked(executor: Executor, name: str, candidates: list[Candidate], days: int) -> list[tuple[float, Candidate]]:
     played = executor.map(play, candidates, [days] * len(candidates))
     return sorted(best_fit(name, *pair) for pair in zip(candidates, played, strict=True))
+
+
+def climb(executor: Executor, name: str, start: Candidate) -> tuple[float, Candidate]:
+    assert isinstance(start.timing, float)
+    rng = np.random.default_rng(start.seed)
+    factors = (1 + start.timing * np.array([1, 1, -1, -1])).round(2)
+    best = ranked(executor, name, [start._replace(timing=tuple(factors.tolist()))], 600)[0]
+    for _ in range(CLIMBS):
+        step = rng.normal(0, 0.3, len(factors))
+        tried = np.clip([best[1].timing + step, best[1].timing - step], 0.1, MOST_VARIABILITY / start.variability)
+        neighbours = [best[1]._replace(timing=tuple(row)) for row in tried.round(2).tolist()]
+        best = min(best, *ranked(executor, name, neighbours, 600))
+    return settle(name, best[1])
+
+
+def settle(name: str, candidate: Candidate) -> tuple[float, Candidate]:
+    return best_fit(name, candidate, play(candidate, 3000), miss_penalty=10)
+
+
+def write(name: str, misfit: float, chosen: Candidate) -> None:
+    comment = (
+        "A reconstruction, fitted to the report's Table 2. These are not the authors' data.\n"
+        f"Written by scripts/fit_lifting.py from {chosen}"
+    )
+    save_problem(chosen.problem(name), BUNDLED_FOLDER / f"{name}.toml", comment)
+    print(f"{name}: misfit {misfit:.2f}, {chosen}", flush=True)
 
 
 def fit_size(executor: Executor, size: int, numbers: list[int]) -> None:
@@ -84,12 +115,7 @@ def fit_size(executor: Executor, size: int, numbers: list[int]) -> None:
         _, chosen = ranked(executor, name, shortlist, 400)[0]
         misfit, chosen = ranked(executor, name, [chosen], 1000)[0]
         pool = {candidate: worst for candidate, worst in pool.items() if candidate.seed != chosen.seed}
-        comment = (
-            f"A reconstruction of the report's problem {number}, fitted to its Table 2. Not the authors' data.\n"
-            f"Written by scripts/fit_lifting.py from {chosen}"
-        )
-        save_problem(chosen.problem(name), BUNDLED_FOLDER / f"{name}.toml", comment)
-        print(f"{name}: misfit {misfit:.2f}, {chosen}", flush=True)
+        write(name, *(climb(executor, name, chosen) if misfit > POOR_FIT else (misfit, chosen)))
 
 
 if __name__ == "__main__":

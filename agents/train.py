@@ -1,0 +1,92 @@
+"""Train an agent. The output folder goes straight into `python -m eval.compare --policies DIR`."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agents import AGENTS, require_extra
+from agents.settings import settings_for
+from rotation_env import INFORMATION_LEVELS, OBJECTIVES, InputError, cli, load_problem
+from rotation_env.errors import check_whole
+
+if TYPE_CHECKING:
+    from agents.checkpoint import Card
+    from agents.training import Learner
+
+
+def main(arguments: list[str]) -> int:
+    parser = cli.Parser("agents.train", __doc__)
+    parser.add_argument("--agent", required=True, choices=AGENTS)
+    parser.add_argument("--problem", help="a name or a path; the generalist trains on generated problems only")
+    parser.add_argument("--steps", type=int, help="default: the agent's settings")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--out", type=Path, required=True, help="an interrupted run in this folder is resumed")
+    parser.add_argument("--information", choices=INFORMATION_LEVELS, default="realtime")
+    parser.add_argument("--objective", choices=OBJECTIVES, default="max")
+    parser.add_argument("--settings", type=Path, help="a TOML file that overrides the agent's settings")
+    options = parser.parse_args(arguments)
+    check_whole("--seed", options.seed, 0, 2**32 - 1)
+    require_extra()
+
+    import torch
+
+    from agents.training import train
+
+    torch.set_num_threads(1)  # the networks are small, and a run then repeats exactly
+    prepare = _prepare_generalist if options.agent == "generalist" else _prepare_stock
+    learner, card = prepare(options, parser.command_line(arguments))
+    best = train(learner, card, options.out)
+    print(f"kept step {best.steps}: {best.validation_lost_days:.2f} lost days on validation days, in {options.out}")
+    return 0
+
+
+def _prepare_stock(options: argparse.Namespace, command: str) -> tuple["Learner", "Card"]:
+    from agents.checkpoint import Card
+    from agents.stock_learner import StockLearner
+
+    if options.problem is None:
+        raise InputError(f"--problem is required for {options.agent}")
+    problem = load_problem(options.problem)
+    settings = settings_for(options.agent, len(problem.workers), options.settings, options.steps)
+    card = Card(
+        agent=options.agent,
+        problem=problem.name,
+        problem_digest=problem.digest,
+        shape=list(problem.shape),
+        information=options.information,
+        objective=options.objective,
+        actions=settings["actions"],
+        settings=settings,
+        seed=options.seed,
+        command=command,
+    )
+    return StockLearner(card, problem), card
+
+
+def _prepare_generalist(options: argparse.Namespace, command: str) -> tuple["Learner", "Card"]:
+    from agents.checkpoint import Card
+    from agents.generalist.learner import GeneralistLearner
+
+    if (options.information, options.objective) != ("realtime", "max"):
+        raise InputError("the generalist learns with --information realtime and --objective max only")
+    if options.problem is not None:
+        load_problem(options.problem)
+        print("note: the generalist trains on generated problems only, so --problem has no effect", file=sys.stderr)
+    card = Card(
+        agent="generalist",
+        problem="generated problems",
+        problem_digest="",
+        shape=[],
+        information="realtime",
+        objective="max",
+        actions="assignment",
+        settings=settings_for("generalist", 0, options.settings, options.steps),
+        seed=options.seed,
+        command=command,
+    )
+    return GeneralistLearner(card), card
+
+
+if __name__ == "__main__":
+    cli.run(main)

@@ -1,0 +1,132 @@
+"""`hindsight`: the best schedule for a known day, always with a lower bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from baselines.balancing import Balance, Workspace, add_up, new_workspace, priced_plan, trade
+from baselines.exact_search import TOLERANCE, search_exactly
+from baselines.places import schedule_of, with_rest
+from baselines.report_policies import KnownDayPolicy
+from rotation_env import InputError, legal_assignments, schedule_jsi
+from rotation_env.actions import count_assignments
+from rotation_env.compiled import Array, kernel
+from rotation_env.draws import random_state
+from rotation_env.errors import check_number, check_whole
+from rotation_env.policy import Proof
+from rotation_env.pricing import price_workers
+from rotation_env.problem import check_size
+
+_MOST_ASSIGNMENTS, _MOST_WORKERS = 360, 8  # for the exact search
+_CYCLES, _STAGES = 6, 12
+_SOFT, _SHARP, _HOT, _COLD = 0.04, 0.01, 0.004, 0.0006  # as shares of the bound
+_NODES = 5_000_000
+_OBSERVATION_ROUNDING = 1e-6  # relative: a policy sees the day in float32
+
+
+class Hindsight(NamedTuple):
+    schedule: Array  # [hour, task]
+    value: float  # its largest load
+    bound: float  # no schedule's largest load is lower
+    proven: bool
+
+    @property
+    def gap(self) -> float:
+        return (self.value - self.bound) / self.value if self.value else 0.0
+
+
+def solve_hindsight(loads: ArrayLike, qualified: ArrayLike | None = None, *, effort: float = 1.0, seed: int = 0) -> Hindsight:
+    """Share out any additive exposure so that the largest total is least.
+
+    Args:
+        loads: [hour, worker, task], not negative: JSI, noise dose, or anything else that adds up.
+        qualified: [worker, task]; by default everyone may do everything.
+        effort: scales the counts of iterations. No clock is read, so a result repeats exactly.
+    """
+    table, allowed = _checked(loads, qualified)
+    effort = check_number("effort", effort, 0.001, 1e4)
+    hours, workers, _ = table.shape
+    small = workers <= _MOST_WORKERS and _has_few_assignments(allowed)
+    rounds = min(200, max(30, 10**9 // (hours * workers**3)))
+    prices, bound = price_workers(table, allowed, np.zeros(workers), max(int(rounds * min(effort, 3)) // (1 + small), 10))
+    trades = int(effort * (60 * workers**2 if small else min(3600 * workers**2, 4_000_000)))
+    schedule = _anneal_schedule(table, allowed, prices, bound, trades, check_whole("seed", seed, 0, 2**63))
+    value = float(schedule_jsi(schedule, table, allowed).max())
+
+    bound = max(bound, np.where(allowed, table, np.inf).min(axis=1).max())  # someone takes the heaviest hour
+    proven = value <= bound * (1 + TOLERANCE)
+    if small and not proven:
+        better, proven = search_exactly(table, legal_assignments(allowed), prices, value, int(effort * _NODES))
+        if better is not None:
+            schedule, value = better, float(schedule_jsi(better, table, allowed).max())
+    return Hindsight(schedule, value, value if proven else float(bound), bool(proven))
+
+
+class HindsightPolicy(KnownDayPolicy):
+    def plan(self, jsi: Array) -> Array:
+        self._result = solve_hindsight(jsi, self.problem.qualified, seed=self.seed)
+        return self._result.schedule
+
+    def proof(self) -> Proof:
+        result = self._result
+        status = "optimal" if result.proven else "iteration-limit"
+        return Proof(status, result.bound * (1 - _OBSERVATION_ROUNDING), result.gap)
+
+
+def _has_few_assignments(qualified: Array) -> bool:
+    """And whether skills are levels, as `legal_assignments` needs."""
+    by_demand = qualified[:, np.argsort(qualified.sum(axis=0))]
+    return bool((by_demand[:, :-1] <= by_demand[:, 1:]).all()) and count_assignments(qualified) <= _MOST_ASSIGNMENTS
+
+
+def _anneal_schedule(loads: Array, qualified: Array, prices: Array, level: float, trades: int, seed: int) -> Array:
+    hours, workers, tasks = loads.shape
+    plan = priced_plan(loads, qualified, prices)
+    if workers > 1 and level > 0:
+        space = new_workspace(workers, random_state(seed))
+        weight = np.maximum(prices, 0.05 / workers)
+        relative = with_rest(loads / level)
+        plan = _least_maximum(relative, with_rest(qualified, True), weight, plan, trades, space)
+    return schedule_of(plan, tasks)
+
+
+@kernel
+def _least_maximum(loads: Array, allowed: Array, weight: Array, plan: Array, trades: int, space: Workspace) -> Array:
+    """Anneal in cycles, sharpening the soft maximum as it cools. Loads are in units of the bound."""
+    workers = len(weight)
+    best_plan, best = plan.copy(), np.inf
+    level = 1.0
+    for stage in range(_CYCLES * _STAGES):
+        progress = stage % _STAGES / (_STAGES - 1)
+        softness = _SOFT * (_SHARP / _SOFT) ** progress
+        temperature = _HOT * (_COLD / _HOT) ** progress / softness / workers
+        balance = Balance(loads / softness, allowed, np.full(workers, -level / softness), weight)
+        add_up(balance, plan, space.totals)
+        changed = True
+        for _ in range(trades // (_CYCLES * _STAGES) + 1):
+            if changed and level + softness * space.totals.max() < best:
+                best = level + softness * space.totals.max()
+                best_plan[:] = plan
+            changed = trade(balance, plan, temperature, space)
+        level = max(1.0, best - _SHARP)  # keeps the worst worker where `soft_exp` is true
+    return best_plan
+
+
+def _checked(loads: ArrayLike, qualified: ArrayLike | None) -> tuple[Array, Array]:
+    try:
+        table = np.array(loads, np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"loads must be an array of numbers: {error}") from None
+    if table.ndim != 3:
+        raise InputError(f"loads must be [hour, worker, task]; got the shape {table.shape}")
+    check_size(table.shape[1], table.shape[2], table.shape[0])
+    if len(bad := np.argwhere(~np.isfinite(table) | (table < 0))):
+        raise InputError(f"loads must be finite and not negative; loads{bad[0].tolist()} is {table[tuple(bad[0])]}")
+    allowed = np.ones(table.shape[1:], bool) if qualified is None else np.array(qualified, bool, order="C")
+    if allowed.shape != table.shape[1:]:
+        raise InputError(f"qualified must be [worker, task], {table.shape[1:]}; got the shape {allowed.shape}")
+    if not allowed[linear_sum_assignment(allowed, maximize=True)].all():
+        raise InputError("no assignment gives every task a qualified worker of its own")
+    return table, allowed

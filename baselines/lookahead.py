@@ -1,0 +1,35 @@
+"""`lookahead`: a real-time planner for any size."""
+
+from baselines.balancing import new_workspace
+from baselines.outlook import OutlookReader
+from baselines.places import schedule_of
+from baselines.planning import propose
+from rotation_env import Problem
+from rotation_env.compiled import Array
+from rotation_env.draws import random_state
+from rotation_env.errors import check_number
+
+_TRADES_PER_PAIR, _MOST_TRADES, _COOLINGS = 300, 200_000, 6
+
+
+class Lookahead:
+    """Plans the rest of the day each hour, and plays the plan's first hour.
+
+    `information` is `realtime` or `hour-ahead`. `effort` scales the count of iterations.
+    """
+
+    def __init__(self, problem: Problem, information: str = "realtime", effort: float = 1.0) -> None:
+        forecast = problem.forecast()
+        self.information = information
+        self._reader = OutlookReader(problem, information, forecast.mean, forecast.spread**2)
+        _, self._workers, self._tasks = problem.shape
+        trades = min(_TRADES_PER_PAIR * self._workers**2, _MOST_TRADES)
+        self._trades = int(trades * check_number("effort", effort, 0.01, 1000))
+        self.reset(0)
+
+    def reset(self, seed: int) -> None:
+        self._space = new_workspace(self._workers, random_state(seed))
+
+    def __call__(self, observation: Array) -> Array:
+        _, outlook = self._reader.read(observation)
+        return schedule_of(propose(outlook, 1, self._trades, _COOLINGS, self._space).plans[0, 0], self._tasks)

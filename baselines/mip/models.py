@@ -1,0 +1,54 @@
+"""Models I to IV. docs/model.md lists the misprints that are corrected here.
+
+Each takes a time limit in seconds and, optionally, a schedule to start from. A start that breaks the
+model's cap or budget is ignored; otherwise the result is never worse than it.
+"""
+
+import numpy as np
+import pulp
+
+from baselines.mip.formulation import Formulation
+from baselines.mip.solution import IDLE_LOST_DAYS, KnownDay, Solution
+from rotation_env.compiled import Array
+from rotation_env.errors import check_number
+from rotation_env.injury import CLIFF_START
+from rotation_env.pricing import price_workers
+
+
+def model_i(day: KnownDay, time_limit: float, start: Array | None = None) -> Solution:
+    """The least maximum JSI."""
+    model = Formulation("model_I", day)
+    max_jsi = model.variable("max_jsi", lambda score: score.max_jsi)
+    model.cover_tasks(y=[1] * len(model.workers))
+    for i in model.workers:
+        model.require(max_jsi >= model.jsi[i])
+    _, priced_bound = price_workers(day.jsi, day.qualified, np.zeros(len(model.workers)), 20)
+    return model.minimise(max_jsi, "max_jsi", priced_bound, start, time_limit)
+
+
+def model_ii(day: KnownDay, cap: float, time_limit: float, start: Array | None = None) -> Solution:
+    """The least total lost days, with everyone's JSI at or under `cap`, which may be infinite."""
+    model = Formulation("model_II", day, cap=check_number("the cap", cap, 0, np.inf))
+    model.cover_tasks(y=[1] * len(model.workers))
+    total = pulp.lpSum(model.injury_loss(i) for i in model.workers)
+    return model.minimise(total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit)
+
+
+def model_iii(day: KnownDay, time_limit: float, start: Array | None = None) -> Solution:
+    """The least labour cost, with everyone's JSI at or under 1.5."""
+    model = Formulation("model_III", day, cap=CLIFF_START)
+    y, labor_cost = model.hiring()
+    model.cover_tasks(y)
+    cheapest_crew = float(np.sort(day.costs)[: len(model.tasks)].sum())
+    return model.minimise(labor_cost, "labor_cost", cheapest_crew, start, time_limit)
+
+
+def model_iv(day: KnownDay, budget: float, time_limit: float, start: Array | None = None) -> Solution:
+    """The least total lost days, with everyone's JSI at or under 1.5 and the labour cost within `budget`."""
+    model = Formulation("model_IV", day, cap=CLIFF_START, budget=check_number("the budget", budget, 0, 1e15))
+    y, labor_cost = model.hiring()
+    model.cover_tasks(y)
+    if day.costs.any():
+        model.require(labor_cost <= float(budget))
+    total = pulp.lpSum(model.injury_loss(i) for i in model.workers)
+    return model.minimise(total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit)

@@ -1,0 +1,68 @@
+"""What the models take and give. Every figure of a schedule is computed here, apart from the solver."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rotation_env import Problem, lost_days, schedule_jsi
+from rotation_env.compiled import Array
+from rotation_env.injury import LOW_PIECE
+
+OPTIMAL, TIME_LIMIT, INFEASIBLE = "optimal", "time-limit", "infeasible"
+SLACK = 1e-7  # a schedule exactly at a limit is within it, whatever the rounding
+IDLE_LOST_DAYS = LOW_PIECE[0]
+
+
+class KnownDay(NamedTuple):
+    jsi: Array  # [hour, worker, task]
+    qualified: Array  # [worker, task]
+    costs: Array  # [worker]
+
+    @classmethod
+    def of(cls, problem: Problem, jsi: Array) -> "KnownDay":
+        return cls(jsi, problem.qualified, np.array([worker.cost for worker in problem.workers]))
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A legal schedule and its figures. A worker is hired who works at least one hour."""
+
+    schedule: Array  # [hour, task]
+    jsi: Array  # [worker]
+    hired: Array  # their indices
+    labor_cost: float
+    max_jsi: float
+    total_lost_days: float  # over the hired
+    total_lost_days_all: float  # as the report counts: with 0.888 for each worker who is not hired
+
+    @classmethod
+    def of(cls, schedule: Array, day: KnownDay) -> "Score":
+        jsi = schedule_jsi(schedule, day.jsi, day.qualified)
+        hired, days = np.unique(schedule), lost_days(jsi)
+        figures = day.costs[hired].sum(), jsi.max(), days[hired].sum(), days.sum()
+        return cls(np.array(schedule), jsi, hired, *map(float, figures))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The outcome of one solve.
+
+    Attributes:
+        status: `optimal`, `time-limit` or `infeasible`. Only a finished proof is `optimal` or `infeasible`.
+        score: the best schedule found, if any was.
+        value: its objective.
+        bound: no schedule has a lower objective. None if there is no schedule at all.
+    """
+
+    status: str
+    score: Score | None
+    value: float | None
+    bound: float | None
+    seconds: float
+
+    @property
+    def gap(self) -> float | None:
+        if self.value is None or self.bound is None:
+            return None
+        return (self.value - self.bound) / self.value if self.value else 0.0
