@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rotation_env import InputError
 
+DISTRIBUTION = "rotation-env"  # another project has a top-level `agents` too
 AGENTS = ("ppo", "maskable-ppo", "dqn", "generalist")
 SHIPPED_FOLDER = Path(__file__).parent / "weights"
 

@@ -53,12 +53,20 @@ class StockLearner:
 
     def weights(self) -> Weights:
         policy = self.model.policy
-        path = policy.q_net.q_net if self._card.agent == "dqn" else [*policy.mlp_extractor.policy_net, policy.action_net]
-        return weights_of(torch.nn.Sequential(*(layer for layer in path if isinstance(layer, torch.nn.Linear))))
+        path = (
+            policy.q_net.q_net
+            if self._card.agent == "dqn"
+            else [*policy.mlp_extractor.policy_net, policy.action_net]
+        )
+        return weights_of(
+            torch.nn.Sequential(*(layer for layer in path if isinstance(layer, torch.nn.Linear)))
+        )
 
     def validate(self) -> float:
         days = self._card.settings["validation_days"]
-        env = gym.make_vec("JobRotation-v0", days, problem=self._problem, days="validation", **self._arguments)
+        env = gym.make_vec(
+            "JobRotation-v0", days, problem=self._problem, days="validation", **self._arguments
+        )
         policy = StockPolicy(self._card, self.weights(), self._problem)
         observations, info = env.reset(options={"scenario": np.arange(days)})
         for _ in range(self._problem.hours):
@@ -68,7 +76,9 @@ class StockLearner:
     def state(self) -> Weights:
         state = state_of(self.model.policy, self.model.policy.optimizer)
         if self._card.agent == "dqn":
-            state |= prefixed("replay", {name: getattr(self.model.replay_buffer, name) for name in _REPLAY_FIELDS})
+            state |= prefixed(
+                "replay", {name: getattr(self.model.replay_buffer, name) for name in _REPLAY_FIELDS}
+            )
         return state
 
     def restore(self, state: Weights, steps: int) -> None:

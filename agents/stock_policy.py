@@ -55,7 +55,9 @@ class StockPolicy:
     def _choose_in_turn(self, batch: Array) -> Array:
         choices = Choices(len(batch), self._arrays.qualified, self._arrays.task_order)
         while not choices.complete:
-            choices.choose(np.where(choices.masks(), self._forward(choices.extend(batch)), -np.inf).argmax(axis=1))
+            choices.choose(
+                np.where(choices.masks(), self._forward(choices.extend(batch)), -np.inf).argmax(axis=1)
+            )
         return choices.assignment
 
     def _forward(self, values: Array) -> Array:

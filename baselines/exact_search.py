@@ -14,7 +14,9 @@ from rotation_env.compiled import Array, kernel
 TOLERANCE = 1e-12  # relative
 
 
-def search_exactly(loads: Array, assignments: Array, prices: Array, best: float, nodes: int) -> tuple[Array | None, bool]:
+def search_exactly(
+    loads: Array, assignments: Array, prices: Array, best: float, nodes: int
+) -> tuple[Array | None, bool]:
     """A schedule with a maximum below `best`, if one was found, and whether the search was complete.
 
     Args:

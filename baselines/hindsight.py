@@ -37,7 +37,9 @@ class Hindsight(NamedTuple):
         return (self.value - self.bound) / self.value if self.value else 0.0
 
 
-def solve_hindsight(loads: ArrayLike, qualified: ArrayLike | None = None, *, effort: float = 1.0, seed: int = 0) -> Hindsight:
+def solve_hindsight(
+    loads: ArrayLike, qualified: ArrayLike | None = None, *, effort: float = 1.0, seed: int = 0
+) -> Hindsight:
     """Share out any additive exposure so that the largest total is least.
 
     Args:
@@ -50,7 +52,9 @@ def solve_hindsight(loads: ArrayLike, qualified: ArrayLike | None = None, *, eff
     hours, workers, _ = table.shape
     small = workers <= _MOST_WORKERS and _has_few_assignments(allowed)
     rounds = min(200, max(30, 10**9 // (hours * workers**3)))
-    prices, bound = price_workers(table, allowed, np.zeros(workers), max(int(rounds * min(effort, 3)) // (1 + small), 10))
+    prices, bound = price_workers(
+        table, allowed, np.zeros(workers), max(int(rounds * min(effort, 3)) // (1 + small), 10)
+    )
     trades = int(effort * (60 * workers**2 if small else min(3600 * workers**2, 4_000_000)))
     schedule = _anneal_schedule(table, allowed, prices, bound, trades, check_whole("seed", seed, 0, 2**63))
     value = float(schedule_jsi(schedule, table, allowed).max())
@@ -58,7 +62,9 @@ def solve_hindsight(loads: ArrayLike, qualified: ArrayLike | None = None, *, eff
     bound = max(bound, np.where(allowed, table, np.inf).min(axis=1).max())  # someone takes the heaviest hour
     proven = value <= bound * (1 + TOLERANCE)
     if small and not proven:
-        better, proven = search_exactly(table, legal_assignments(allowed), prices, value, int(effort * _NODES))
+        better, proven = search_exactly(
+            table, legal_assignments(allowed), prices, value, int(effort * _NODES)
+        )
         if better is not None:
             schedule, value = better, float(schedule_jsi(better, table, allowed).max())
     return Hindsight(schedule, value, value if proven else float(bound), bool(proven))
@@ -78,10 +84,15 @@ class HindsightPolicy(KnownDayPolicy):
 def _has_few_assignments(qualified: Array) -> bool:
     """And whether skills are levels, as `legal_assignments` needs."""
     by_demand = qualified[:, np.argsort(qualified.sum(axis=0))]
-    return bool((by_demand[:, :-1] <= by_demand[:, 1:]).all()) and count_assignments(qualified) <= _MOST_ASSIGNMENTS
+    return (
+        bool((by_demand[:, :-1] <= by_demand[:, 1:]).all())
+        and count_assignments(qualified) <= _MOST_ASSIGNMENTS
+    )
 
 
-def _anneal_schedule(loads: Array, qualified: Array, prices: Array, level: float, trades: int, seed: int) -> Array:
+def _anneal_schedule(
+    loads: Array, qualified: Array, prices: Array, level: float, trades: int, seed: int
+) -> Array:
     hours, workers, tasks = loads.shape
     plan = priced_plan(loads, qualified, prices)
     if workers > 1 and level > 0:
@@ -93,7 +104,9 @@ def _anneal_schedule(loads: Array, qualified: Array, prices: Array, level: float
 
 
 @kernel
-def _least_maximum(loads: Array, allowed: Array, weight: Array, plan: Array, trades: int, space: Workspace) -> Array:
+def _least_maximum(
+    loads: Array, allowed: Array, weight: Array, plan: Array, trades: int, space: Workspace
+) -> Array:
     """Anneal in cycles, sharpening the soft maximum as it cools. Loads are in units of the bound."""
     workers = len(weight)
     best_plan, best = plan.copy(), np.inf
@@ -123,10 +136,14 @@ def _checked(loads: ArrayLike, qualified: ArrayLike | None) -> tuple[Array, Arra
         raise InputError(f"loads must be [hour, worker, task]; got the shape {table.shape}")
     check_size(table.shape[1], table.shape[2], table.shape[0])
     if len(bad := np.argwhere(~np.isfinite(table) | (table < 0))):
-        raise InputError(f"loads must be finite and not negative; loads{bad[0].tolist()} is {table[tuple(bad[0])]}")
+        raise InputError(
+            f"loads must be finite and not negative; loads{bad[0].tolist()} is {table[tuple(bad[0])]}"
+        )
     allowed = np.ones(table.shape[1:], bool) if qualified is None else np.array(qualified, bool, order="C")
     if allowed.shape != table.shape[1:]:
-        raise InputError(f"qualified must be [worker, task], {table.shape[1:]}; got the shape {allowed.shape}")
+        raise InputError(
+            f"qualified must be [worker, task], {table.shape[1:]}; got the shape {allowed.shape}"
+        )
     if not allowed[linear_sum_assignment(allowed, maximize=True)].all():
         raise InputError("no assignment gives every task a qualified worker of its own")
     return table, allowed

@@ -4,16 +4,18 @@ from baselines.balancing import new_workspace
 from baselines.outlook import OutlookReader
 from baselines.places import schedule_of
 from baselines.planning import propose
+from baselines.stress import fittest, stress_test
 from rotation_env import Problem
 from rotation_env.compiled import Array
 from rotation_env.draws import random_state
 from rotation_env.errors import check_number
 
-_TRADES_PER_PAIR, _MOST_TRADES, _COOLINGS = 300, 200_000, 6
+_TRADES_PER_PAIR, _MOST_TRADES, _COOLINGS = 240, 200_000, 6
+_PROPOSALS, _SHOCKS, _MENDING_ROUNDS = 16, 32, 4
 
 
 class Lookahead:
-    """Plans the rest of the day each hour, and plays the plan's first hour.
+    """Each hour it plans the rest of the day, stress-tests the best plans, and plays the winner's first hour.
 
     `information` is `realtime` or `hour-ahead`. `effort` scales the count of iterations.
     """
@@ -32,4 +34,6 @@ class Lookahead:
 
     def __call__(self, observation: Array) -> Array:
         _, outlook = self._reader.read(observation)
-        return schedule_of(propose(outlook, 1, self._trades, _COOLINGS, self._space).plans[0, 0], self._tasks)
+        proposals = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, self._space)
+        stressed, _ = stress_test(outlook, proposals, _SHOCKS, _MENDING_ROUNDS, self._space)
+        return schedule_of(proposals.plans[fittest(proposals, stressed), 0], self._tasks)

@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.places import plan_of
-from rotation_env import OBJECTIVES, InputError, ObservationLayout, Problem, jsi_of, legal_assignments, lost_days
+from rotation_env import (
+    OBJECTIVES,
+    InputError,
+    ObservationLayout,
+    Problem,
+    jsi_of,
+    legal_assignments,
+    lost_days,
+)
 from rotation_env.compiled import Array, kernel
 from rotation_env.errors import check_choice, check_number
 
@@ -39,8 +47,13 @@ class Solution(NamedTuple):
         after = jsi[:, None, None] + increments[hour]
         if hour + 1 == len(increments):
             return _final_values(after[np.arange(len(jsi)), places], objective)
-        weights = [_spread_onto(grid, outcomes) for grid, outcomes in zip(self.grids[hour + 1], after, strict=True)]
-        spans = [slice(used[0], used[-1] + 1) for used in (np.flatnonzero(weight.any(axis=0)) for weight in weights)]
+        weights = [
+            _spread_onto(grid, outcomes) for grid, outcomes in zip(self.grids[hour + 1], after, strict=True)
+        ]
+        spans = [
+            slice(used[0], used[-1] + 1)
+            for used in (np.flatnonzero(weight.any(axis=0)) for weight in weights)
+        ]
         value = self.values[hour + 1][tuple(spans)]
         for done, (weight, span) in enumerate(zip(weights, spans, strict=True)):
             value = weight[:, span] @ value.reshape(len(weight) ** done, span.stop - span.start, -1)
@@ -114,7 +127,9 @@ def _grids(model: _Model, visited: Array | None, points: int) -> list[list[Array
 
 def _induct(model: _Model, grids: list[list[Array]]) -> Solution:
     hours, workers = model.increments.shape[:2]
-    days = np.meshgrid(*(lost_days(grid).astype(np.float32) for grid in grids[hours]), indexing="ij", sparse=True)
+    days = np.meshgrid(
+        *(lost_days(grid).astype(np.float32) for grid in grids[hours]), indexing="ij", sparse=True
+    )
     values = [reduce(np.maximum if model.objective == "max" else np.add, days)]
     for hour in range(hours - 1, 0, -1):
         moves = [
@@ -150,7 +165,9 @@ def _simulate(solution: Solution) -> Array:
     visited = np.zeros((_PILOT_DAYS, hours + 1, workers))
     for day, hour in np.ndindex(_PILOT_DAYS, hours):
         chosen = places[solution.expected_objective(hour, visited[day, hour]).argmin()]
-        visited[day, hour + 1] = visited[day, hour] + increments[hour, np.arange(workers), chosen, quantiles[day, hour]]
+        visited[day, hour + 1] = (
+            visited[day, hour] + increments[hour, np.arange(workers), chosen, quantiles[day, hour]]
+        )
     return visited[:, 1:]
 
 
@@ -188,7 +205,9 @@ def _spread_onto(grid: Array, outcomes: Array) -> Array:
     weights = np.zeros((len(outcomes), len(grid)), np.float32)
     for row, column in np.ndindex(outcomes.shape):
         above = min(max(np.searchsorted(grid, outcomes[row, column]), 1), len(grid) - 1)
-        share = min(max((outcomes[row, column] - grid[above - 1]) / (grid[above] - grid[above - 1]), 0.0), 1.0)
+        share = min(
+            max((outcomes[row, column] - grid[above - 1]) / (grid[above] - grid[above - 1]), 0.0), 1.0
+        )
         weights[row, above] += share / outcomes.shape[1]
         weights[row, above - 1] += (1 - share) / outcomes.shape[1]
     return weights

@@ -18,7 +18,7 @@ from rotation_env.pricing import starting_prices
 _SOFTNESS, _SOFTNESS_PER_HOUR = 0.02, 0.008
 _CAUTION, _CAUTION_DECAY, _FIRST_CAUTION = 6.5, 0.6, 2.5  # JSI charged for each unit of variance
 _PRICE_POWER = 0.35  # 0 weighs all workers alike, and 1 by their prices
-_HOT, _COLD = 0.012, 0.0015
+_HOT, _COLD = 0.03, 0.0015
 _STAGES = 8  # temperatures in one cooling
 
 
@@ -36,9 +36,8 @@ def propose(outlook: Outlook, count: int, trades: int, coolings: int, space: Wor
     prices = starting_prices(outlook.mean)
     plan = priced_plan(outlook.mean[:, :, :-1].copy(), outlook.allowed[:, :-1].copy(), prices)
     hours, workers = plan.shape
-    softness = _SOFTNESS + _SOFTNESS_PER_HOUR * min(hours - 1, 7)
-    balance = _balance(outlook, plan, prices, softness)
-    hot, cold = _HOT / softness / workers, _COLD / softness / workers
+    balance = balance_for(outlook, prices, planned_level(outlook, plan, prices))
+    hot, cold = _HOT / softness_for(hours) / workers, _COLD / softness_for(hours) / workers
     anneal(balance, plan, 3 * workers * workers // 2, hot, cold, space)
     balance.offset[:] += 1 - space.totals.max()  # `soft_exp` is truest near zero
     add_up(balance, plan, space.totals)
@@ -54,15 +53,34 @@ def propose(outlook: Outlook, count: int, trades: int, coolings: int, space: Wor
     return Proposals(plans[order], costs[order], prices)
 
 
-@kernel
-def _balance(outlook: Outlook, plan: Array, prices: Array, softness: float) -> Balance:
-    hours, workers = plan.shape
+@inline_kernel
+def softness_for(hours: int) -> float:
+    """In JSI, for a day at the cliff with this many hours left."""
+    return _SOFTNESS + _SOFTNESS_PER_HOUR * min(hours - 1, 7)
+
+
+@inline_kernel
+def planned_jsi(outlook: Outlook, plan: Array, worker: int) -> float:
+    jsi = outlook.jsi[worker]
+    for hour in range(len(plan)):
+        jsi += outlook.mean[hour, worker, plan[hour, worker]]
+    return jsi
+
+
+@inline_kernel
+def planned_level(outlook: Outlook, plan: Array, prices: Array) -> float:
+    """The priced mean of the workers' planned JSI; never quite zero."""
     level = 1e-9
-    for worker in range(workers):
-        level += prices[worker] * outlook.jsi[worker]
-        for hour in range(hours):
-            level += prices[worker] * outlook.mean[hour, worker, plan[hour, worker]]
+    for worker in range(len(prices)):
+        level += prices[worker] * planned_jsi(outlook, plan, worker)
+    return level
+
+
+@kernel
+def balance_for(outlook: Outlook, prices: Array, level: float) -> Balance:
+    hours = len(outlook.mean)
     unit = level / CLIFF_START  # the constants hold for a day at the cliff, and scale with the load
+    softness = softness_for(hours)
     loads = np.empty(outlook.mean.shape)
     for hour in range(hours):
         caution = _CAUTION * _CAUTION_DECAY ** (hours - 1 - hour) + _FIRST_CAUTION * (hour == 0)

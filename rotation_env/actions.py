@@ -69,7 +69,9 @@ class ActionForm:
         except (ValueError, TypeError):
             raise self.refusal(actions) from None
         if array.shape != batch + self._shape or array.dtype.kind not in self._kinds:
-            raise self.refusal(actions, f" (shape {array.shape}, {array.dtype}; wanted {batch + self._shape})")
+            raise self.refusal(
+                actions, f" (shape {array.shape}, {array.dtype}; wanted {batch + self._shape})"
+            )
         if not self._shape:
             if not 0 <= array.min() <= array.max() < len(self._table):
                 raise self.refusal(actions)
@@ -77,7 +79,9 @@ class ActionForm:
         return np.ascontiguousarray(array if batch else array[None], self._dtype)
 
     def refusal(self, action: Any, detail: str = "") -> InputError:
-        return InputError(f"the action is outside the space: expected {self._expected}; got {shown(action)}{detail}")
+        return InputError(
+            f"the action is outside the space: expected {self._expected}; got {shown(action)}{detail}"
+        )
 
 
 class Crew(NamedTuple):

@@ -43,7 +43,13 @@ class ProblemArrays(NamedTuple):
 
 
 def stack_problems(
-    *, ranges: Array, heights: Array, lifts: Array, strength: Array, factors: Array, skills: tuple[Array, Array]
+    *,
+    ranges: Array,
+    heights: Array,
+    lifts: Array,
+    strength: Array,
+    factors: Array,
+    skills: tuple[Array, Array],
 ) -> ProblemArrays:
     """Complete a stack from its givens: lifts[task] counts, strength in kg, and (worker, task) skills."""
     worker_skill, task_skill = skills
@@ -54,7 +60,18 @@ def stack_problems(
     mean, spread, prices, pace = _forecast_each(strain, factors, heights, first_lift, ranges, qualified)
     worker_order, task_order = (np.argsort(-skill, kind="stable") for skill in skills)
     return ProblemArrays(
-        ranges, heights, first_lift, strain, factors, worker_order, task_order, mean, spread, qualified, prices, pace
+        ranges,
+        heights,
+        first_lift,
+        strain,
+        factors,
+        worker_order,
+        task_order,
+        mean,
+        spread,
+        qualified,
+        prices,
+        pace,
     )
 
 

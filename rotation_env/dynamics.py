@@ -51,9 +51,7 @@ def draw_training_days(streams: Array, rows: Array, days: Array) -> None:
 
 # The entry points take plain tuples, which Numba tells apart much faster than named ones.
 @lean_kernel
-def reset_days(
-    packed: tuple[Any, ...], rows: Array, observations: Array, jsi: Array, figures: Array
-) -> None:
+def reset_days(packed: tuple[Any, ...], rows: Array, observations: Array, jsi: Array, figures: Array) -> None:
     """Start the chosen rows on the days in `Days.day`, and write their observations and figures."""
     days = Days(*packed[2])
     for row in range(len(rows)):
@@ -118,7 +116,13 @@ def _fill(values: Array, value: float) -> None:
 
 @inline_kernel
 def _assign(
-    rules: Rules, problems: ProblemArrays, days: Days, rows: Array, actions: Array, matcher: Matcher, repaired: Array
+    rules: Rules,
+    problems: ProblemArrays,
+    days: Days,
+    rows: Array,
+    actions: Array,
+    matcher: Matcher,
+    repaired: Array,
 ) -> None:
     for row in range(len(rows)):
         repaired[row] = False
@@ -148,7 +152,9 @@ def _load_hour(problems: ProblemArrays, days: Days, row: int, hour: int, demands
 @inline_kernel
 def _jsi(problems: ProblemArrays, p: int, demands: Array, worker: int, task: int) -> float:
     first, stop = problems.first_lift[p, task], problems.first_lift[p, task + 1]
-    return task_jsi(problems.strain[p, worker], problems.factors[p, worker], problems.heights[p], demands, first, stop)
+    return task_jsi(
+        problems.strain[p, worker], problems.factors[p, worker], problems.heights[p], demands, first, stop
+    )
 
 
 @inline_kernel
@@ -169,7 +175,9 @@ def _work(rules: Rules, problems: ProblemArrays, days: Days, rows: Array) -> Non
 
 
 @inline_kernel
-def _score(rules: Rules, problems: ProblemArrays, days: Days, rows: Array, jsi: Array, figures: Array) -> None:
+def _score(
+    rules: Rules, problems: ProblemArrays, days: Days, rows: Array, jsi: Array, figures: Array
+) -> None:
     """Lost days so far, and projected to the end of the day.
 
     The projection lets the rest of the day pass at the even pace, and assumes that rotation evens
@@ -245,7 +253,9 @@ def _look_ahead(rules: Rules, problems: ProblemArrays, days: Days, row: int, out
         _load_hour(problems, days, row, hour, days.ahead)
         at = _show_demands(days.ahead, out, at)
         for cell in range(workers * tasks if rules.show_forecast else 0):
-            forecast[hour * workers * tasks + cell] = hours * _jsi(problems, p, days.ahead, cell // tasks, cell % tasks)
+            forecast[hour * workers * tasks + cell] = hours * _jsi(
+                problems, p, days.ahead, cell // tasks, cell % tasks
+            )
             forecast[(hours + hour) * workers * tasks + cell] = 0.0
 
 

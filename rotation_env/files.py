@@ -62,4 +62,6 @@ def check_format(version: Any, newest: int) -> None:
     if type(version) is not int or version < 1:
         raise InputError(f"format must be a version number, such as {newest}; got {shown(version)}")
     if version > newest:
-        raise InputError(f"format {version} is newer than this release reads ({newest}); upgrade rotation-env")
+        raise InputError(
+            f"format {version} is newer than this release reads ({newest}); upgrade rotation-env"
+        )

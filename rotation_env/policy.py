@@ -64,12 +64,12 @@ def needs_of(*candidates: object) -> dict[str, str]:
     return needs
 
 
-def play_day(env: RotationEnv, policy: Policy, scenario: int) -> Day:
-    """Play one scenario. The policy is shown observations and nothing else."""
+def play_day(env: RotationEnv, policy: Policy, scenario: int, seed: int | None = None) -> Day:
+    """Play one scenario. The policy is shown observations and nothing else. `seed` defaults to `scenario`."""
     observation, info = env.reset(options={"scenario": scenario})
     started = time.perf_counter()
     if hasattr(policy, "reset"):
-        policy.reset(scenario)
+        policy.reset(scenario if seed is None else seed)
     seconds, repairs, terminated = time.perf_counter() - started, 0, False
     while not terminated:
         started = time.perf_counter()
@@ -78,4 +78,6 @@ def play_day(env: RotationEnv, policy: Policy, scenario: int) -> Day:
         observation, _, terminated, _, info = env.step(action)
         repairs += info["repaired"]
     proof = policy.proof() if hasattr(policy, "proof") else None
-    return Day(env.schedule, info["jsi"], info["max_lost_days"], info["total_lost_days"], repairs, seconds, proof)
+    return Day(
+        env.schedule, info["jsi"], info["max_lost_days"], info["total_lost_days"], repairs, seconds, proof
+    )

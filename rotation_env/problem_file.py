@@ -111,7 +111,9 @@ def _tables(table: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return table[key]
 
 
-def _read_each(kind: str, tables: list[dict[str, Any]], read: Callable[[dict[str, Any]], Item]) -> tuple[Item, ...]:
+def _read_each(
+    kind: str, tables: list[dict[str, Any]], read: Callable[[dict[str, Any]], Item]
+) -> tuple[Item, ...]:
     items = []
     for number, table in enumerate(tables, 1):
         with located(f"{kind} {number}" + (f" ({shown(table['name'])})" if "name" in table else "")):

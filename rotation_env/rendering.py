@@ -40,7 +40,7 @@ def render_day(mode: str, day: Scenarios, schedule: Array) -> Any:
 
 
 def day_text(problem: Problem, schedule: Array, jsi: Array) -> str:
-    tasks = _task_of(problem, schedule)
+    tasks = tasks_by_worker(problem, schedule)
     header = ["worker", *(str(hour + 1) for hour in range(problem.hours)), "JSI", "lost days"]
     rows = [[*header, f"{CLIFF_START:>{_BAR_TO_CLIFF + 2}}"]]
     for index, worker in enumerate(problem.workers):
@@ -78,15 +78,19 @@ def draw_day(figure: "FigureBase", problem: Problem, schedule: Array, added: Arr
 
     hours, workers, _ = problem.shape
     chart, gauge = figure.subplots(1, 2, sharey=True, width_ratios=[1.2, 1])
-    task_of = _task_of(problem, schedule)
+    task_of = tasks_by_worker(problem, schedule)
     colours = np.ones((workers, hours, 4))
     colours[:, : len(schedule)] = np.where(task_of[..., None] < 0, 1.0, colormaps["Set3"](task_of % 12))
-    chart.imshow(colours, aspect="auto", extent=(0.5, hours + 0.5, workers - 0.5, -0.5), interpolation="nearest")
+    chart.imshow(
+        colours, aspect="auto", extent=(0.5, hours + 0.5, workers - 0.5, -0.5), interpolation="nearest"
+    )
     chart.set(xlabel="hour", xticks=range(1, hours + 1, 1 + hours // 16))
 
     so_far = np.zeros(workers)
     for hour, amounts in enumerate(added):
-        gauge.barh(range(workers), amounts, left=so_far, color=colours[:, hour], edgecolor="0.35", linewidth=0.4)
+        gauge.barh(
+            range(workers), amounts, left=so_far, color=colours[:, hour], edgecolor="0.35", linewidth=0.4
+        )
         so_far = so_far + amounts
     gauge.axvline(CLIFF_START, color="crimson", linestyle="--")
     right = max(1.2 * so_far.max(), 1.9)
@@ -103,7 +107,7 @@ def draw_day(figure: "FigureBase", problem: Problem, schedule: Array, added: Arr
     figure.suptitle(clipped(title, 90), fontsize=11)
 
 
-def _task_of(problem: Problem, schedule: Array) -> Array:
+def tasks_by_worker(problem: Problem, schedule: Array) -> Array:
     """[worker, hour]; -1 when resting."""
     task_of = np.full((len(problem.workers), len(schedule)), -1)
     hours, tasks = np.indices(schedule.shape)

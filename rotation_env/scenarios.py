@@ -55,14 +55,16 @@ class Scenarios:
         return hashlib.sha256(self.demands.astype("<f8").tobytes()).hexdigest()[:16]
 
 
-def draw_scenarios(problem: Problem, count: int, days: str) -> Scenarios:
+def draw_scenarios(problem: Problem, count: int, days: str, first: int) -> Scenarios:
     ranges = arrays_of(problem).ranges[0]
     _check_memory(check_whole("the number of scenarios", count, 1, 10**9), ranges.size // 2)
-    ids = np.uint64(day_id(days, 0)) + np.arange(count, dtype=np.uint64)
+    ids = np.uint64(day_id(days, first)) + np.arange(count, dtype=np.uint64)
     return Scenarios(problem, draw_days(ranges, ids), days)
 
 
 def _check_memory(count: int, numbers_each: int) -> None:
     if 8 * count * numbers_each > MAX_ARRAY_BYTES:
         most = MAX_ARRAY_BYTES // (8 * numbers_each)
-        raise InputError(f"{count} scenarios pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; ask for {most} or fewer")
+        raise InputError(
+            f"{count} scenarios pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; ask for {most} or fewer"
+        )

@@ -115,7 +115,9 @@ def _lift_moments(factors: Array, ranges: Array) -> tuple[float, float]:
 
 
 @inline_kernel
-def _task_moments(factors: Array, shares: Array, log_totals: Array, lift_moments: Array) -> tuple[float, float]:
+def _task_moments(
+    factors: Array, shares: Array, log_totals: Array, lift_moments: Array
+) -> tuple[float, float]:
     mean = between = within = 0.0
     for node in range(len(shares)):
         inverse = 1 / _frequency_factor(factors, log_totals[node])

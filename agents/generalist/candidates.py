@@ -7,14 +7,17 @@ import numpy as np
 
 from baselines.balancing import Workspace, new_workspace
 from baselines.outlook import Outlook
-from baselines.planning import propose
+from baselines.planning import planned_jsi, planned_level, propose
+from baselines.stress import fittest, stress_test
 from rotation_env.compiled import Array, inline_kernel, kernel
 from rotation_env.injury import CLIFF_START
 
-WORKER_FEATURES, DAY_FEATURES = 15, 12
-LEAD = 0  # the worker feature that is the planned JSI's distance from the level
+WORKER_FEATURES, DAY_FEATURES = 16, 13
+LEAD = 0  # a worker's feature: how far above the level the stress test leaves the worker
+STRESSED = 0  # a day's feature: the same for the soft maximum
 LEAD_SCALE = 0.05  # JSI
 _SPREAD_SCALE, _LOAD_SCALE = 0.05, 0.2
+_SHOCKS, _MENDING_ROUNDS = 8, 3
 _HORIZON = 8  # the network does not tell longer remainders of a day apart
 
 
@@ -25,7 +28,7 @@ class Candidates(NamedTuple):
     workers: Array  # [day, candidate, worker, feature]
     days: Array  # [day, candidate, feature]
     level: Array  # [day, candidate]: the priced mean of the planned JSI
-    prices: Array  # [day, worker]
+    unlearned: Array  # [day]: the candidate that `lookahead`'s rule picks
 
 
 @kernel
@@ -37,34 +40,40 @@ def find_candidates(outlooks: Outlook, count: int, trades: int, coolings: int) -
         np.empty((days, count, workers, WORKER_FEATURES), np.float32),
         np.zeros((days, count, DAY_FEATURES), np.float32),
         np.empty((days, count)),
-        np.empty((days, workers)),
+        np.empty(days, np.int64),
     )
     space = new_workspace(workers, np.zeros(1, np.uint64))
     for day in range(days):
-        outlook = Outlook(outlooks.mean[day], outlooks.variance[day], outlooks.allowed[day], outlooks.jsi[day])
+        outlook = Outlook(
+            outlooks.mean[day], outlooks.variance[day], outlooks.allowed[day], outlooks.jsi[day]
+        )
         _fill_day(outlook, trades, coolings, space, found, day)
     return found
 
 
 @kernel
-def _fill_day(outlook: Outlook, trades: int, coolings: int, space: Workspace, found: Candidates, day: int) -> None:
+def _fill_day(
+    outlook: Outlook, trades: int, coolings: int, space: Workspace, found: Candidates, day: int
+) -> None:
     count = found.level.shape[1]
     space.state[0] = 1
-    plans, _, prices = propose(outlook, count, trades, coolings, space)
-    room = _room_later(outlook)
-    for worker in range(len(prices)):
-        found.prices[day, worker] = prices[worker]
-    for index in range(count):
-        plan = plans[min(index, len(plans) - 1)]
-        level = 1e-9
+    proposals = propose(outlook, count, trades, coolings, space)
+    stressed, mended = stress_test(outlook, proposals, _SHOCKS, _MENDING_ROUNDS, space)
+    found.unlearned[day] = fittest(proposals, stressed)
+    plans, prices, room = proposals.plans, proposals.prices, _room_later(outlook)
+    for slot in range(count):
+        index = min(slot, len(plans) - 1)
+        level = found.level[day, slot] = planned_level(outlook, plans[index], prices)
+        per_lead = CLIFF_START / level / LEAD_SCALE
         for worker in range(len(prices)):
-            found.first_hour[day, index, worker] = plan[0, worker]
-            level += prices[worker] * _planned_jsi(outlook, plan, worker)
-        found.level[day, index] = level
-        for worker in range(len(prices)):
-            _describe_worker(outlook, plan, worker, level, room[worker], found.workers[day, index, worker])
-            found.workers[day, index, worker, -1] = prices[worker] * len(prices) - 1
-        _describe_day(outlook, plan, level, prices, room, found.days[day, index])
+            found.first_hour[day, slot, worker] = plans[index, 0, worker]
+            out = found.workers[day, slot, worker]
+            out[LEAD] = (mended[index, worker] - level) * per_lead
+            out[1] = _squash(out[LEAD])
+            out[2] = prices[worker] * len(prices) - 1
+            _describe_worker(outlook, plans[index], worker, level, room[worker], out[3:])
+        found.days[day, slot, STRESSED] = (stressed[index] - level) * per_lead
+        _describe_day(outlook, plans[index], level, prices, room, found.days[day, slot, 1:])
 
 
 @kernel
@@ -86,20 +95,14 @@ def _room_later(outlook: Outlook) -> Array:
 
 
 @inline_kernel
-def _planned_jsi(outlook: Outlook, plan: Array, worker: int) -> float:
-    jsi = outlook.jsi[worker]
-    for hour in range(len(plan)):
-        jsi += outlook.mean[hour, worker, plan[hour, worker]]
-    return jsi
-
-
-@inline_kernel
 def _squash(value: float) -> float:
     return value / (1 + abs(value) / 4)
 
 
 @inline_kernel
-def _describe_worker(outlook: Outlook, plan: Array, worker: int, level: float, room: Array, out: Array) -> None:
+def _describe_worker(
+    outlook: Outlook, plan: Array, worker: int, level: float, room: Array, out: Array
+) -> None:
     """Everything is relative to the level, so a day far from the cliff looks like one on it."""
     scale = CLIFF_START / level
     last, following = len(plan) - 1, min(1, len(plan) - 1)
@@ -110,7 +113,7 @@ def _describe_worker(outlook: Outlook, plan: Array, worker: int, level: float, r
     for hour in range(1, len(plan)):
         later_variance += outlook.variance[hour, worker, plan[hour, worker]]
 
-    out[LEAD] = (_planned_jsi(outlook, plan, worker) - level) * scale / LEAD_SCALE
+    out[0] = _squash((planned_jsi(outlook, plan, worker) - level) * scale / LEAD_SCALE)
     variances = (
         outlook.variance[0, worker, plan[0, worker]],
         outlook.variance[following, worker, plan[following, worker]] * (last > 0),
@@ -131,19 +134,24 @@ def _describe_worker(outlook: Outlook, plan: Array, worker: int, level: float, r
     )
     for index, load in enumerate(loads):
         out[5 + index] = _squash(load * scale / _LOAD_SCALE)
-    out[13] = _squash(out[LEAD])
 
 
 @inline_kernel
-def _describe_day(outlook: Outlook, plan: Array, level: float, prices: Array, room: Array, out: Array) -> None:
+def _describe_day(
+    outlook: Outlook, plan: Array, level: float, prices: Array, room: Array, out: Array
+) -> None:
     hours, workers, places = outlook.mean.shape
     unplanned = variance = 0.0
     for worker in range(workers):
-        unplanned += prices[worker] * (outlook.jsi[worker] + outlook.mean[0, worker, plan[0, worker]] + room[worker, 1])
+        unplanned += prices[worker] * (
+            outlook.jsi[worker] + outlook.mean[0, worker, plan[0, worker]] + room[worker, 1]
+        )
         for hour in range(hours):
             variance += prices[worker] ** 2 * outlook.variance[hour, worker, plan[hour, worker]]
     out[min(hours, _HORIZON) - 1] = 1
     out[_HORIZON] = 4 / workers
     out[_HORIZON + 1] = 1 - (places - 1) / workers
-    out[_HORIZON + 2] = _squash((unplanned / level - 1) * CLIFF_START / LEAD_SCALE)  # what the plan saves later
+    out[_HORIZON + 2] = _squash(
+        (unplanned / level - 1) * CLIFF_START / LEAD_SCALE
+    )  # what the plan saves later
     out[_HORIZON + 3] = _squash(math.sqrt(variance) / level * CLIFF_START / _SPREAD_SCALE)

@@ -91,7 +91,9 @@ class GeneralistLearner:
             lessons.append([*inputs, *self._targets(outlooks, found.first_hour[rows[:, None], tried])])
             played = tried[rows, (self._rng.random(len(rows)) < self._settings["exploration"]).astype(int)]
             observations, *_ = env.step(schedule_of(found.first_hour[rows, played], size[1]))
-        return _Lessons(*(torch.from_numpy(np.concatenate(parts)).float() for parts in zip(*lessons, strict=True)))
+        return _Lessons(
+            *(torch.from_numpy(np.concatenate(parts)).float() for parts in zip(*lessons, strict=True))
+        )
 
     def _pick_tried(self, judged: Judgement) -> Array:
         """[day, tried]: the favourite, and then others by chance, mostly its close rivals."""
@@ -105,7 +107,9 @@ class GeneralistLearner:
         """Mean and spread [day, tried] of the worst final JSI after playing first_hour[day, tried, worker]."""
         days, hours, workers, places = outlooks.mean.shape
         day, worker = np.arange(days)[:, None, None], np.arange(workers)
-        noise = self._rng.standard_normal((_LAST_HOUR_DRAWS if hours == 1 else 1, days, places)).clip(-2.4, 2.4)
+        noise = self._rng.standard_normal((_LAST_HOUR_DRAWS if hours == 1 else 1, days, places)).clip(
+            -2.4, 2.4
+        )
         noise = np.concatenate([noise, -noise])[:, day, first_hour]
         cells = day, 0, worker, first_hour
         jsi = outlooks.jsi[:, None] + outlooks.mean[cells] + noise * np.sqrt(outlooks.variance[cells])
@@ -114,9 +118,13 @@ class GeneralistLearner:
 
         origin = np.broadcast_to(day[..., 0], jsi.shape[:-1]).ravel()
         later = (np.ascontiguousarray(table[origin, 1:]) for table in (outlooks.mean, outlooks.variance))
-        following = Outlook(next(later), next(later), outlooks.allowed[origin], np.ascontiguousarray(jsi.reshape(-1, workers)))
+        following = Outlook(
+            next(later), next(later), outlooks.allowed[origin], np.ascontiguousarray(jsi.reshape(-1, workers))
+        )
         judged = self.agent.judge(self.agent.search(following))
-        mean, spread = (table[np.arange(len(origin)), judged.best].reshape(jsi.shape[:-1]) for table in judged[1:3])
+        mean, spread = (
+            table[np.arange(len(origin)), judged.best].reshape(jsi.shape[:-1]) for table in judged[1:3]
+        )
         return mean.mean(axis=0), np.sqrt((spread**2).mean(axis=0) + mean.var(axis=0))
 
     def _fit(self) -> float:
@@ -126,7 +134,9 @@ class GeneralistLearner:
         for _ in range(self._settings["updates"]):
             self._optimizer.zero_grad()
             # Two rounds in each update, so that no one size of crew pulls the weights its way.
-            loss = torch.stack([self._loss(self._memory[index]) for index in self._rng.integers(len(self._memory), size=2)]).mean()
+            loss = torch.stack(
+                [self._loss(self._memory[index]) for index in self._rng.integers(len(self._memory), size=2)]
+            ).mean()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(self.agent.network.parameters(), 1.0)
             self._optimizer.step()
@@ -138,7 +148,9 @@ class GeneralistLearner:
         batch = _Lessons(*(part[rows] for part in lessons))
         mean, spread = self.agent.network(batch.workers, batch.days, batch.level)
         # The spread is matched in variance, in which a noisy target is unbiased.
-        errors = torch.stack([mean - batch.mean, (spread**2 - batch.spread**2) / (2 * spread.detach().mean(1, True) + 0.02)])
+        errors = torch.stack(
+            [mean - batch.mean, (spread**2 - batch.spread**2) / (2 * spread.detach().mean(1, True) + 0.02)]
+        )
         common = errors.mean(dim=2, keepdim=True)
         return (((errors - common) ** 2).mean() + _COMMON_ERROR_WEIGHT * (common**2).mean()) / _ERROR_SCALE**2
 
@@ -146,5 +158,11 @@ class GeneralistLearner:
 def _make_env(size: list[int], count: int, **arguments: str) -> Any:
     workers, tasks, hours, skill_levels = size
     return gym.make_vec(
-        "RandomJobRotation-v0", count, workers=workers, tasks=tasks, hours=hours, skill_levels=skill_levels, **arguments
+        "RandomJobRotation-v0",
+        count,
+        workers=workers,
+        tasks=tasks,
+        hours=hours,
+        skill_levels=skill_levels,
+        **arguments,
     )

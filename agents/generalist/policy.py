@@ -26,7 +26,7 @@ class Judgement(NamedTuple):
 
 
 class Generalist:
-    """The search and the network together. With `learned=False` it plays the search's own favourite."""
+    """The search and the network together. With `learned=False` it picks among the same plans by `lookahead`'s rule."""
 
     def __init__(self, settings: dict[str, Any], learned: bool = True) -> None:
         names = ("width", "candidates", "trades_per_pair", "coolings")
@@ -44,7 +44,9 @@ class Generalist:
         try:
             set_weights(agent.network, weights)
         except RuntimeError as error:
-            raise InputError(f"the weights do not fit the settings: {' '.join(str(error).split())[:200]}") from None
+            raise InputError(
+                f"the weights do not fit the settings: {' '.join(str(error).split())[:200]}"
+            ) from None
         return agent
 
     def policy(self, source: Problem | ObservationLayout) -> "GeneralistPolicy":
@@ -72,9 +74,11 @@ class Generalist:
         cells = days[:, :, None], workers[:, :, None], tasks[:, None, :]
         mean, spread = (table.transpose(0, 2, 3, 1)[cells].transpose(0, 3, 1, 2) for table in (mean, spread))
         found = self.search(Outlook.of(mean, spread**2, qualified[cells], jsi[days, workers]))
-        best = self.judge(found).best if self._learned else 0
+        best = self.judge(found).best if self._learned else found.unlearned
         assignment = np.empty_like(tasks)
-        assignment[days, tasks] = workers[days, schedule_of(found.first_hour[days[:, 0], best], tasks.shape[1])]
+        assignment[days, tasks] = workers[
+            days, schedule_of(found.first_hour[days[:, 0], best], tasks.shape[1])
+        ]
         return assignment
 
 
@@ -100,7 +104,9 @@ class GeneralistPolicy:
         for hour in set(hours.tolist()):
             at_hour = np.flatnonzero(hours == hour)
             for rows in (at_hour[first : first + step] for first in range(0, len(at_hour), step)):
-                actions[rows] = self._agent.assign(mean[rows, hour:], spread[rows, hour:], qualified[rows], seen.jsi[rows])
+                actions[rows] = self._agent.assign(
+                    mean[rows, hour:], spread[rows, hour:], qualified[rows], seen.jsi[rows]
+                )
         return actions if np.ndim(observation) == 2 else actions[0]
 
     def _tables(self, seen: Observation) -> list[Array]:

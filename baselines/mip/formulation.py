@@ -39,13 +39,17 @@ class Formulation:
             for i in self.workers for j in self._tasks_of[i] for k in self.hours
         }  # fmt: skip
         self.jsi = [
-            pulp.lpSum(float(day.jsi[k, i, j]) * self.x[i, j, k] for j in self._tasks_of[i] for k in self.hours)
+            pulp.lpSum(
+                float(day.jsi[k, i, j]) * self.x[i, j, k] for j in self._tasks_of[i] for k in self.hours
+            )
             for i in self.workers
         ]
 
     def variable(self, name: str, value_under: Callable[[Score], Any], *, binary: bool = False) -> Any:
         self._value_under[name] = value_under
-        return self.program.add_variable(name, 0, 1 if binary else None, pulp.LpInteger if binary else pulp.LpContinuous)
+        return self.program.add_variable(
+            name, 0, 1 if binary else None, pulp.LpInteger if binary else pulp.LpContinuous
+        )
 
     def require(self, constraint: Any) -> None:
         self.program += constraint
@@ -77,7 +81,9 @@ class Formulation:
             return self.variable(f"w_{o}_{i}", lambda score: np.interp(score.jsi[i], points, corners[o]))
 
         def piece(o: int) -> Any:
-            return self.variable(f"ww_{o}_{i}", lambda score: np.searchsorted(points[1:-1], score.jsi[i]) == o, binary=True)
+            return self.variable(
+                f"ww_{o}_{i}", lambda score: np.searchsorted(points[1:-1], score.jsi[i]) == o, binary=True
+            )
 
         w, ww = [weight(o) for o in range(len(points))], [piece(o) for o in pieces]
         self.require(self.jsi[i] == pulp.lpSum(point * share for point, share in zip(points, w, strict=True)))
@@ -87,11 +93,17 @@ class Formulation:
             self.require(share <= pulp.lpSum(ww[max(o - 1, 0) : o + 1]))
         return pulp.lpSum(lost_days(point) * share for point, share in zip(points, w, strict=True))
 
-    def minimise(self, objective: Any, figure: str, floor: float, start: Array | None, time_limit: float) -> Solution:
+    def minimise(
+        self, objective: Any, figure: str, floor: float, start: Array | None, time_limit: float
+    ) -> Solution:
         """Solve, and rescore. `figure` names the objective in a `Score`, and `floor` is a known bound."""
         self.program.setObjective(pulp.lpSum([objective]))
         started_from = self._admitted(start)
-        values = {name: float(value(started_from)) for name, value in self._value_under.items()} if started_from else {}
+        values = (
+            {name: float(value(started_from)) for name, value in self._value_under.items()}
+            if started_from
+            else {}
+        )
         run = run_highs(self.program, check_number("the time limit", time_limit, 0, MAX_TIME_LIMIT), values)
 
         found = self._admitted(self._schedule(run.values)) if run.values else None
@@ -99,7 +111,9 @@ class Formulation:
         seconds, bound = time.perf_counter() - self._started, max(run.bound, floor)
         if not scores:
             impossible = run.status == INFEASIBLE
-            return Solution(INFEASIBLE if impossible else TIME_LIMIT, None, None, None if impossible else bound, seconds)
+            return Solution(
+                INFEASIBLE if impossible else TIME_LIMIT, None, None, None if impossible else bound, seconds
+            )
         best = min(scores, key=lambda score: getattr(score, figure))
         value = getattr(best, figure)
         proven = run.status == OPTIMAL and value <= bound + 1e-5 * max(value, 1.0)
@@ -118,5 +132,7 @@ class Formulation:
     def _admitted(self, schedule: Array | None) -> Score | None:
         """The schedule's score, if it keeps to the cap and the budget."""
         score = None if schedule is None else Score.of(schedule, self.day)
-        within = score and score.max_jsi <= self._cap + SLACK and score.labor_cost <= self._budget * (1 + SLACK)
+        within = (
+            score and score.max_jsi <= self._cap + SLACK and score.labor_cost <= self._budget * (1 + SLACK)
+        )
         return score if within else None

@@ -1,0 +1,115 @@
+"""The yardsticks and the generalist beside their peers, on fresh days. About 10 minutes."""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from agents.loading import load_agent
+from baselines import make_policy, solve_hindsight
+from baselines.mip import KnownDay, model_i
+from baselines.optimal import Optimal
+from baselines.report_policies import search_whole_day
+from benchmarks.timing import output_of, race, seconds_of, use_one_core
+from eval.intervals import estimate
+from eval.tables import Table
+from rotation_env import LIFTING_PROBLEMS, JobRotationEnv, generate_problem, load_problem, play_day
+
+Row = tuple[str, str, str]
+_SOLVE = """
+import resource, time, rotation_env
+from baselines.optimal import Optimal
+Optimal(rotation_env.generate_problem(2, 2, hours=2))
+started = time.process_time(); Optimal(rotation_env.load_problem("lifting-1"))
+print(time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def optimal() -> Iterator[Row]:
+    seconds, memory = map(float, output_of(_SOLVE).split())
+    yield "optimal: solving lifting-1", f"{seconds:.1f} s, {memory / 1024:.0f} MiB", "under 15 s and 2 GB"
+    env = JobRotationEnv("lifting-1", days="fresh")
+    policies = (Optimal(env.problem, fineness=fineness) for fineness in (1.0, 1.5))
+    usual, finer = (
+        np.array([play_day(env, policy, day).max_lost_days for day in range(5000)]) for policy in policies
+    )
+    yield (
+        "optimal: a grid 1.5 times as fine, 5,000 days",
+        f"{estimate(finer - usual):+.3f} lost days",
+        "within 0.15",
+    )
+
+
+def hindsight() -> Iterator[Row]:
+    for size, names, days in (("4×4", LIFTING_PROBLEMS[:5], 4), ("8×8", LIFTING_PROBLEMS[5:], 2)):
+        found = []
+        for problem in map(load_problem, names):
+            for jsi in problem.scenarios(days, "fresh").jsi:
+                mip = model_i(
+                    KnownDay.of(problem, jsi), 30, search_whole_day(jsi, 0 * jsi, problem.qualified)
+                )
+                ours = solve_hindsight(jsi)
+                seconds = seconds_of(partial(solve_hindsight, jsi))
+                found.append(
+                    [
+                        seconds,
+                        mip.seconds,
+                        ours.value / (mip.value or 1) - 1,
+                        ours.proven,
+                        mip.status == "optimal",
+                    ]
+                )
+        seconds, mip_seconds, excess, proven, mip_proven = np.mean(found, axis=0)
+        yield (
+            f"hindsight at {size}, beside mip with 30 s, {len(found)} days",
+            f"{1000 * seconds:.0f} ms against {mip_seconds:.1f} s ({mip_seconds / seconds:.0f} × faster); "
+            f"JSI {excess:+.3%}; proven {proven:.0%} against {mip_proven:.0%}",
+            "50 × faster" if size == "4×4" else "as good, in about 100 ms",
+        )
+    large = [generate_problem(40, 40, seed=seed).scenarios(1, "fresh").jsi[0] for seed in range(3)]
+    gaps: list[float] = []
+    seconds = seconds_of(lambda: gaps.extend(solve_hindsight(jsi).gap for jsi in large)) / len(large)
+    yield (
+        "hindsight at 40×40, 3 problems",
+        f"at most {max(gaps):.2%} above its bound, in {seconds:.1f} s",
+        "1% in 5 s",
+    )
+
+
+def planners() -> Iterator[Row]:
+    for name in ("lifting-1", "lifting-9"):
+        lookahead, generalist = _decision_seconds(name)
+        yield f"lookahead on {name}", f"{1000 * lookahead:.2f} ms a decision", "under 10 ms at 8×8"
+        yield (
+            f"generalist on {name}, 256 days batched",
+            f"{1000 * generalist:.2f} ms, {lookahead / generalist:.1f} × faster",
+            "5 × faster",
+        )
+
+
+def _decision_seconds(problem: str, one_by_one: int = 32, batched: int = 256) -> tuple[float, float]:
+    env, lookahead = JobRotationEnv(problem, days="fresh"), make_policy("lookahead", problem)
+    envs, generalist = (
+        gym.make_vec("JobRotation-v0", batched, problem=problem, days="fresh"),
+        load_agent("generalist", problem),
+    )
+
+    def play_batch() -> None:
+        observations, _ = envs.reset(options={"scenario": np.arange(batched)})
+        for _ in range(env.problem.hours):
+            observations, *_ = envs.step(generalist(observations))
+
+    slow, fast = race(
+        lambda: [play_day(env, lookahead, day) for day in range(one_by_one)], play_batch, rounds=3
+    )
+    return slow / one_by_one / env.problem.hours, fast / batched / env.problem.hours
+
+
+if __name__ == "__main__":
+    use_one_core()
+    parts = {"optimal": optimal, "hindsight": hindsight, "planners": planners}
+    rows: list[Any] = [row for name in sys.argv[1:] or parts for row in parts[name]()]
+    print(Table("Policies on one core", dict.fromkeys(("case", "measured", "target"), ""), rows).markdown())

@@ -1,0 +1,200 @@
+"""A whole comparison: from names to stored rows, and on to the tables, the figure and the page."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from baselines import DEFAULT_TIME_LIMIT
+from eval.entrants import DEFAULT_POLICIES, Entrant, Learned, resolve
+from eval.packages import versions
+from eval.results import Results
+from eval.runner import Job, split_scenarios
+from eval.store import Store, difference
+from eval.workers import Finished, run_here, run_in_processes, run_on_cluster
+from rotation_env import (
+    DAY_STREAMS,
+    LIFTING_PROBLEMS,
+    OBJECTIVES,
+    InputError,
+    Problem,
+    Scenarios,
+    load_days,
+    load_problem,
+)
+from rotation_env.errors import check_choice, check_number, check_whole
+from rotation_env.files import claimed
+from rotation_env.problem_file import ProblemSource
+
+PROTOCOL_SCENARIOS = 100
+MAX_SCENARIOS = 1_000_000
+MAX_JOBS = 512
+
+
+class Comparison:
+    """A checked request. Making one reads the inputs and refuses bad ones; it plays and writes nothing.
+
+    Args:
+        problems: names, paths or `Problem`s.
+        policies: as on the command line.
+        scenarios: by default 100, or all recorded days.
+        days: one of `DAY_STREAMS`, or the path of a CSV file of recorded days.
+    """
+
+    def __init__(
+        self,
+        problems: Sequence[ProblemSource] = LIFTING_PROBLEMS,
+        policies: Sequence[str | os.PathLike[str] | Entrant] = DEFAULT_POLICIES,
+        *,
+        scenarios: int | None = None,
+        days: str | os.PathLike[str] = "protocol",
+        objective: str = "max",
+        time_limit: float = DEFAULT_TIME_LIMIT,
+    ) -> None:
+        self._objective = check_choice("objective", objective, OBJECTIVES)
+        self._time_limit = check_number("the time limit", time_limit, 1e-9, 1e7)
+        self._problems = _load_distinct(
+            [problems] if isinstance(problems, str | os.PathLike | Problem) else problems
+        )
+        self._recorded = {} if days in DAY_STREAMS else _load_recorded(self._problems, Path(days))
+        self._days = Path(days).name
+        held = min(map(len, self._recorded.values()), default=None)
+        wanted = (held or PROTOCOL_SCENARIOS) if scenarios is None else scenarios
+        self._scenarios = check_whole("the number of scenarios", wanted, 1, held or MAX_SCENARIOS)
+        self._entrants = resolve([policies] if isinstance(policies, str) else policies)
+        self._pairs, self._notes = _pair_up(self._problems, self._entrants)
+
+    def run(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        overwrite: bool = False,
+        command: str = "",
+        report: bool = True,
+    ) -> Results:
+        """Play what the folder `out` does not hold yet. Failed policies are listed in `Results.failures`."""
+        folder, jobs = Path(out), check_whole("the number of jobs", jobs, 1, MAX_JOBS)
+        with claimed(folder):
+            provenance = {
+                "command": command,
+                "versions": versions(),
+                "training_seeds": self._training_seeds(),
+            }
+            store = Store.open(folder, self._description() | provenance, overwrite)
+            store.results.notes = self._notes
+            failed: set[tuple[str, str]] = set()
+            waiting = self._jobs(store.results, failed)
+            finished = run_here(waiting) if jobs == 1 else run_in_processes(waiting, jobs)
+            self._collect(run_on_cluster(waiting, scheduler) if scheduler else finished, store, failed)
+            store.finish()
+            if report:
+                from eval.report import write_report
+
+                write_report(folder, store, self._problems, self._day)
+        return store.results
+
+    def default_folder(self) -> Path:
+        """`results`, or the first of `results-2`, `results-3`, ... that holds no other run."""
+        folders = (Path("results" if number == 1 else f"results-{number}") for number in count(1))
+        return next(folder for folder in folders if not difference(folder, self._description()))
+
+    def _description(self) -> dict[str, Any]:
+        entrants = [entrant for entrant in self._entrants if any(entrant is each for _, each in self._pairs)]
+        return {
+            "problems": {p.name: {"digest": p.digest, "shape": list(p.shape)} for p in self._problems},
+            "policies": {e.name: {"agent": e.agent, "fingerprint": e.fingerprint} for e in entrants},
+            "scenarios": self._scenarios,
+            "days": {
+                "name": self._days,
+                "recorded": {name: days.digest for name, days in self._recorded.items()},
+            },
+            "objective": self._objective,
+            "time_limit": self._time_limit if any(e.name in ("mip", "mip-total") for e in entrants) else None,
+        }
+
+    def _training_seeds(self) -> dict[str, dict[str, int]]:
+        seeds: dict[str, dict[str, int]] = defaultdict(dict)
+        for problem, entrant in self._pairs:
+            if (seed := entrant.training_seed(problem)) is not None:
+                seeds[entrant.name][problem.name] = seed
+        return seeds
+
+    def _jobs(self, results: Results, failed: set[tuple[str, str]]) -> Iterator[Job]:
+        for problem, entrant in self._pairs:
+            for scenarios in split_scenarios(self._scenarios, entrant.name):
+                span = slice(scenarios.start, scenarios.stop)
+                if (problem.name, entrant.name) not in failed and not results.has(
+                    problem.name, entrant.name, span
+                ):
+                    recorded = self._recorded[problem.name].demands[span] if self._recorded else None
+                    yield Job(
+                        problem, entrant, scenarios, self._days, recorded, self._objective, self._time_limit
+                    )
+
+    def _collect(self, finished: Finished, store: Store, failed: set[tuple[str, str]]) -> None:
+        done = sum(int(scores["played"].sum()) for scores in store.results.scores.values())
+        with (
+            closing(finished),
+            tqdm(total=len(self._pairs) * self._scenarios, initial=done, unit="day", mininterval=0.5) as bar,
+        ):
+            for job, outcome in finished:
+                pair = job.problem.name, job.entrant.name
+                bar.set_description(" ".join(pair)[:40], refresh=False)
+                bar.update(store.append(outcome.rows))
+                if outcome.failure and pair not in failed:
+                    failed.add(pair)
+                    store.results.failures.append(outcome.failure)
+
+    def _day(self, problem: Problem, scenario: int) -> Scenarios:
+        if self._recorded:
+            return Scenarios(problem, self._recorded[problem.name].demands[scenario : scenario + 1])
+        return problem.scenarios(1, self._days, first=scenario)
+
+
+def _load_distinct(sources: Sequence[ProblemSource]) -> list[Problem]:
+    problems: dict[str, Problem] = {}
+    for problem in map(load_problem, sources):
+        if problems.setdefault(problem.name, problem) != problem:
+            raise InputError(f"two different problems have the name {problem.name!r}; rename one")
+    return list(problems.values())
+
+
+def _load_recorded(problems: list[Problem], path: Path) -> dict[str, Scenarios]:
+    if not path.exists():
+        raise InputError(
+            f"days must be one of {', '.join(DAY_STREAMS)}, or a CSV file; there is no file {path}"
+        )
+    return {problem.name: load_days(problem, path) for problem in problems}
+
+
+def _pair_up(
+    problems: list[Problem], entrants: list[Entrant]
+) -> tuple[list[tuple[Problem, Entrant]], list[str]]:
+    """Who plays what, and a note on each policy that sits something out."""
+    pairs = []
+    declined: dict[Entrant, dict[str, str]] = defaultdict(dict)
+    for problem in problems:
+        for entrant in entrants:
+            try:
+                entrant.check_plays(problem)
+                pairs.append((problem, entrant))
+            except InputError as error:
+                declined[entrant][problem.name] = str(error)
+    notes = []
+    for entrant, reasons in declined.items():
+        everywhere, reason = len(reasons) == len(problems), next(iter(reasons.values()))
+        if everywhere and isinstance(entrant, Learned) and isinstance(entrant.source, Path):
+            raise InputError(reason)  # the user's own checkpoint is of no use here: that is a mistake
+        notes.append(
+            f"{entrant.name} sits out {'every problem' if everywhere else ', '.join(reasons)}: {reason}"
+        )
+    if not pairs:
+        raise InputError("; ".join(["there is nothing to play", *notes]))
+    return pairs, notes

@@ -1,0 +1,45 @@
+"""What the parts of the reproduction share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from eval.comparison import PROTOCOL_SCENARIOS, Comparison
+from eval.results import Results
+from rotation_env.compiled import Array
+from rotation_env.problem_file import ProblemSource
+
+
+class Request(NamedTuple):
+    folder: Path
+    scenarios: int | None
+    time_limit: float
+    jobs: int
+    overwrite: bool
+    command: str
+
+    def play(
+        self,
+        part: str,
+        problems: Sequence[ProblemSource],
+        policies: Sequence[str],
+        scenarios: int = PROTOCOL_SCENARIOS,
+    ) -> Results:
+        comparison = Comparison(problems, policies, scenarios=self.scenarios or scenarios)
+        results = comparison.run(
+            self.folder / part, jobs=self.jobs, overwrite=self.overwrite, command=self.command, report=False
+        )
+        if results.failures:
+            raise RuntimeError("\n".join(results.failures))
+        return results
+
+
+def figure_of(results: Results, *policies: str, figure: str = "max_lost_days") -> Array:
+    """[problem, scenario], from the first of `policies` that played each problem."""
+    played = (
+        (problem, next(name for name in policies if results.has(problem, name)))
+        for problem in results.problems
+    )
+    return np.array([results.scores[pair][figure] for pair in played])
