@@ -95,11 +95,11 @@ class Crew(NamedTuple):
 @inline_kernel
 def first_outside(actions: Array, low: float, high: float) -> int:
     """The first row with a value outside [low, high], or -1."""
-    for row in range(actions.shape[0]):
-        inside = True
-        for column in range(actions.shape[1]):
-            inside &= (low <= actions[row, column]) & (actions[row, column] <= high)
-        if not inside:
+    inside = True
+    for index in range(actions.size):  # all of them first, without a branch, which is several times faster
+        inside &= (low <= actions.flat[index]) & (actions.flat[index] <= high)
+    for row, column in np.ndindex(0 if inside else len(actions), actions.shape[1]):
+        if not low <= actions[row, column] <= high:
             return row
     return -1
 
@@ -110,7 +110,7 @@ def assign_scores(scores: Array, crew: Crew, matcher: Matcher) -> None:
     workers, tasks = crew.qualified.shape
     for task in range(tasks):
         for worker in range(workers):
-            score = scores[worker * tasks + task]
+            score = scores[np.uint64(worker * tasks + task)]
             matcher.cost[task, worker] = -score if crew.qualified[worker, task] else FORBIDDEN
     match(matcher)
 
@@ -127,13 +127,15 @@ def assign_requested(requested: Array, crew: Crew, matcher: Matcher) -> bool:
     worker_of, task_of = matcher.worker_of, matcher.task_of
     for worker in range(len(task_of)):
         task_of[worker] = -1
+    for task in range(len(worker_of) - 1, -1, -1):  # backwards, so that the first claim is written last
+        worker = np.uint64(requested[np.uint64(task)])
+        if crew.qualified[worker, np.uint64(task)]:
+            task_of[worker] = task
     repaired = False
     for task in range(len(worker_of)):  # without branches: an exploring agent's requests are unpredictable
-        worker = np.uint64(requested[task])
-        kept = crew.qualified[worker, task] & (task_of[worker] < 0)
-        task_of[worker] += kept * (task + 1)
-        worker_of[task] = kept * (np.int64(worker) + 1) - 1
-        repaired |= not kept
+        lost = task_of[np.uint64(requested[task])] != task
+        worker_of[task] = np.int64(requested[task]) | -np.int64(lost)
+        repaired |= lost
     if repaired:
         _fill_open_tasks(crew, worker_of, task_of, matcher.passed)
     return repaired
@@ -144,15 +146,15 @@ def _fill_open_tasks(crew: Crew, worker_of: Array, task_of: Array, free: Array) 
     count = 0
     for rank in range(len(task_of)):
         free[np.uint64(count)] = crew.worker_order[rank]
-        count += task_of[np.uint64(crew.worker_order[rank])] < 0
+        count -= task_of[np.uint64(crew.worker_order[rank])] >> 63
     used = 0
     for rank in range(len(worker_of)):
         task = np.uint64(crew.task_order[rank])
-        is_open = worker_of[task] < 0
-        worker = worker_of[task] + is_open * (free[np.uint64(min(used, count - 1))] + 1)
+        is_open = worker_of[task] >> 63  # all ones or all zeros
+        worker = worker_of[task] + (is_open & (free[np.uint64(used)] + 1))
         if crew.qualified[np.uint64(worker), task]:
             worker_of[task] = worker
-            used += is_open
+            used -= is_open
             continue
         for donor_rank in range(len(worker_of) - 1, rank, -1):
             donor = crew.task_order[donor_rank]

@@ -9,7 +9,7 @@ from rotation_env.capacity import HEIGHTS
 from rotation_env.compiled import Array, kernel
 from rotation_env.pricing import even_pace
 from rotation_env.problem import Problem
-from rotation_env.severity import jsi_moments, jsi_tables
+from rotation_env.severity import Lifting, jsi_moments, jsi_tables
 
 
 class Forecast(NamedTuple):
@@ -94,8 +94,9 @@ def jsi_of(problem: Problem, demands: Array) -> Array:
     arrays = arrays_of(problem)
     if demands.shape[-2:] != arrays.ranges.shape[2:4]:
         raise ValueError(f"demands must end in the shape {arrays.ranges.shape[2:4]}; got {demands.shape}")
-    rows = np.array(demands, np.float64, order="C").reshape(-1, *demands.shape[-2:])
-    tables = jsi_tables(arrays.strain[0], arrays.factors[0], arrays.heights[0], arrays.first_lift[0], rows)
+    by_day = np.moveaxis(demands.reshape(-1, *demands.shape[-2:]), 0, -1)
+    lifting = Lifting(arrays.strain[0], arrays.factors[0], arrays.heights[0], arrays.first_lift[0])
+    tables = jsi_tables(lifting, np.array(by_day, np.float64, order="C"))
     return tables.reshape(demands.shape[:-2] + tables.shape[1:])
 
 
@@ -107,7 +108,9 @@ def _forecast_each(
     mean, spread = np.empty((count, hours, workers, tasks)), np.empty((count, hours, workers, tasks))
     prices, pace = np.empty((count, workers)), np.empty((count, hours + 1))
     for index in range(count):
-        moments = jsi_moments(strain[index], factors[index], heights[index], first_lift[index], ranges[index])
+        moments = jsi_moments(
+            Lifting(strain[index], factors[index], heights[index], first_lift[index]), ranges[index]
+        )
         mean[index], spread[index] = moments[0], moments[1]
         prices[index], pace[index] = even_pace(mean[index], qualified[index])
     return mean, spread, prices, pace

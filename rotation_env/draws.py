@@ -56,25 +56,45 @@ def random_state(seed: int) -> Array:
 
 
 @inline_kernel
-def draw_hour(ranges: Array, day: Any, hour: int, demands: Array) -> None:
-    """Fill demands[lift, demand] from one hour's ranges[lift, demand, (low, high)]."""
-    state = mix(day) + np.uint64(hour << 16) * _STRIDE
+def draw_hour(ranges: Array, days: Array, hour: int, demands: Array, keys: Array) -> None:
+    """Fill demands[lift, demand, day] from one hour's ranges[lift, demand, (low, high)].
+
+    `keys` is room for one number a day. Days are the inner loop, which the processor does four at a time.
+    """
+    for index in range(len(days)):
+        keys[index] = mix(days[index])
     for lift in range(len(ranges)):
-        state += _STRIDE
-        bits = mix(state)
-        for demand in range(3):
-            step = np.int64(bits >> np.uint64(_DEMAND_BITS * demand)) & (2**_DEMAND_BITS - 1)
-            low, high = ranges[lift, demand, 0], ranges[lift, demand, 1]
-            demands[lift, demand] = low + (high - low) * ((step + 0.5) * 2.0**-_DEMAND_BITS)
+        counter = np.uint64((hour << 16) + lift + 1) * _STRIDE
+        (w0, w1), (f0, f1), (d0, d1) = _ends(ranges[lift, 0]), _ends(ranges[lift, 1]), _ends(ranges[lift, 2])
+        weights, frequencies, distances = demands[lift, 0], demands[lift, 1], demands[lift, 2]
+        for index in range(len(days)):
+            bits = mix(keys[index] + counter)
+            weights[index] = w0 + (w1 - w0) * _fraction(bits, 0)
+            frequencies[index] = f0 + (f1 - f0) * _fraction(bits, 1)
+            distances[index] = d0 + (d1 - d0) * _fraction(bits, 2)
+
+
+@inline_kernel
+def _ends(low_and_high: Array) -> tuple[float, float]:
+    return low_and_high[0], low_and_high[1]
+
+
+@inline_kernel
+def _fraction(bits: Any, demand: int) -> Any:
+    step = np.int32((bits >> np.uint64(_DEMAND_BITS * demand)) & np.uint64(2**_DEMAND_BITS - 1))
+    return (step + 0.5) * 2.0**-_DEMAND_BITS
 
 
 @kernel
 def draw_days(ranges: Array, days: Array) -> Array:
     """[day, hour, lift, demand] for day ids `days`, from ranges[hour, lift, demand, (low, high)]."""
-    demands = np.empty((len(days), len(ranges), ranges.shape[1], 3))
-    for index in range(len(days)):
-        for hour in range(len(ranges)):
-            draw_hour(ranges[hour], days[index], hour, demands[index, hour])
+    hours, lifts = ranges.shape[:2]
+    demands = np.empty((len(days), hours, lifts, 3))
+    drawn, keys = np.empty((lifts, 3, 1)), np.empty(1, np.uint64)
+    for index, hour in np.ndindex(len(days), hours):
+        draw_hour(ranges[hour], days[index : index + 1], hour, drawn, keys)
+        for lift, demand in np.ndindex(lifts, 3):
+            demands[index, hour, lift, demand] = drawn[lift, demand, 0]
     return demands
 
 

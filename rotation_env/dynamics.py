@@ -1,7 +1,7 @@
 """The dynamics, written once over a batch of days. The single and the vector env both run these.
 
-Each stage is a loop over the batch. `row` counts days in the batch, and `p` problems in the stack:
-either all days share problem 0, or each has its own.
+A batch is worked through in spans: neighbouring rows that are at the same hour of the same problem.
+Within a span each stage is a tight loop over rows, on data that stays in the processor's cache.
 """
 
 from typing import Any, NamedTuple
@@ -15,10 +15,11 @@ from rotation_env.draws import TRAINING_BIT, draw_hour, next_bits
 from rotation_env.injury import lost_days_at
 from rotation_env.matching import Matcher
 from rotation_env.observation import DEMAND_SCALES, HISTORICAL, HOUR_AHEAD, KNOWN, REALTIME, squash_lead
-from rotation_env.severity import task_jsi
+from rotation_env.severity import Lifting, task_jsi
 
-REWARD, MAX_LOST_DAYS, TOTAL_LOST_DAYS, PROJECTED_LOST_DAYS = range(4)  # rows of `figures`
-TERMINATED, REPAIRED = range(2)  # rows of `flags`
+REWARD, MAX_LOST_DAYS, TOTAL_LOST_DAYS, PROJECTED_LOST_DAYS = range(4)  # rows of `Outcome.figures`
+TERMINATED, REPAIRED = range(2)  # rows of `Outcome.flags`
+_LONGEST_SPAN = 72  # not a power of two, whose strides would collide in the cache
 
 
 class Rules(NamedTuple):
@@ -36,10 +37,50 @@ class Days(NamedTuple):
     jsi: Array  # [row, worker]
     expected_jsi: Array  # [row, worker]; kept at the `historical` level only
     projected: Array  # [row]: lost days
-    schedule: Array  # [row, hour, task]
-    last_hour: Array  # [row, lift, demand]
-    ahead: Array  # [lift, demand]: room for an hour that is revealed in advance
+    schedule: Array  # [hour, task, row]
     recorded: Array  # [day, hour, lift, demand]; empty when days are drawn
+
+
+class Room(NamedTuple):
+    """Working space for one span. Where each row has its own problem, it holds one row."""
+
+    demands: Array  # [lift, demand, row of the span]: one hour's
+    keys: Array  # this and the rest: [row of the span]
+    same_worker: Array
+    jsi: Array
+    totals: Array
+
+    @classmethod
+    def for_batch(cls, size: int, lifts: int) -> "Room":
+        rows = min(size, _LONGEST_SPAN)
+        return cls(
+            np.zeros((lifts, 3, rows)),
+            *(np.zeros(rows, kind) for kind in (np.uint64, np.uint16, float, float)),
+        )
+
+
+class Outcome(NamedTuple):
+    """What a reset or a step shows."""
+
+    observations: Array  # [row, number]
+    jsi: Array  # [row, worker]
+    figures: Array  # [figure, row]
+    flags: Array  # [flag, row]
+
+
+class _Batch(NamedTuple):
+    rules: Rules
+    problems: ProblemArrays
+    days: Days
+    matcher: Matcher
+    room: Room
+
+
+class _Span(NamedTuple):
+    first: Any  # unsigned, like `problem`, which spares each index a check for being negative
+    stop: Any
+    problem: Any
+    hour: int
 
 
 @lean_kernel
@@ -49,223 +90,227 @@ def draw_training_days(streams: Array, rows: Array, days: Array) -> None:
             days[row] = next_bits(streams, row) | TRAINING_BIT
 
 
-# The entry points take plain tuples, which Numba tells apart much faster than named ones.
 @lean_kernel
-def reset_days(packed: tuple[Any, ...], rows: Array, observations: Array, jsi: Array, figures: Array) -> None:
-    """Start the chosen rows on the days in `Days.day`, and write their observations and figures."""
-    days = Days(*packed[2])
-    for row in range(len(rows)):
+def show_days(packed: tuple[Any, ...], rows: Array, restart: bool, out: tuple[Any, ...]) -> None:
+    """Write the marked rows' observations and figures, after going back to hour 0 if `restart` is set."""
+    batch, outcome = _unpack(packed), Outcome(*out)
+    days = batch.days
+    for row in range(len(rows) if restart else 0):
         if rows[row]:
             days.hour[row] = 0
-            _fill(days.jsi[row], 0.0)
-            _fill(days.expected_jsi[row], 0.0)
-            for lift in range(days.last_hour.shape[1]):
-                _fill(days.last_hour[row, lift], 0.0)
-    show_days(packed, rows, observations, jsi, figures)
+            for worker in range(days.jsi.shape[1]):
+                days.jsi[row, worker] = days.expected_jsi[row, worker] = 0.0
+    span = _next_span(batch, rows, 0)
+    while span.first < span.stop:
+        _load_hour(batch, span, span.hour - 1)
+        _show(batch, span, outcome)
+        span = _next_span(batch, rows, span.stop)
 
 
 @lean_kernel
-def show_days(packed: tuple[Any, ...], rows: Array, observations: Array, jsi: Array, figures: Array) -> None:
-    """Write the observations and figures of the chosen rows."""
-    rules, problems, days = Rules(*packed[0]), ProblemArrays(*packed[1]), Days(*packed[2])
-    _score(rules, problems, days, rows, jsi, figures)
-    _observe(rules, problems, days, rows, observations)
-
-
-@lean_kernel
-def step_days(
-    packed: tuple[Any, ...], actions: Array, observations: Array, jsi: Array, figures: Array, flags: Array
-) -> int:
+def step_days(packed: tuple[Any, ...], actions: Array, out: tuple[Any, ...]) -> int:
     """Work one hour of every unfinished day. Finished days are left as they are, with no reward.
 
     Returns:
         How many days this step finished. Or, with nothing changed, -1 - the row of an action that
         is outside its space.
     """
-    rules, problems, days = Rules(*packed[0]), ProblemArrays(*packed[1]), Days(*packed[2])
-    matcher = Matcher(*packed[3])
-    hours, workers = days.schedule.shape[1], days.jsi.shape[1]
-    outside = first_outside(actions, -1, 1) if rules.score_actions else first_outside(actions, 0, workers - 1)
+    batch, outcome = _unpack(packed), Outcome(*out)
+    days, (hours, workers) = batch.days, batch.problems.mean.shape[1:3]
+    outside = (
+        first_outside(actions, -1, 1) if batch.rules.score_actions else first_outside(actions, 0, workers - 1)
+    )
     if outside >= 0:
         return -1 - outside
-    working = flags[TERMINATED]  # borrowed until the end of the step
+    working, reward = (
+        outcome.flags[TERMINATED],
+        outcome.figures[REWARD],
+    )  # the first is borrowed until the end
     for row in range(len(working)):
-        working[row] = days.hour[row] < hours
-        figures[REWARD, row] = days.projected[row]
-    _assign(rules, problems, days, working, actions, matcher, flags[REPAIRED])
-    _work(rules, problems, days, working)
-    show_days(packed, working, observations, jsi, figures)
+        working[row], reward[row] = days.hour[row] < hours, days.projected[row]
+        outcome.flags[REPAIRED, row] = False
+    span = _next_span(batch, working, 0)
+    while span.first < span.stop:
+        _assign(batch, span, actions, outcome.flags[REPAIRED])
+        _load_hour(batch, span, span.hour)
+        _work(batch, span)
+        _show(batch, _Span(span.first, span.stop, span.problem, span.hour + 1), outcome)
+        span = _next_span(batch, working, span.stop)
     finished = 0
     for row in range(len(working)):
-        figures[REWARD, row] -= days.projected[row]
-        flags[TERMINATED, row] = working[row] & (days.hour[row] == hours)
-        finished += flags[TERMINATED, row]
+        reward[row] -= days.projected[row]
+        outcome.flags[TERMINATED, row] = working[row] & (days.hour[row] == hours)
+        finished += outcome.flags[TERMINATED, row]
     return finished
 
 
 @inline_kernel
-def _problem_of(problems: ProblemArrays, row: int) -> Any:
-    return np.uint64(row if len(problems.pace) > 1 else 0)
+def _unpack(packed: tuple[Any, ...]) -> _Batch:
+    """The entry points take plain tuples, which Numba tells apart much faster than named ones."""
+    rules, problems, days, matcher, room = packed
+    return _Batch(Rules(*rules), ProblemArrays(*problems), Days(*days), Matcher(*matcher), Room(*room))
 
 
 @inline_kernel
-def _fill(values: Array, value: float) -> None:
-    for index in range(len(values)):
-        values[index] = value
-
-
-@inline_kernel
-def _assign(
-    rules: Rules,
-    problems: ProblemArrays,
-    days: Days,
-    rows: Array,
-    actions: Array,
-    matcher: Matcher,
-    repaired: Array,
-) -> None:
-    for row in range(len(rows)):
-        repaired[row] = False
-        if not rows[row]:
-            continue
-        p = _problem_of(problems, row)
-        crew = Crew(problems.qualified[p], problems.worker_order[p], problems.task_order[p])
-        if rules.score_actions:
-            assign_scores(actions[row], crew, matcher)
-        else:
-            repaired[row] = assign_requested(actions[row], crew, matcher)
-        assignment = days.schedule[row, np.uint64(days.hour[row])]
-        for task in range(len(assignment)):
-            assignment[task] = matcher.worker_of[task]
-
-
-@inline_kernel
-def _load_hour(problems: ProblemArrays, days: Days, row: int, hour: int, demands: Array) -> None:
-    if not len(days.recorded):
-        draw_hour(problems.ranges[_problem_of(problems, row), np.uint64(hour)], days.day[row], hour, demands)
-        return
-    for lift in range(len(demands)):
-        for demand in range(3):
-            demands[lift, demand] = days.recorded[days.day[row], hour, lift, demand]
-
-
-@inline_kernel
-def _jsi(problems: ProblemArrays, p: int, demands: Array, worker: int, task: int) -> float:
-    first, stop = problems.first_lift[p, task], problems.first_lift[p, task + 1]
-    return task_jsi(
-        problems.strain[p, worker], problems.factors[p, worker], problems.heights[p], demands, first, stop
+def _next_span(batch: _Batch, rows: Array, start: int) -> _Span:
+    """The first span of marked rows from `start` on; an empty one if there is none."""
+    hour, shared_problem = batch.days.hour, len(batch.problems.pace) == 1
+    first = np.int64(start)
+    while first < len(rows) and not rows[first]:
+        first += 1
+    stop, limit = first, min(first + len(batch.room.keys), len(rows))
+    while stop < limit and rows[stop] and hour[stop] == hour[first]:
+        stop += 1
+    return _Span(
+        np.uint64(first),
+        np.uint64(stop),
+        np.uint64(0 if shared_problem else first),
+        hour[min(first, len(rows) - 1)],
     )
 
 
 @inline_kernel
-def _work(rules: Rules, problems: ProblemArrays, days: Days, rows: Array) -> None:
-    for row in range(len(rows)):
-        if rows[row]:
-            _load_hour(problems, days, row, days.hour[row], days.last_hour[row])
-    for row in range(len(rows)):
-        if not rows[row]:
-            continue
-        p, hour = _problem_of(problems, row), np.uint64(days.hour[row])
-        for task in range(days.schedule.shape[2]):
-            worker = days.schedule[row, hour, task]
-            days.jsi[row, worker] += _jsi(problems, p, days.last_hour[row], worker, task)
-            if rules.information == HISTORICAL:
-                days.expected_jsi[row, worker] += problems.mean[p, hour, worker, task]
-        days.hour[row] += 1
+def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array) -> None:
+    problems, matcher, schedule = batch.problems, batch.matcher, batch.days.schedule[span.hour]
+    crew = Crew(
+        problems.qualified[span.problem],
+        problems.worker_order[span.problem],
+        problems.task_order[span.problem],
+    )
+    for row in range(span.first, span.stop):
+        if batch.rules.score_actions:
+            assign_scores(actions[row], crew, matcher)
+        else:
+            repaired[row] = assign_requested(actions[row], crew, matcher)
+        for task in range(len(schedule)):
+            schedule[task, row] = matcher.worker_of[task]
+
+
+@lean_kernel
+def _load_hour(batch: _Batch, span: _Span, hour: int) -> None:
+    """Put an hour's demands in the room: zeros for an hour outside the day."""
+    days, room, ranges = batch.days, batch.room, batch.problems.ranges[span.problem]
+    chosen = days.day[span.first : span.stop]
+    if not 0 <= hour < len(ranges):
+        room.demands.fill(0.0)
+    elif not len(days.recorded):
+        draw_hour(ranges[hour], chosen, hour, room.demands, room.keys)
+    else:
+        for lift, demand, index in np.ndindex(len(room.demands), 3, len(chosen)):
+            room.demands[lift, demand, index] = days.recorded[chosen[index], hour, lift, demand]
 
 
 @inline_kernel
-def _score(
-    rules: Rules, problems: ProblemArrays, days: Days, rows: Array, jsi: Array, figures: Array
-) -> None:
+def _lifting(problems: ProblemArrays, index: int) -> Lifting:
+    return Lifting(
+        problems.strain[index], problems.factors[index], problems.heights[index], problems.first_lift[index]
+    )
+
+
+@lean_kernel
+def _work(batch: _Batch, span: _Span) -> None:
+    days, room = batch.days, batch.room
+    lifting, mean = _lifting(batch.problems, span.problem), batch.problems.mean[span.problem, span.hour]
+    jsi, expected_jsi = days.jsi[span.first : span.stop], days.expected_jsi[span.first : span.stop]
+    for task in range(mean.shape[1]):
+        workers = days.schedule[span.hour, task][span.first : span.stop]
+        task_jsi(lifting, task, workers, room.demands, room.jsi, room.totals)
+        for index in range(len(workers)):
+            jsi[index, workers[index]] += room.jsi[index]
+        for index in range(len(workers) if batch.rules.information == HISTORICAL else 0):
+            expected_jsi[index, workers[index]] += mean[workers[index], task]
+    for row in range(span.first, span.stop):
+        days.hour[row] += 1
+
+
+@lean_kernel
+def _show(batch: _Batch, span: _Span, outcome: Outcome) -> None:
+    """The room must hold the demands of the hour just worked."""
+    _score(batch, span, outcome)
+    _observe(batch, span, outcome.observations[span.first : span.stop])
+
+
+@inline_kernel
+def _score(batch: _Batch, span: _Span, outcome: Outcome) -> None:
     """Lost days so far, and projected to the end of the day.
 
     The projection lets the rest of the day pass at the even pace, and assumes that rotation evens
     out a difference between workers, except for a share that grows to all of it by the last hour.
     """
-    hours, workers = days.schedule.shape[1], days.jsi.shape[1]
-    per_hour = 1 / hours
-    for row in range(len(rows)):
-        if not rows[row]:
-            continue
-        p, hour = _problem_of(problems, row), np.uint64(days.hour[row])
+    days, figures = batch.days, outcome.figures
+    prices, pace = batch.problems.prices[span.problem], batch.problems.pace[span.problem]
+    lasting, to_come = (span.hour / (len(pace) - 1)) ** 3, pace[-1] - pace[span.hour]
+    for row in range(span.first, span.stop):
         priced = worst = total = 0.0
-        for worker in range(workers):
-            value = jsi[row, worker] = days.jsi[row, worker]
-            priced += problems.prices[p, worker] * value
-            worst = max(worst, value)
-            total += lost_days_at(value)
-        lasting = (hour * per_hour) ** 3 if days.hour[row] < hours else 1.0
-        shared = (1 - lasting) * priced + (problems.pace[p, hours] - problems.pace[p, hour])
-        if rules.total_objective:
+        for worker in range(len(prices)):
+            jsi = outcome.jsi[row, worker] = days.jsi[row, worker]
+            priced, worst, total = priced + prices[worker] * jsi, max(worst, jsi), total + lost_days_at(jsi)
+        shared = (1 - lasting) * priced + to_come
+        if batch.rules.total_objective:
             projected = 0.0
-            for worker in range(workers):
+            for worker in range(len(prices)):
                 projected += lost_days_at(shared + lasting * days.jsi[row, worker])
         else:
             projected = lost_days_at(shared + lasting * worst)
-        figures[MAX_LOST_DAYS, row] = lost_days_at(worst)
-        figures[TOTAL_LOST_DAYS, row] = total
+        figures[MAX_LOST_DAYS, row], figures[TOTAL_LOST_DAYS, row] = lost_days_at(worst), total
         figures[PROJECTED_LOST_DAYS, row] = days.projected[row] = projected
 
 
 @inline_kernel
-def _observe(rules: Rules, problems: ProblemArrays, days: Days, rows: Array, observations: Array) -> None:
-    """Write the parts in the order of `ObservationLayout`."""
-    hours, workers = days.schedule.shape[1], days.jsi.shape[1]
-    shown_jsi = days.expected_jsi if rules.information == HISTORICAL else days.jsi
-    for row in range(len(rows)):
-        if not rows[row]:
-            continue
-        hour, out = days.hour[row], observations[row]
-        for slot in range(hours + 1):
-            out[slot] = slot == hour
-        pace = problems.pace[_problem_of(problems, row), np.uint64(hour)]
-        for worker in range(workers):
-            out[np.uint64(hours + 1 + worker)] = squash_lead(shown_jsi[row, worker] - pace)
-        at = hours + 1 + workers
-        if rules.information in (REALTIME, HOUR_AHEAD):
-            at = _show_demands(days.last_hour[row], out, at)
-        if rules.information >= HOUR_AHEAD or rules.show_forecast:
-            _look_ahead(rules, problems, days, row, out, at)
+def _observe(batch: _Batch, span: _Span, out: Array) -> None:
+    """Write out[row of the span, number], in the order of `ObservationLayout`."""
+    rules, pace, (hours, workers) = (
+        batch.rules,
+        batch.problems.pace[span.problem, span.hour],
+        batch.problems.mean.shape[1:3],
+    )
+    jsi = (batch.days.expected_jsi if rules.information == HISTORICAL else batch.days.jsi)[
+        span.first : span.stop
+    ]
+    out.fill(0.0)
+    for index in range(len(out)):
+        out[index, span.hour] = 1.0
+    for worker in range(workers):
+        column = np.uint64(hours + 1 + worker)
+        for index in range(len(out)):
+            out[index, column] = squash_lead(jsi[index, worker] - pace)
+    at = hours + 1 + workers
+    if rules.information in (REALTIME, HOUR_AHEAD):
+        at = _show_demands(batch.room.demands, out, at)
+
+    first = 0 if rules.information == KNOWN else span.hour
+    stop = hours if rules.information == KNOWN else first + (rules.information == HOUR_AHEAD)
+    forecast = out[
+        0, at + (stop - first) * 3 * len(batch.room.demands) :
+    ]  # with a forecast, a span is one row
+    if rules.show_forecast:
+        _show_forecast(batch.problems, span.problem, forecast)
+    for hour in range(first, min(stop, hours)):  # those that are revealed in advance
+        _load_hour(batch, span, hour)
+        at = _show_demands(batch.room.demands, out, at)
+        if rules.show_forecast:
+            _settle_forecast(batch, span, hour, forecast)
 
 
 @inline_kernel
 def _show_demands(demands: Array, out: Array, at: int) -> int:
     for lift in range(len(demands)):
-        for demand in range(3):
-            out[np.uint64(at + 3 * lift + demand)] = demands[lift, demand] * (1 / DEMAND_SCALES[demand])
+        column = np.uint64(at + 3 * lift)
+        for index in range(len(out)):
+            for demand in range(3):
+                out[index, column + np.uint64(demand)] = demands[lift, demand, index] * (
+                    1 / DEMAND_SCALES[demand]
+                )
     return at + 3 * len(demands)
 
 
 @lean_kernel
-def _look_ahead(rules: Rules, problems: ProblemArrays, days: Days, row: int, out: Array, at: int) -> None:
-    """Write the hours that are revealed in advance, and the forecast."""
-    p, (hours, workers, tasks) = _problem_of(problems, row), problems.mean.shape[1:]
-    first = 0 if rules.information == KNOWN else days.hour[row]
-    stop = hours if rules.information == KNOWN else first + (rules.information == HOUR_AHEAD)
-    forecast = out[at + (stop - first) * days.ahead.size :]
-    if rules.show_forecast:
-        _show_forecast(problems, p, forecast)
-    for hour in range(first, stop):
-        if hour == hours:
-            _fill(out[at : at + days.ahead.size], 0.0)
-            return
-        _load_hour(problems, days, row, hour, days.ahead)
-        at = _show_demands(days.ahead, out, at)
-        for cell in range(workers * tasks if rules.show_forecast else 0):
-            forecast[hour * workers * tasks + cell] = hours * _jsi(
-                problems, p, days.ahead, cell // tasks, cell % tasks
-            )
-            forecast[(hours + hour) * workers * tasks + cell] = 0.0
-
-
-@inline_kernel
-def _show_forecast(problems: ProblemArrays, p: int, out: Array) -> None:
+def _show_forecast(problems: ProblemArrays, index: int, out: Array) -> None:
     hours = problems.mean.shape[1]
-    at = _show_scaled(problems.mean[p], hours, out, 0)
-    at = _show_scaled(problems.spread[p], hours, out, at)
-    at = _show_scaled(problems.qualified[p], 1, out, at)
-    _show_scaled(problems.pace[p], 1, out, at)
+    at = _show_scaled(problems.mean[index], hours, out, 0)
+    at = _show_scaled(problems.spread[index], hours, out, at)
+    at = _show_scaled(problems.qualified[index], 1, out, at)
+    _show_scaled(problems.pace[index], 1, out, at)
 
 
 @inline_kernel
@@ -273,3 +318,21 @@ def _show_scaled(values: Array, scale: int, out: Array, at: int) -> int:
     for index, value in enumerate(values.flat):
         out[np.uint64(at + index)] = value * scale
     return at + values.size
+
+
+@lean_kernel
+def _settle_forecast(batch: _Batch, span: _Span, hour: int, out: Array) -> None:
+    """Replace the forecast of the hour that is in the room by its real JSI, with no spread."""
+    room, (hours, workers, tasks) = batch.room, batch.problems.mean.shape[1:]
+    for worker, task in np.ndindex(workers, tasks):
+        room.same_worker[0] = worker
+        task_jsi(
+            _lifting(batch.problems, span.problem),
+            task,
+            room.same_worker[:1],
+            room.demands,
+            room.jsi,
+            room.totals,
+        )
+        out[(hour * workers + worker) * tasks + task] = hours * room.jsi[0]
+        out[((hours + hour) * workers + worker) * tasks + task] = 0.0

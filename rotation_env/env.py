@@ -6,12 +6,13 @@ import gymnasium as gym
 import numpy as np
 
 from rotation_env.compiled import Array
+from rotation_env.dynamics import Outcome
 from rotation_env.errors import check_choice
 from rotation_env.generator import Recipe
 from rotation_env.problem import Problem
 from rotation_env.problem_file import ProblemSource, load_problem
 from rotation_env.rendering import RENDER_MODES, render_day
-from rotation_env.simulator import DaySource, Outcome, Simulator
+from rotation_env.simulator import DaySource, Simulator
 
 
 class RotationEnv(gym.Env[Array, Any]):

@@ -20,7 +20,7 @@ class Matcher(NamedTuple):
     distance: Array
     closed: Array  # [worker]: infinite once the search has passed the worker, else zero
     reached_from: Array
-    passed: Array
+    passed: Array  # a list of workers, with one slot to spare
 
 
 @kernel
@@ -34,7 +34,7 @@ def new_matcher(workers: int, tasks: int) -> Matcher:
         np.empty(workers),
         np.empty(workers),
         np.empty(workers, np.int64),
-        np.empty(workers, np.int64),
+        np.zeros(workers + 1, np.int64),
     )
 
 
@@ -63,24 +63,23 @@ def _nearest_free_worker(matcher: Matcher, start: int) -> int:
         closed[worker] = 0.0
     task, length, count, nearest = start, 0.0, 0, 0
     while task >= 0:
-        row, offset, length = cost[task], length - task_dual[task], np.inf
-        # Selects rather than branches: on random costs a branch here is mispredicted half the time.
+        row, offset, length = cost[np.uint64(task)], length - task_dual[np.uint64(task)], np.inf
+        # Masks rather than branches, which on random costs are mispredicted half the time.
         for worker in range(len(task_of)):
-            through = row[worker] - worker_dual[worker] + closed[worker] + offset
-            known = distance[worker]
-            reached_from[worker] += (task - reached_from[worker]) * (through < known)
-            distance[worker] = through if through < known else known
-            open_distance = distance[worker] + closed[worker]
-            nearest += (worker - nearest) * (open_distance < length)
-            length = open_distance if open_distance < length else length
-        closed[nearest] = np.inf
-        passed[count] = nearest
+            through, known = row[worker] - worker_dual[worker] + closed[worker] + offset, distance[worker]
+            reached_from[worker] += (task - reached_from[worker]) & -np.int64(through < known)
+            distance[worker] = known = through if through < known else known
+            known += closed[worker]
+            nearest += (worker - nearest) & -np.int64(known < length)
+            length = known if known < length else length
+        closed[np.uint64(nearest)] = np.inf
+        passed[np.uint64(count)] = nearest
         count += 1
-        task = task_of[nearest]
+        task = task_of[np.uint64(nearest)]
     task_dual[start] += length
     for index in range(count - 1):
-        worker = passed[index]
-        task_dual[task_of[worker]] += length - distance[worker]
+        worker = np.uint64(passed[index])
+        task_dual[np.uint64(task_of[worker])] += length - distance[worker]
         worker_dual[worker] -= length - distance[worker]
     return nearest
 

@@ -8,6 +8,7 @@ the hours in a day. The kernels take a worker as two rows:
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,38 +30,75 @@ def _reach_factor(factors: Array, distance: float) -> float:
     return factors[3] + factors[4] * distance
 
 
+class Lifting(NamedTuple):
+    """One problem's rows of the `ProblemArrays` fields of the same names."""
+
+    strain: Array
+    factors: Array
+    heights: Array
+    first_lift: Array
+
+
 @inline_kernel
-def task_jsi(strain: Array, factors: Array, heights: Array, demands: Array, first: int, stop: int) -> float:
-    """One worker's JSI for lifts `first` up to `stop` of heights[lift] and demands[lift, demand]."""
-    total = 0.0
-    load = 0.0
-    for lift in range(np.uint64(first), np.uint64(stop)):
-        frequency = demands[lift, FREQUENCY]
-        total += frequency
-        lifted = frequency * demands[lift, WEIGHT] * strain[heights[lift]]
-        load += lifted / _reach_factor(factors, demands[lift, DISTANCE])
-    if total == 0.0:
-        return 0.0
-    return load / (total * _frequency_factor(factors, math.log(max(total, LEAST_FREQUENCY))))
+def task_jsi(lifting: Lifting, task: int, workers: Array, demands: Array, jsi: Array, totals: Array) -> None:
+    """Fill jsi[day] for one task, which workers[day] takes under demands[lift, demand, day].
+
+    `totals` is room for each day's total frequency.
+    """
+    for day in range(len(workers)):
+        jsi[day] = totals[day] = 0.0
+    for lift in range(lifting.first_lift[task], lifting.first_lift[task + 1]):
+        weights, frequencies, distances = (
+            demands[lift, WEIGHT],
+            demands[lift, FREQUENCY],
+            demands[lift, DISTANCE],
+        )
+        height = lifting.heights[lift]
+        for day in range(len(workers)):
+            lifted = frequencies[day] * weights[day] * lifting.strain[workers[day], height]
+            jsi[day] += lifted / _reach_factor(lifting.factors[workers[day]], distances[day])
+            totals[day] += frequencies[day]
+    for day in range(len(workers)):  # nothing is looked up here, so the processor does four days at a time
+        jsi[day] /= max(totals[day], 1e-300)
+        totals[day] = _log(max(totals[day], LEAST_FREQUENCY))
+    for day in range(len(workers)):
+        jsi[day] /= _frequency_factor(lifting.factors[workers[day]], totals[day])
+
+
+@inline_kernel
+def _log(value: float) -> float:
+    """To rounding error. Unlike the C library's, it is the same on every machine, and can be vectorised."""
+    bits: Any = np.float64(value).view(np.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between √½ and √2
+    mantissa: Any = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    z, zz = ratio * ratio, (ratio * ratio) ** 2
+    even = 1 + zz * (1 / 5 + zz * (1 / 9 + zz * (1 / 13 + zz * (1 / 17))))  # the series of atanh
+    odd = 1 / 3 + zz * (1 / 7 + zz * (1 / 11 + zz * (1 / 15 + zz * (1 / 19))))
+    return np.int32(exponent) * 0.6931471805599453 + 2 * ratio * (even + z * odd)
 
 
 @kernel
-def jsi_tables(strain: Array, factors: Array, heights: Array, first_lift: Array, demands: Array) -> Array:
-    """[row, worker, task] for demands[row, lift, demand]."""
-    tables = np.empty((len(demands), len(strain), len(first_lift) - 1))
-    for row, worker, task in np.ndindex(tables.shape):
-        tables[row, worker, task] = task_jsi(
-            strain[worker], factors[worker], heights, demands[row], first_lift[task], first_lift[task + 1]
-        )
+def jsi_tables(lifting: Lifting, demands: Array) -> Array:
+    """[day, worker, task] for demands[lift, demand, day]."""
+    days, workers, tasks = demands.shape[2], len(lifting.strain), len(lifting.first_lift) - 1
+    tables, jsi, totals = np.empty((days, workers, tasks)), np.empty(days), np.empty(days)
+    for worker in range(workers):
+        same_worker = np.full(days, worker, np.uint16)
+        for task in range(tasks):
+            task_jsi(lifting, task, same_worker, demands, jsi, totals)
+            for day in range(days):
+                tables[day, worker, task] = jsi[day]
     return tables
 
 
 @kernel
-def jsi_moments(strain: Array, factors: Array, heights: Array, first_lift: Array, ranges: Array) -> Array:
+def jsi_moments(lifting: Lifting, ranges: Array) -> Array:
     """[(mean, standard deviation), hour, worker, task] for ranges[hour, lift, demand, (low, high)].
 
     By quadrature: exact in the weights, and very close in the frequencies and distances.
     """
+    strain, factors, heights, first_lift = lifting
     moments = np.empty((2, len(ranges), len(strain), len(first_lift) - 1))
     lift_moments = np.empty((2, len(heights)))
     for hour in range(len(ranges)):
@@ -96,7 +134,7 @@ def _frequency_nodes(ranges: Array) -> tuple[Array, Array]:
             total += shares[node, lift]
         for lift in range(len(ranges)):
             shares[node, lift] = shares[node, lift] / total if total > 0 else 0.0
-        log_totals[node] = math.log(max(total, LEAST_FREQUENCY))
+        log_totals[node] = _log(max(total, LEAST_FREQUENCY))
     return shares, log_totals
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rotation_env.arrays import ProblemArrays, arrays_of
 from rotation_env.compiled import Array
 from rotation_env.days_file import load_days
 from rotation_env.draws import DAY_STREAMS, MAX_SCENARIO, day_id, draw_days
+from rotation_env.dynamics import Outcome
 from rotation_env.errors import InputError, check_choice, check_whole, shown
 from rotation_env.generator import Recipe, arrays_from_keys, problem_from_key
 from rotation_env.injury import OBJECTIVES
@@ -21,15 +22,6 @@ from rotation_env.problem import Problem
 from rotation_env.scenarios import MAX_ARRAY_BYTES, Scenarios
 
 DaySource = str | os.PathLike[str] | Scenarios
-
-
-class Outcome(NamedTuple):
-    """What a reset or a step shows. The arrays are new each time."""
-
-    observations: Array  # [row, number]
-    jsi: Array  # [row, worker]
-    figures: Array  # [figure, row]: see `dynamics.REWARD`
-    flags: Array  # [flag, row]: see `dynamics.TERMINATED`
 
 
 class Simulator:
@@ -56,7 +48,7 @@ class Simulator:
         self.layout = ObservationLayout(
             (hours, workers, tasks), lifts, information, first.pace[0] if fixed else None
         )
-        if 8 * size * (3 * self.layout.size + hours * tasks + 3 * lifts) > MAX_ARRAY_BYTES:
+        if 8 * size * (3 * self.layout.size + hours * tasks) > MAX_ARRAY_BYTES:
             raise InputError(
                 f"{size} envs of this size pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; use fewer"
             )
@@ -72,19 +64,19 @@ class Simulator:
             jsi=np.zeros((size, workers)),
             expected_jsi=np.zeros((size, workers)),
             projected=np.zeros(size),
-            schedule=np.zeros((size, hours, tasks), np.uint16),
-            last_hour=np.zeros((size, lifts, 3)),
-            ahead=np.zeros((lifts, 3)),
+            schedule=np.zeros((hours, tasks, size), np.uint16),
             recorded=np.zeros((0, hours, lifts, 3)) if self._stream else _recorded_demands(source, days),
         )
         self.training_streams = np.zeros(size, np.uint64)
         rules = dynamics.Rules(
             INFORMATION_LEVELS.index(information), objective == "total", actions == "scores", not fixed
         )
-        self._packed = tuple(map(tuple, (rules, self.problems, self.days, new_matcher(workers, tasks))))
+        room = dynamics.Room.for_batch(size if fixed else 1, lifts)
+        self._packed = tuple(map(tuple, (rules, self.problems, self.days, new_matcher(workers, tasks), room)))
         self._shapes = ((size, self.layout.size), (size, workers), (4, size), (2, size))
 
     def new_outcome(self) -> Outcome:
+        """Fresh arrays, so that what a caller has been given never changes."""
         observations, jsi, figures, flags = self._shapes
         return Outcome(
             np.empty(observations, np.float32), np.empty(jsi), np.empty(figures), np.empty(flags, bool)
@@ -94,7 +86,7 @@ class Simulator:
         """The days as they stand, with no reward and no flag set."""
         outcome = self.new_outcome()
         outcome.figures[:] = outcome.flags[:] = False
-        dynamics.show_days(self._packed, np.ones(self.size, bool), *outcome[:3])
+        dynamics.show_days(self._packed, np.ones(self.size, bool), False, tuple(outcome))
         return outcome
 
     def choose_days(self, options: Mapping[str, Any] | None) -> Array | None:
@@ -128,12 +120,12 @@ class Simulator:
         if isinstance(self.source, Recipe):
             for stack, drawn in zip(self.problems, arrays_from_keys(self.source, day[rows]), strict=True):
                 stack[rows] = drawn
-        dynamics.reset_days(self._packed, rows, outcome.observations, outcome.jsi, outcome.figures)
+        dynamics.show_days(self._packed, rows, True, tuple(outcome))
 
     def step(self, actions: Any, batch: tuple[int, ...]) -> tuple[Outcome, int]:
         """Work an hour, and count the days that it finished. `batch` is the actions' leading shape."""
         outcome = self.new_outcome()
-        finished = dynamics.step_days(self._packed, self.action_form.as_rows(actions, batch), *outcome)
+        finished = dynamics.step_days(self._packed, self.action_form.as_rows(actions, batch), tuple(outcome))
         if finished < 0:
             row = -1 - finished
             raise (
@@ -158,7 +150,7 @@ class Simulator:
 
     def schedule(self, row: int) -> Array:
         """[hour, task] for the hours worked, after any repair."""
-        return self.days.schedule[row, : self.days.hour[row]].astype(np.int64)
+        return self.days.schedule[: self.days.hour[row], :, row].astype(np.int64)
 
 
 def _recorded_demands(source: Problem | Recipe, days: DaySource) -> Array:

@@ -12,14 +12,14 @@ from gymnasium.vector.utils import batch_space
 from rotation_env import dynamics
 from rotation_env.compiled import Array
 from rotation_env.env import RotationEnv
+from rotation_env.dynamics import Outcome
 from rotation_env.errors import InputError, check_choice, check_whole, shown
 from rotation_env.generator import Recipe
 from rotation_env.problem_file import ProblemSource, load_problem
 from rotation_env.rendering import RENDER_MODES, render_day
-from rotation_env.simulator import DaySource, Outcome, Simulator
+from rotation_env.simulator import DaySource, Simulator
 
 MAX_ENVS = 1 << 20
-_INFO_MASKS = ("_jsi", "_max_lost_days", "_total_lost_days", "_projected_lost_days", "_repaired")
 
 
 class RotationVectorEnv(VectorEnv):  # type: ignore[type-arg]
@@ -166,13 +166,17 @@ class RandomJobRotationVectorEnv(RotationVectorEnv):
 
 
 def _info(outcome: Outcome, present: Array | bool) -> dict[str, Any]:
-    masks = np.empty((len(_INFO_MASKS), len(outcome.jsi)), bool)
+    masks, figures = np.empty((5, len(outcome.jsi)), bool), outcome.figures
     masks[:] = present
     return {
         "jsi": outcome.jsi,
-        "max_lost_days": outcome.figures[dynamics.MAX_LOST_DAYS],
-        "total_lost_days": outcome.figures[dynamics.TOTAL_LOST_DAYS],
-        "projected_lost_days": outcome.figures[dynamics.PROJECTED_LOST_DAYS],
+        "_jsi": masks[0],
+        "max_lost_days": figures[dynamics.MAX_LOST_DAYS],
+        "_max_lost_days": masks[1],
+        "total_lost_days": figures[dynamics.TOTAL_LOST_DAYS],
+        "_total_lost_days": masks[2],
+        "projected_lost_days": figures[dynamics.PROJECTED_LOST_DAYS],
+        "_projected_lost_days": masks[3],
         "repaired": outcome.flags[dynamics.REPAIRED],
-        **{name: masks[index] for index, name in enumerate(_INFO_MASKS)},
+        "_repaired": masks[4],
     }
