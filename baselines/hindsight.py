@@ -93,7 +93,7 @@ def _has_few_assignments(qualified: Array) -> bool:
 def _anneal_schedule(
     loads: Array, qualified: Array, prices: Array, level: float, trades: int, seed: int
 ) -> Array:
-    hours, workers, tasks = loads.shape
+    _hours, workers, tasks = loads.shape
     plan = priced_plan(loads, qualified, prices)
     if workers > 1 and level > 0:
         space = new_workspace(workers, random_state(seed))

@@ -27,7 +27,8 @@ MAX_WORKERS = 4
 POINTS = {1: 400, 2: 300, 3: 100, 4: 36}  # on each axis, by the number of workers
 _PILOT_SHARE, _PILOT_PASSES, _PILOT_DAYS = 0.45, 2, 200
 _SAMPLES, _QUANTILES = 8192, 32
-_REACH, _CORE = 4.5, 1.0  # how far down the grid goes, and its dense part, in spreads of visited JSI
+_CORE = 1.0  # the half-width of the grid's dense part, in spreads of visited JSI
+_EXPLORATION = 0.01  # pilots also take choices that are about this share worse, which a finer grid may prefer
 
 
 class _Model(NamedTuple):
@@ -119,8 +120,8 @@ def _grids(model: _Model, visited: Array | None, points: int) -> list[list[Array
             grids.append(list(np.linspace(low, high, points).T))
             continue
         centre, spread = visited[:, hour].mean(axis=0), np.maximum(visited[:, hour].std(axis=0), least_spread)
-        # The top is never cut off: JSI past the edge would vanish, and the policy would dump load there.
-        ends = np.arcsinh(np.maximum((np.array([low, high]) - centre) / spread, -_REACH) / _CORE)
+        # Nothing reachable is cut off: JSI past an edge would vanish, and the policy would dump load there.
+        ends = np.arcsinh((np.array([low, high]) - centre) / spread / _CORE)
         grids.append(list((centre + _CORE * spread * np.sinh(np.linspace(ends[0], ends[1], points))).T))
     return grids
 
@@ -161,10 +162,12 @@ def _simulate(solution: Solution) -> Array:
     """JSI [day, hour, worker] after each hour, under the solution's own model."""
     increments, places, _ = solution.model
     hours, workers = increments.shape[:2]
-    quantiles = np.random.default_rng(0).integers(_QUANTILES, size=(_PILOT_DAYS, hours, workers))
+    rng = np.random.default_rng(0)
+    quantiles = rng.integers(_QUANTILES, size=(_PILOT_DAYS, hours, workers))
     visited = np.zeros((_PILOT_DAYS, hours + 1, workers))
     for day, hour in np.ndindex(_PILOT_DAYS, hours):
-        chosen = places[solution.expected_objective(hour, visited[day, hour]).argmin()]
+        values = solution.expected_objective(hour, visited[day, hour])
+        chosen = places[(values * (1 - _EXPLORATION * rng.gumbel(size=len(values)))).argmin()]
         visited[day, hour + 1] = (
             visited[day, hour] + increments[hour, np.arange(workers), chosen, quantiles[day, hour]]
         )
@@ -200,7 +203,7 @@ def _expected_maxima(outcomes: Array) -> Array:
 def _spread_onto(grid: Array, outcomes: Array) -> Array:
     """[row, point]: the weights that average a function over outcomes[row, :] by linear interpolation.
 
-    Outcomes past the grid count as its edge: extrapolating makes the induction diverge.
+    Outcomes past the grid, which only recorded days can have, count as its edge.
     """
     weights = np.zeros((len(outcomes), len(grid)), np.float32)
     for row, column in np.ndindex(outcomes.shape):

@@ -11,8 +11,8 @@ from gymnasium.vector.utils import batch_space
 
 from rotation_env import dynamics
 from rotation_env.compiled import Array
-from rotation_env.env import RotationEnv
 from rotation_env.dynamics import Outcome
+from rotation_env.env import RotationEnv
 from rotation_env.errors import InputError, check_choice, check_whole, shown
 from rotation_env.generator import Recipe
 from rotation_env.problem_file import ProblemSource, load_problem

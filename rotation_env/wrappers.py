@@ -60,10 +60,10 @@ class Choices:
         self._repaired |= ~allowed
         self._made += 1
 
-    def extend(self, observations: Array) -> Array:
+    def extend(self, observations: Array, day_over: bool = False) -> Array:
         """Append the next task, one-hot, and which workers are taken."""
         task = np.zeros(self.assignment.shape, np.float32)
-        task[self._rows, self._task_order[self._problems, self._made]] = 1
+        task[self._rows, self._task_order[self._problems, self._made]] = not day_over
         return np.concatenate([observations, task, self._taken], axis=1, dtype=np.float32)
 
 
@@ -107,7 +107,7 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):  # type: i
     def _show(self, observation: Array, info: dict[str, Any], repaired: bool) -> tuple[Array, dict[str, Any]]:
         mask = self.action_masks().astype(np.int8)  # the type that `Discrete.sample` asks for
         info = info | {"jsi": info["jsi"].copy(), "repaired": repaired, "action_mask": mask}
-        return self._choices.extend(observation[None])[0], info
+        return self._choices.extend(observation[None], day_over=self._hour is None)[0], info
 
 
 class VectorOneChoiceAtATime(VectorWrapper):
@@ -145,7 +145,7 @@ class VectorOneChoiceAtATime(VectorWrapper):
             self._choices.clear()
             self._hour = observations, {key: value for key, value in info.items() if "final_" not in key}
             if "final_obs" in info:
-                info["final_obs"] = self._choices.extend(info["final_obs"])
+                info["final_obs"] = self._choices.extend(info["final_obs"], day_over=True)
                 info["final_info"]["repaired"], repaired = repaired, np.zeros_like(repaired)
         else:
             observations, info = self._hour[0], {key: value.copy() for key, value in self._hour[1].items()}

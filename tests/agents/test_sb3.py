@@ -1,0 +1,48 @@
+import itertools
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+
+from agents.vec_env import RotationVecEnv, make_vec_env
+from rotation_env import ACTION_FORMS, INFORMATION_LEVELS, OBJECTIVES, InputError, OneChoiceAtATime
+
+
+@pytest.mark.parametrize("env_id", ["JobRotation-v0", "RandomJobRotation-v0"])
+def test_sb3s_checker_has_nothing_to_say_on_any_mode(env_id):
+    for information, objective, actions in itertools.product(INFORMATION_LEVELS, OBJECTIVES, ACTION_FORMS):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            check_env(gym.make(env_id, information=information, objective=objective, actions=actions))
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_adapter_agrees_with_sb3s_own_vec_env(depot, masked):
+    wrap = OneChoiceAtATime if masked else lambda env: env
+    ours = VecMonitor(make_vec_env(num_envs=2, masked=masked, problem=depot))
+    theirs = VecMonitor(DummyVecEnv([lambda: wrap(gym.make("JobRotation-v0", problem=depot))] * 2))
+    for env in (ours, theirs):
+        env.set_options([{"scenario": 4}, {"scenario": 9}])
+    assert np.array_equal(ours.reset(), theirs.reset())
+    assert is_masking_supported(ours) == masked
+    for _ in range(24 if masked else 8):
+        assert not masked or np.array_equal(get_action_masks(ours), get_action_masks(theirs))
+        actions = np.array([ours.action_space.sample() for _ in range(2)])
+        (observations, rewards, dones, infos), expected = ours.step(actions), theirs.step(actions)
+        assert np.array_equal(rewards, expected[1])
+        assert np.array_equal(dones, expected[2])
+        assert dones.all() or np.array_equal(observations, expected[0])
+    assert (observations[:, 0] == 1).all()  # the first hour of a new day
+    for info, other in zip(infos, expected[3], strict=True):
+        assert info["episode"]["r"] == other["episode"]["r"]
+        for key in ("terminal_observation", "jsi", "max_lost_days", "repaired"):
+            assert np.array_equal(info[key], other[key])
+
+
+def test_adapter_needs_same_step_resets():
+    with pytest.raises(InputError, match="SameStep"):
+        RotationVecEnv(gym.make_vec("JobRotation-v0", 2))

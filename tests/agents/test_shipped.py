@@ -1,0 +1,109 @@
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from agents import SHIPPED_FOLDER
+from agents.checkpoint import load_checkpoint
+from agents.generalist.network import expected_lost_days
+from agents.loading import load_agent
+from baselines import make_policy, report_search
+from rotation_env import InputError, JobRotationEnv, Scenarios, generate_problem, load_problem
+from scripts.train_stock import PROBLEMS
+from tests.helpers import play, worst_days
+
+
+def test_shipped_weights_are_small_and_say_how_they_were_made():
+    names = [
+        "generalist",
+        *(f"{agent}-{problem}" for agent, problems in PROBLEMS.items() for problem in problems),
+    ]
+    assert sorted(folder.name for folder in SHIPPED_FOLDER.iterdir()) == sorted(names)
+    assert sum(path.stat().st_size for path in SHIPPED_FOLDER.glob("*/*")) < 10**7
+    for name in names:
+        card = load_checkpoint(SHIPPED_FOLDER / name)[0]
+        assert card.command.startswith(f"python -m agents.train --agent {card.agent}")
+        assert f"--seed {card.seed}" in card.command
+        assert card.steps > 0
+
+
+@pytest.mark.parametrize(
+    ("agent", "problem"), [(agent, name) for agent, names in PROBLEMS.items() for name in names]
+)
+def test_shipped_agents_score_what_their_card_says(agent, problem):
+    policy, card = load_agent(agent, problem), load_checkpoint(SHIPPED_FOLDER / f"{agent}-{problem}")[0]
+    env = gym.make_vec("JobRotation-v0", 2000, problem=problem, actions=policy.actions, days="validation")
+    observations, _ = env.reset(options={"scenario": np.arange(2000)})
+    for _ in range(8):
+        observations, _, _, _, info = env.step(policy(observations))
+        assert not info["repaired"].any()
+    assert info["max_lost_days"].mean() == pytest.approx(card.validation_lost_days, abs=0.05)
+
+
+def test_a_changed_problem_does_not_get_the_shipped_weights():
+    problem = load_problem("lifting-1")
+    with pytest.raises(InputError, match="no weights are shipped"):
+        load_agent("ppo", replace(problem, workers=problem.workers[::-1]))
+
+
+@given(st.integers(2, 7), st.integers(0, 2), st.integers(0, 1000))
+def test_shuffling_workers_and_tasks_shuffles_the_generalists_assignment(tasks, spare, seed):
+    problem = generate_problem(tasks + spare, tasks, seed=seed, hours=4, skill_levels=2)
+    # Twins could trade places without anything being wrong.
+    problem = replace(
+        problem,
+        workers=tuple(replace(w, percentile=w.percentile + n / 8) for n, w in enumerate(problem.workers)),
+    )
+    rng, day = np.random.default_rng(seed), problem.scenarios(1, "fresh")
+    workers, order = rng.permutation(tasks + spare), rng.permutation(tasks)
+    shuffled = replace(
+        problem,
+        workers=tuple(problem.workers[w] for w in workers),
+        tasks=tuple(problem.tasks[t] for t in order),
+    )
+    lifts = np.split(day.demands, np.cumsum([len(task.lifts) for task in problem.tasks]), axis=2)
+    same_day = Scenarios(shuffled, np.concatenate([lifts[task] for task in order], axis=2))
+    (plain,), (mixed,) = (
+        play(load_agent("generalist", days.problem), days.problem, 1, days) for days in (day, same_day)
+    )
+    assert plain.repairs == 0
+    assert np.array_equal(workers[mixed.schedule], plain.schedule[:, order])
+
+
+def test_generalist_acts_alike_on_a_batch_and_one_at_a_time():
+    env = gym.make_vec("RandomJobRotation-v0", 6, workers=5, tasks=4, skill_levels=2)
+    policy = load_agent("generalist", env.layout)
+    observations, _ = env.reset(seed=0)
+    for hour in range(12):
+        actions = policy(observations)
+        assert np.array_equal(actions, [policy(observation) for observation in observations])
+        observations, *_, info = env.step(actions)
+        assert not info["repaired"].any()
+        if hour == 2:
+            observations, _ = env.reset(options={"reset_mask": np.arange(6) < 2})
+
+
+@pytest.mark.parametrize("size", [(1, 1, 1), (2, 1, 3), (3, 3, 30)])
+def test_generalist_plays_odd_sizes(size):
+    problem = generate_problem(*size[:2], hours=size[2])
+    env = JobRotationEnv(problem)
+    assert load_agent("generalist", problem)(env.reset(seed=0)[0]) in env.action_space
+
+
+def test_generalist_beats_recourse():
+    ours, theirs = (
+        worst_days(policy, "lifting-9", 50)
+        for policy in (load_agent("generalist", "lifting-9"), make_policy("recourse", "lifting-9"))
+    )
+    assert ours.mean() < theirs.mean() - 2
+
+
+def test_the_networks_closed_form_is_the_searchs():
+    for mean in (1.0, 1.5, 1.58, 2.0):
+        assert expected_lost_days(*torch.tensor([mean, 0.05], dtype=torch.float64)).item() == pytest.approx(
+            report_search.expected_lost_days(mean, 0.05**2)
+        )

@@ -1,0 +1,149 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from agents import SHIPPED_FOLDER, train
+from agents.checkpoint import load_checkpoint
+from agents.live import ModelPolicy
+from agents.loading import load_agent
+from agents.stock_learner import StockLearner
+from agents.stock_policy import StockPolicy
+from baselines import make_policy
+from rotation_env import InputError, JobRotationEnv, load_problem
+from tests.helpers import play, python, start_python, wait_until, worst_days
+
+
+def arguments(agent, folder, steps, *more):
+    return ["--agent", agent, "--problem", "lifting-1", "--steps", str(steps), "--out", str(folder), *more]
+
+
+def curve(folder):
+    with (folder / "learning-curve.csv").open() as file:
+        return [(int(row["steps"]), float(row["validation_lost_days"])) for row in csv.DictReader(file)]
+
+
+def test_a_killed_run_resumes_and_beats_random(tmp_path):
+    command = arguments("ppo", tmp_path, 100_000)
+    process = start_python("-m", "agents.train", *command, cwd=tmp_path)
+    wait_until(lambda: (tmp_path / "learning-curve.csv").exists() and len(curve(tmp_path)) >= 2)
+    process.kill()
+    process.wait()
+    before = curve(tmp_path)
+    assert before[-1][0] < 100_000
+    assert train.main(command) == 0
+
+    after, card = curve(tmp_path), load_checkpoint(tmp_path)[0]
+    assert after[: len(before)] == before
+    assert after[-1][0] >= 100_000
+    assert (card.steps, card.validation_lost_days) == min(after, key=lambda point: point[1])
+    assert (tmp_path / "learning-curve.png").stat().st_size > 0
+    assert list((tmp_path / "tensorboard").glob("events.*"))
+    learned, chance = (
+        worst_days(p, "lifting-1", 100).mean()
+        for p in (load_agent(tmp_path, "lifting-1"), make_policy("random", "lifting-1"))
+    )
+    assert learned < chance - 5
+
+    with pytest.raises(InputError, match="another seed"):
+        train.main([*command, "--seed", "1"])
+    assert curve(tmp_path) == after
+
+
+@pytest.mark.parametrize(
+    "shipped", ["ppo-lifting-1", "ppo-lifting-9", "dqn-lifting-1", "maskable-ppo-staffing-9"]
+)
+def test_stored_weights_act_as_sb3_does_and_state_survives(shipped):
+    card = load_checkpoint(SHIPPED_FOLDER / shipped)[0]
+    card.settings.update(steps=6000, envs=64)
+    problem = load_problem(card.problem)
+    learner, resumed = StockLearner(card, problem), StockLearner(card, problem)
+    learner.learn(lambda figures: None)
+    ours, theirs = (
+        StockPolicy(card, learner.weights(), problem),
+        ModelPolicy(learner.model, problem, "realtime"),
+    )
+    assert np.array_equal(*([day.schedule for day in play(policy, problem, 3)] for policy in (ours, theirs)))
+    resumed.restore(learner.state(), learner.steps)
+    np.testing.assert_equal(resumed.state(), learner.state())
+    assert any(name.startswith("optimizer") for name in resumed.state())
+
+
+def test_generalist_trains_and_goes_on(tmp_path):
+    (tmp_path / "small.toml").write_text("envs = 8\nvalidation_days = 4\ncheckpoints = 2\nupdates = 3\n")
+    weights = []
+    for steps in (200, 600):
+        assert (
+            train.main(
+                arguments("generalist", tmp_path / "run", steps, "--settings", str(tmp_path / "small.toml"))
+            )
+            == 0
+        )
+        assert steps <= curve(tmp_path / "run")[-1][0] < steps + 100
+        weights.append((tmp_path / "run" / "resume.safetensors").read_bytes())
+    assert weights[0] != weights[1]
+    assert play(load_agent(tmp_path / "run", "staffing-20"), "staffing-20", 1)[0].repairs == 0
+
+
+def test_mistakes_in_training(tmp_path):
+    for text, message in [
+        ("envz = 3", "a setting must be one of"),
+        ("envs = 0", "envs must be"),
+        ("model = { nonsense = 1 }", "nonsense"),
+    ]:
+        (tmp_path / "bad.toml").write_text(text)
+        with pytest.raises(InputError, match=message):
+            train.main(arguments("ppo", tmp_path / "run", 10, "--settings", str(tmp_path / "bad.toml")))
+    with pytest.raises(InputError, match="small crew"):
+        train.main(["--agent", "dqn", "--problem", "staffing-20", "--out", str(tmp_path / "run")])
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.fixture
+def checkpoint(tmp_path):
+    return shutil.copytree(SHIPPED_FOLDER / "ppo-lifting-1", tmp_path / "agent")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "format 2 is newer"),
+        ({"information": "known"}, "another information level"),
+        ({"shape": [8, 5, 5]}, "another size"),
+        ({"seed": "0"}, "seed has the wrong type"),
+        ({"weights": "../other"}, "not the name of a weights file"),
+        ({"extra": 1}, "unknown keys"),
+    ],
+)
+def test_a_wrong_card_is_refused(checkpoint, change, message):
+    card = checkpoint / "agent.json"
+    card.write_text(json.dumps(json.loads(card.read_text()) | change))
+    with pytest.raises(InputError, match=message):
+        load_agent(checkpoint, "lifting-1")
+
+
+@pytest.mark.parametrize("pattern", ["agent.json", "weights-*"])
+def test_a_damaged_file_is_refused(checkpoint, pattern):
+    path = next(checkpoint.glob(pattern))
+    path.write_bytes(path.read_bytes()[:-9] + b"#" * 9)
+    with pytest.raises(InputError, match=f"{path.name} is damaged"):
+        load_agent(checkpoint, "lifting-1")
+
+
+def test_another_level_is_refused(checkpoint):
+    with pytest.raises(InputError, match="made for the information level 'realtime'"):
+        load_agent(checkpoint, "lifting-1", information="known")
+    with pytest.raises(InputError, match="another size or information level"):
+        load_agent(checkpoint, "lifting-1")(JobRotationEnv(information="known").reset()[0])
+
+
+def test_a_fresh_process_takes_the_same_actions(tmp_path):
+    code = "from agents.loading import load_agent; from tests.helpers import play\n"
+    code += "print([[d.schedule.tolist() for d in play(load_agent(a, 'lifting-9'), 'lifting-9', 3)] for a in ('ppo', 'generalist')])"
+    here = [
+        [day.schedule.tolist() for day in play(load_agent(name, "lifting-9"), "lifting-9", 3)]
+        for name in ("ppo", "generalist")
+    ]
+    assert json.loads(python("-c", code, cwd=tmp_path).stdout) == here

@@ -1,0 +1,42 @@
+import sys
+
+import pytest
+
+POLICIES = """
+import os, pathlib, time
+import numpy as np
+import rotation_env
+
+def noisy(problem):
+    own = np.random.default_rng(0)
+    def act(observation):
+        time.sleep(0.004 * pathlib.Path("slow").exists())
+        return np.roll(np.random.permutation(4), own.integers(4))
+    return act
+
+@rotation_env.declare(information="known", actions="scores")
+def informed(problem):
+    layout = rotation_env.ObservationLayout.of(problem, "known")
+    return lambda observation: np.full(16, layout.split(observation).whole_day.max() / 1000)
+
+def illegal(problem):
+    return lambda observation: [0, 0, 0, 0]
+
+class Breaks:
+    def __init__(self, problem): pass
+    def reset(self, seed): self.scenario = seed
+    def __call__(self, observation): return [0, 1, 2, 3 // (self.scenario != 3)]
+
+def dies(problem):
+    os._exit(3)
+"""
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    """A user's folder, with policies in `mine.py`."""
+    (tmp_path / "mine.py").write_text(POLICIES)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield tmp_path
+    sys.modules.pop("mine", None)

@@ -1,0 +1,100 @@
+"""The layout, the package, and the manual."""
+
+import ast
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from tests.helpers import ENVIRONMENT, ROOT, python
+
+FLOORS = ["rotation_env", "baselines", "agents", "eval"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("package", FLOORS)
+def test_imports_run_one_way(package):
+    forbidden = {*FLOORS[FLOORS.index(package) + 1 :], "scripts", "benchmarks", "tests"}
+    forbidden |= {"rotation_env": {"torch", "pulp"}, "baselines": {"torch"}}.get(package, set())
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            names = (
+                [alias.name for alias in node.names]
+                if isinstance(node, ast.Import)
+                else [getattr(node, "module", None) or ""]
+            )
+            assert not {name.split(".")[0] for name in names} & forbidden, path
+
+
+def test_the_wheel_works_from_any_folder_and_imports_lightly(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for package in FLOORS:
+        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    shipped = {
+        path.relative_to(source).as_posix()
+        for package in FLOORS
+        for path in (source / package).rglob("*")
+        if path.is_file()
+    }
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
+    )
+    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == shipped
+        wheel.extractall(site)
+    code = "import sys, gymnasium, rotation_env; gymnasium.spec('JobRotation-v0'); rotation_env.load_problem('staffing-3')\n"
+    code += "print(rotation_env.__file__, {'torch', 'pulp', 'matplotlib'} & set(sys.modules))"
+    done = python("-c", code, cwd=tmp_path, env=ENVIRONMENT | {"PYTHONPATH": str(site)})
+    assert done.stdout.split() == [str(site / "rotation_env" / "__init__.py"), "set()"]
+
+
+@pytest.mark.parametrize(
+    ("example", "expected"),
+    [
+        ("ppo", "realtime    ppo"),
+        ("maskable_ppo", "realtime    maskable"),
+        ("subprocess_envs", "spawn [ True  True]"),
+        ("vector_wrappers", "episodes of 8 steps"),
+        ("minari_dataset", "10 episodes, 80 steps; the rewards replay: True"),
+    ],
+)
+def test_examples_run(tmp_path, example, expected):
+    done = python(ROOT / "examples" / f"{example}.py", cwd=tmp_path)
+    assert expected in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run(page, tmp_path):
+    """A page's blocks run in order in one folder. A block that starts with a file's name is saved as that file.
+
+    `sh` blocks are run. `console` blocks show commands that take minutes or need a cluster, and are not.
+    """
+    script = []
+    for language, code in re.findall(
+        r"^```(python|toml|csv|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+    ):
+        if named := re.match(r"# (\S+\.\w+)\n", code):
+            (tmp_path / named[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            script.append(code)
+        else:
+            assert language == "sh"
+            for _, flag, module, *arguments in map(shlex.split, code.replace("\\\n", "").splitlines()):
+                assert flag == "-m"
+                script.append(
+                    f"assert __import__('importlib').import_module({module!r}).main({arguments!r}) == 0"
+                )
+    done = python("-c", "\n".join(script), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
