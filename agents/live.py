@@ -35,9 +35,7 @@ class ModelPolicy:
             return self._predict(observation)
         choices = Choices(1, self._arrays.qualified, self._arrays.task_order)
         while not choices.complete:
-            masks = (
-                {"action_masks": choices.masks()} if "Maskable" in type(self._model.policy).__name__ else {}
-            )
+            masks = {"action_masks": choices.masks()} if "Maskable" in type(self._model.policy).__name__ else {}
             choices.choose(self._predict(choices.extend(observation[None]), **masks))
         return choices.assignment[0]
 

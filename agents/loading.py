@@ -29,9 +29,7 @@ def load_agent(
     card, weights = load_checkpoint(folder)
     with located(str(agent)):
         if information not in (None, card.information):
-            raise InputError(
-                f"it was made for the information level {card.information!r}, not {information!r}"
-            )
+            raise InputError(f"it was made for the information level {card.information!r}, not {information!r}")
         if card.agent == "generalist":
             from agents.generalist import Generalist
 

@@ -13,9 +13,9 @@ _OPEN_TABLES = ("model", "policy")  # Stable-Baselines3 checks these itself
 
 def settings_for(agent: str, workers: int, overrides: Path | None, steps: int | None) -> dict[str, Any]:
     settings = _read(Path(__file__).with_suffix(".toml"))[agent]
-    large = settings.pop("large", {})
-    if workers > _MOST_WORKERS_OF_SMALL:
-        settings = _merged(settings, large)
+    small = settings.pop("small", {})
+    if workers <= _MOST_WORKERS_OF_SMALL:
+        settings = _merged(settings, small)
     if overrides is not None:
         with located(str(overrides)):
             settings = _merged(settings, _read(overrides))

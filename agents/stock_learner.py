@@ -14,10 +14,10 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from agents.checkpoint import Card, Weights, prefixed, under
-from agents.stock_policy import StockPolicy
+from agents.stock_policy import StockPolicy, activation_of
 from agents.torch_state import set_state, state_of, weights_of
 from agents.vec_env import make_vec_env
-from rotation_env import Problem
+from rotation_env import InputError, Problem
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN}
 _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones", "pos", "full")
@@ -33,14 +33,17 @@ class StockLearner:
             num_envs=settings["envs"], masked=card.agent == "maskable-ppo", problem=problem, **self._arguments
         )
         rate = settings["model"]["learning_rate"]
-        self.model = _ALGORITHMS[card.agent](
-            "MlpPolicy",
-            _ScaledReward(env, settings["reward_scale"]),
-            seed=card.seed,
-            device="cpu",
-            **settings["model"] | {"learning_rate": lambda remaining: rate * max(remaining, 0.02)},
-            policy_kwargs=dict(settings["policy"]),
-        )
+        try:
+            self.model = _ALGORITHMS[card.agent](
+                "MlpPolicy",
+                _ScaledReward(env, settings["reward_scale"]),
+                seed=card.seed,
+                device="cpu",
+                **settings["model"] | {"learning_rate": lambda remaining: rate * max(remaining, 0.02)},
+                policy_kwargs=settings["policy"] | {"activation_fn": getattr(torch.nn, activation_of(card))},
+            )
+        except (TypeError, AssertionError) as error:  # how SB3 refuses an argument
+            raise InputError(f"Stable-Baselines3 refuses these settings: {error}") from None
         self.model.set_logger(Logger(None, []))
 
     @property
@@ -54,19 +57,13 @@ class StockLearner:
     def weights(self) -> Weights:
         policy = self.model.policy
         path = (
-            policy.q_net.q_net
-            if self._card.agent == "dqn"
-            else [*policy.mlp_extractor.policy_net, policy.action_net]
+            policy.q_net.q_net if self._card.agent == "dqn" else [*policy.mlp_extractor.policy_net, policy.action_net]
         )
-        return weights_of(
-            torch.nn.Sequential(*(layer for layer in path if isinstance(layer, torch.nn.Linear)))
-        )
+        return weights_of(torch.nn.Sequential(*(layer for layer in path if isinstance(layer, torch.nn.Linear))))
 
     def validate(self) -> float:
         days = self._card.settings["validation_days"]
-        env = gym.make_vec(
-            "JobRotation-v0", days, problem=self._problem, days="validation", **self._arguments
-        )
+        env = gym.make_vec("JobRotation-v0", days, problem=self._problem, days="validation", **self._arguments)
         policy = StockPolicy(self._card, self.weights(), self._problem)
         observations, info = env.reset(options={"scenario": np.arange(days)})
         for _ in range(self._problem.hours):
@@ -76,9 +73,7 @@ class StockLearner:
     def state(self) -> Weights:
         state = state_of(self.model.policy, self.model.policy.optimizer)
         if self._card.agent == "dqn":
-            state |= prefixed(
-                "replay", {name: getattr(self.model.replay_buffer, name) for name in _REPLAY_FIELDS}
-            )
+            state |= prefixed("replay", {name: getattr(self.model.replay_buffer, name) for name in _REPLAY_FIELDS})
         return state
 
     def restore(self, state: Weights, steps: int) -> None:

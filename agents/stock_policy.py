@@ -7,6 +7,7 @@ from rotation_env import InputError, ObservationLayout, Problem
 from rotation_env.actions import ActionForm
 from rotation_env.arrays import arrays_of
 from rotation_env.compiled import Array
+from rotation_env.errors import check_choice
 from rotation_env.wrappers import Choices
 
 
@@ -27,7 +28,7 @@ class StockPolicy:
             inputs, outputs = inputs + tasks + workers, workers
         else:
             outputs = int(getattr(ActionForm(card.actions, problem.qualified).space, "n", workers * tasks))
-        self._layers = _layers(weights)
+        self._layers, self._rectified = _layers(weights), activation_of(card) == "ReLU"
         made_for = self._layers[0][0].shape[0], self._layers[-1][0].shape[1]
         if made_for != (inputs, outputs):
             raise InputError(
@@ -55,17 +56,23 @@ class StockPolicy:
     def _choose_in_turn(self, batch: Array) -> Array:
         choices = Choices(len(batch), self._arrays.qualified, self._arrays.task_order)
         while not choices.complete:
-            choices.choose(
-                np.where(choices.masks(), self._forward(choices.extend(batch)), -np.inf).argmax(axis=1)
-            )
+            choices.choose(np.where(choices.masks(), self._forward(choices.extend(batch)), -np.inf).argmax(axis=1))
         return choices.assignment
 
     def _forward(self, values: Array) -> Array:
         for weight, bias in self._layers[:-1]:
             values = values @ weight + bias
-            values = np.maximum(values, 0) if self._agent == "dqn" else np.tanh(values)  # SB3's defaults
+            values = np.maximum(values, 0) if self._rectified else np.tanh(values)
         weight, bias = self._layers[-1]
         return (values @ weight + bias).astype(np.float32)
+
+
+def activation_of(card: Card) -> str:
+    """The name of the torch module between the layers: the settings', or else SB3's default."""
+    default = "ReLU" if card.agent == "dqn" else "Tanh"
+    return check_choice(
+        "activation_fn", card.settings.get("policy", {}).get("activation_fn", default), ("ReLU", "Tanh")
+    )
 
 
 def _layers(weights: Weights) -> list[tuple[Array, Array]]:

@@ -18,14 +18,10 @@ if TYPE_CHECKING:
 def main(arguments: list[str]) -> int:
     parser = cli.Parser("agents.train", __doc__)
     parser.add_argument("--agent", required=True, choices=AGENTS)
-    parser.add_argument(
-        "--problem", help="a name or a path; the generalist trains on generated problems only"
-    )
+    parser.add_argument("--problem", help="a name or a path; the generalist trains on generated problems only")
     parser.add_argument("--steps", type=int, help="default: the agent's settings")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--out", type=Path, required=True, help="an interrupted run in this folder is resumed"
-    )
+    parser.add_argument("--out", type=Path, required=True, help="an interrupted run in this folder is resumed")
     parser.add_argument("--information", choices=INFORMATION_LEVELS, default="realtime")
     parser.add_argument("--objective", choices=OBJECTIVES, default="max")
     parser.add_argument("--settings", type=Path, help="a TOML file that overrides the agent's settings")
@@ -41,9 +37,7 @@ def main(arguments: list[str]) -> int:
     prepare = _prepare_generalist if options.agent == "generalist" else _prepare_stock
     learner, card = prepare(options, parser.command_line(arguments))
     best = train(learner, card, options.out)
-    print(
-        f"kept step {best.steps}: {best.validation_lost_days:.2f} lost days on validation days, in {options.out}"
-    )
+    print(f"kept step {best.steps}: {best.validation_lost_days:.2f} lost days on validation days, in {options.out}")
     return 0
 
 
@@ -78,10 +72,7 @@ def _prepare_generalist(options: argparse.Namespace, command: str) -> tuple["Lea
         raise InputError("the generalist learns with --information realtime and --objective max only")
     if options.problem is not None:
         load_problem(options.problem)
-        print(
-            "note: the generalist trains on generated problems only, so --problem has no effect",
-            file=sys.stderr,
-        )
+        print("note: the generalist trains on generated problems only, so --problem has no effect", file=sys.stderr)
     card = Card(
         agent="generalist",
         problem="generated problems",

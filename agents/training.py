@@ -55,9 +55,7 @@ def train(learner: Learner, card: Card, folder: Path) -> Point:
         if learner.steps < total:
             with (
                 SummaryWriter(folder / "tensorboard", purge_step=learner.steps + 1) as log,
-                tqdm(
-                    total=total, initial=learner.steps, unit="step", unit_scale=True, desc=card.agent
-                ) as bar,
+                tqdm(total=total, initial=learner.steps, unit="step", unit_scale=True, desc=card.agent) as bar,
             ):
                 learner.learn(lambda figures: run.after_update(figures, log, bar))
                 run.after_update({}, log, bar)
@@ -86,10 +84,7 @@ class _Run:
         steps, settings = self._learner.steps, self._card.settings
         bar.update(min(steps, bar.total) - bar.n)
         last = self.curve[-1].steps if self.curve else 0
-        if (
-            steps * settings["checkpoints"] // settings["steps"]
-            == last * settings["checkpoints"] // settings["steps"]
-        ):
+        if steps * settings["checkpoints"] // settings["steps"] == last * settings["checkpoints"] // settings["steps"]:
             return
         point = Point(steps, round(time.perf_counter() - self._started, 1), self._learner.validate())
         self.curve.append(point)
@@ -100,9 +95,7 @@ class _Run:
         for name, value in (figures | {"validation/lost_days": point.validation_lost_days}).items():
             log.add_scalar(name, value, steps)
         log.flush()
-        bar.set_postfix(
-            validation=f"{point.validation_lost_days:.2f}", best=f"{self.best.validation_lost_days:.2f}"
-        )
+        bar.set_postfix(validation=f"{point.validation_lost_days:.2f}", best=f"{self.best.validation_lost_days:.2f}")
 
     def publish(self) -> None:
         card = replace(self._card, steps=self.best.steps, validation_lost_days=self.best.validation_lost_days)
@@ -112,9 +105,7 @@ class _Run:
     def _save_resume(self) -> None:
         record = json.dumps({"format": FORMAT, "card": asdict(self._card), "curve": self.curve})
         state = prefixed("learner", self._learner.state()) | prefixed("best", self._best_weights)
-        write_whole(
-            self._folder / RESUME_FILE, pack(state | {"record": np.frombuffer(record.encode(), np.uint8)})
-        )
+        write_whole(self._folder / RESUME_FILE, pack(state | {"record": np.frombuffer(record.encode(), np.uint8)}))
 
     def _resume(self) -> None:
         state = unpack(RESUME_FILE, (self._folder / RESUME_FILE).read_bytes())
@@ -135,18 +126,14 @@ class _Run:
 
 def _identity(card: Card) -> dict[str, object]:
     """What must stay the same for a run to go on. Its length may change."""
-    identity = card.recipe | {"seed": card.seed}
-    settings = identity.pop("settings")
-    return identity | {name: value for name, value in settings.items() if name != "steps"}
+    return card.recipe | card.settings | {"seed": card.seed, "settings": None, "steps": None}
 
 
 def _draw_curve(curve: list[Point], best: Point, title: str, folder: Path) -> None:
     with plain_text():
         figure = Figure(figsize=(6.4, 3.8), layout="constrained")
         axes = figure.subplots()
-        axes.plot(
-            [point.steps for point in curve], [point.validation_lost_days for point in curve], marker="."
-        )
+        axes.plot([point.steps for point in curve], [point.validation_lost_days for point in curve], marker=".")
         axes.plot(best.steps, best.validation_lost_days, "*", markersize=14, label="the checkpoint kept")
         axes.set(title=title, xlabel="training steps", ylabel="mean lost days on validation days")
         axes.legend()

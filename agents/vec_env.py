@@ -72,9 +72,7 @@ class RotationVecEnv(VecEnv):
             raise InputError("the envs are one object, so an attribute can only be set for all of them")
         setattr(self.env.unwrapped, attr_name, value)
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         """Call a method that answers for every env at once, such as `action_masks`."""
         answers = self._attribute(method_name)(*args, **kwargs)
         return [answers[row] for row in self._get_indices(indices)]

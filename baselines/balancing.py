@@ -47,14 +47,7 @@ def new_workspace(workers: int, state: Array) -> Workspace:
     costs = np.empty(_WAYS, np.float32)
     changes, sums = np.empty((2, _MOST_HOURS), np.float32), np.empty((2, _WAYS), np.float32)
     return Workspace(
-        state,
-        noise,
-        np.empty(workers),
-        np.empty(_MOST_HOURS, np.int64),
-        changes,
-        sums,
-        costs,
-        costs.view(np.int32),
+        state, noise, np.empty(workers), np.empty(_MOST_HOURS, np.int64), changes, sums, costs, costs.view(np.int32)
     )
 
 
@@ -94,9 +87,7 @@ def trade(balance: Balance, plan: Array, temperature: float, space: Workspace) -
 
 
 @lean_kernel
-def trade_between(
-    balance: Balance, plan: Array, one: int, other: int, temperature: float, space: Workspace
-) -> bool:
+def trade_between(balance: Balance, plan: Array, one: int, other: int, temperature: float, space: Workspace) -> bool:
     """Redraw how two workers share their hours, from the Boltzmann distribution.
 
     `space.totals` must match the plan, and is kept so. Returns whether anything changed.
@@ -140,9 +131,7 @@ def _subset_sums(start: float, changes: Array, count: int, sums: Array) -> None:
 
 
 @inline_kernel
-def _draw_way(
-    balance: Balance, one: int, other: int, count: int, temperature: float, space: Workspace
-) -> int:
+def _draw_way(balance: Balance, one: int, other: int, count: int, temperature: float, space: Workspace) -> int:
     """The subset of hours to swap, as bits. The least cost after Gumbel noise is a Boltzmann draw."""
     own, theirs, costs = space.sums[0], space.sums[1], space.costs
     _subset_sums(space.totals[one], space.changes[0], count, own)
@@ -151,14 +140,12 @@ def _draw_way(
     own_weight, their_weight = np.float32(balance.weight[one]), np.float32(balance.weight[other])
     heat = np.float32(temperature)
     for way in range(1 << count):
-        costs[way] = (
-            own_weight * soft_exp(own[way]) + their_weight * soft_exp(theirs[way]) + heat * noise[way]
-        )
+        costs[way] = own_weight * soft_exp(own[way]) + their_weight * soft_exp(theirs[way]) + heat * noise[way]
     # Positive floats sort as their bits do. With the way in the low bits, one integer minimum finds it.
     least = np.int32(2**31 - 1)
     for way in range(1 << count):
         least = min(least, np.int32(space.cost_bits[way] & -_WAYS | way))
-    return least & (_WAYS - 1)
+    return int(least & (_WAYS - 1))
 
 
 @lean_kernel

@@ -62,9 +62,7 @@ def solve_hindsight(
     bound = max(bound, np.where(allowed, table, np.inf).min(axis=1).max())  # someone takes the heaviest hour
     proven = value <= bound * (1 + TOLERANCE)
     if small and not proven:
-        better, proven = search_exactly(
-            table, legal_assignments(allowed), prices, value, int(effort * _NODES)
-        )
+        better, proven = search_exactly(table, legal_assignments(allowed), prices, value, int(effort * _NODES))
         if better is not None:
             schedule, value = better, float(schedule_jsi(better, table, allowed).max())
     return Hindsight(schedule, value, value if proven else float(bound), bool(proven))
@@ -84,15 +82,10 @@ class HindsightPolicy(KnownDayPolicy):
 def _has_few_assignments(qualified: Array) -> bool:
     """And whether skills are levels, as `legal_assignments` needs."""
     by_demand = qualified[:, np.argsort(qualified.sum(axis=0))]
-    return (
-        bool((by_demand[:, :-1] <= by_demand[:, 1:]).all())
-        and count_assignments(qualified) <= _MOST_ASSIGNMENTS
-    )
+    return bool((by_demand[:, :-1] <= by_demand[:, 1:]).all()) and count_assignments(qualified) <= _MOST_ASSIGNMENTS
 
 
-def _anneal_schedule(
-    loads: Array, qualified: Array, prices: Array, level: float, trades: int, seed: int
-) -> Array:
+def _anneal_schedule(loads: Array, qualified: Array, prices: Array, level: float, trades: int, seed: int) -> Array:
     _hours, workers, tasks = loads.shape
     plan = priced_plan(loads, qualified, prices)
     if workers > 1 and level > 0:
@@ -104,9 +97,7 @@ def _anneal_schedule(
 
 
 @kernel
-def _least_maximum(
-    loads: Array, allowed: Array, weight: Array, plan: Array, trades: int, space: Workspace
-) -> Array:
+def _least_maximum(loads: Array, allowed: Array, weight: Array, plan: Array, trades: int, space: Workspace) -> Array:
     """Anneal in cycles, sharpening the soft maximum as it cools. Loads are in units of the bound."""
     workers = len(weight)
     best_plan, best = plan.copy(), np.inf
@@ -136,14 +127,10 @@ def _checked(loads: ArrayLike, qualified: ArrayLike | None) -> tuple[Array, Arra
         raise InputError(f"loads must be [hour, worker, task]; got the shape {table.shape}")
     check_size(table.shape[1], table.shape[2], table.shape[0])
     if len(bad := np.argwhere(~np.isfinite(table) | (table < 0))):
-        raise InputError(
-            f"loads must be finite and not negative; loads{bad[0].tolist()} is {table[tuple(bad[0])]}"
-        )
+        raise InputError(f"loads must be finite and not negative; loads{bad[0].tolist()} is {table[tuple(bad[0])]}")
     allowed = np.ones(table.shape[1:], bool) if qualified is None else np.array(qualified, bool, order="C")
     if allowed.shape != table.shape[1:]:
-        raise InputError(
-            f"qualified must be [worker, task], {table.shape[1:]}; got the shape {allowed.shape}"
-        )
+        raise InputError(f"qualified must be [worker, task], {table.shape[1:]}; got the shape {allowed.shape}")
     if not allowed[linear_sum_assignment(allowed, maximize=True)].all():
         raise InputError("no assignment gives every task a qualified worker of its own")
     return table, allowed

@@ -11,15 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.places import plan_of
-from rotation_env import (
-    OBJECTIVES,
-    InputError,
-    ObservationLayout,
-    Problem,
-    jsi_of,
-    legal_assignments,
-    lost_days,
-)
+from rotation_env import OBJECTIVES, InputError, ObservationLayout, Problem, jsi_of, legal_assignments, lost_days
 from rotation_env.compiled import Array, kernel
 from rotation_env.errors import check_choice, check_number
 
@@ -48,13 +40,8 @@ class Solution(NamedTuple):
         after = jsi[:, None, None] + increments[hour]
         if hour + 1 == len(increments):
             return _final_values(after[np.arange(len(jsi)), places], objective)
-        weights = [
-            _spread_onto(grid, outcomes) for grid, outcomes in zip(self.grids[hour + 1], after, strict=True)
-        ]
-        spans = [
-            slice(used[0], used[-1] + 1)
-            for used in (np.flatnonzero(weight.any(axis=0)) for weight in weights)
-        ]
+        weights = [_spread_onto(grid, outcomes) for grid, outcomes in zip(self.grids[hour + 1], after, strict=True)]
+        spans = [slice(used[0], used[-1] + 1) for used in (np.flatnonzero(weight.any(axis=0)) for weight in weights)]
         value = self.values[hour + 1][tuple(spans)]
         for done, (weight, span) in enumerate(zip(weights, spans, strict=True)):
             value = weight[:, span] @ value.reshape(len(weight) ** done, span.stop - span.start, -1)
@@ -128,9 +115,7 @@ def _grids(model: _Model, visited: Array | None, points: int) -> list[list[Array
 
 def _induct(model: _Model, grids: list[list[Array]]) -> Solution:
     hours, workers = model.increments.shape[:2]
-    days = np.meshgrid(
-        *(lost_days(grid).astype(np.float32) for grid in grids[hours]), indexing="ij", sparse=True
-    )
+    days = np.meshgrid(*(lost_days(grid).astype(np.float32) for grid in grids[hours]), indexing="ij", sparse=True)
     values = [reduce(np.maximum if model.objective == "max" else np.add, days)]
     for hour in range(hours - 1, 0, -1):
         moves = [
@@ -168,9 +153,7 @@ def _simulate(solution: Solution) -> Array:
     for day, hour in np.ndindex(_PILOT_DAYS, hours):
         values = solution.expected_objective(hour, visited[day, hour])
         chosen = places[(values * (1 - _EXPLORATION * rng.gumbel(size=len(values)))).argmin()]
-        visited[day, hour + 1] = (
-            visited[day, hour] + increments[hour, np.arange(workers), chosen, quantiles[day, hour]]
-        )
+        visited[day, hour + 1] = visited[day, hour] + increments[hour, np.arange(workers), chosen, quantiles[day, hour]]
     return visited[:, 1:]
 
 
@@ -207,10 +190,8 @@ def _spread_onto(grid: Array, outcomes: Array) -> Array:
     """
     weights = np.zeros((len(outcomes), len(grid)), np.float32)
     for row, column in np.ndindex(outcomes.shape):
-        above = min(max(np.searchsorted(grid, outcomes[row, column]), 1), len(grid) - 1)
-        share = min(
-            max((outcomes[row, column] - grid[above - 1]) / (grid[above] - grid[above - 1]), 0.0), 1.0
-        )
+        above = min(max(int(np.searchsorted(grid, outcomes[row, column])), 1), len(grid) - 1)
+        share = min(max((outcomes[row, column] - grid[above - 1]) / (grid[above] - grid[above - 1]), 0.0), 1.0)
         weights[row, above] += share / outcomes.shape[1]
         weights[row, above - 1] += (1 - share) / outcomes.shape[1]
     return weights

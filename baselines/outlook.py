@@ -26,12 +26,7 @@ class OutlookReader:
     """Joins an observation to a forecast's mean and variance [hour, worker, task]."""
 
     def __init__(self, problem: Problem, information: str, mean: Array, variance: Array) -> None:
-        self._problem, self._mean, self._variance, self._qualified = (
-            problem,
-            mean,
-            variance,
-            problem.qualified,
-        )
+        self._problem, self._mean, self._variance, self._qualified = (problem, mean, variance, problem.qualified)
         self._layout = ObservationLayout.of(
             problem, check_choice("information", information, ("realtime", "hour-ahead"))
         )

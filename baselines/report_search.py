@@ -25,9 +25,7 @@ def search(start: Array, outlook: Outlook, state: Array) -> Array:
     `state` is from `random_state`, and is advanced.
     """
     workers = len(outlook.jsi)
-    return schedule_of(
-        _search(outlook, plan_of(start, workers), patience_for(workers), state), start.shape[1]
-    )
+    return schedule_of(_search(outlook, plan_of(start, workers), patience_for(workers), state), start.shape[1])
 
 
 @inline_kernel
@@ -71,7 +69,7 @@ def _descend(outlook: Outlook, plan: Array, mean: Array, variance: Array, days: 
     for worker in range(len(days)):
         _add_up(outlook, plan, worker, mean, variance, days)
     while True:
-        worst = np.argmax(days)
+        worst = int(np.argmax(days))
         hour, other = _best_swap(outlook, plan, worst, mean, variance, days)
         if hour < 0:
             return days[worst]
@@ -90,9 +88,7 @@ def _add_up(outlook: Outlook, plan: Array, worker: int, mean: Array, variance: A
 
 
 @inline_kernel
-def _best_swap(
-    outlook: Outlook, plan: Array, worst: int, mean: Array, variance: Array, days: Array
-) -> tuple[int, int]:
+def _best_swap(outlook: Outlook, plan: Array, worst: int, mean: Array, variance: Array, days: Array) -> tuple[int, int]:
     """(hour, other worker) of the swap that most lowers the largest days, or (-1, -1)."""
     second, second_days, third_days = -1, -np.inf, -np.inf
     for worker in range(len(days)):
@@ -106,11 +102,7 @@ def _best_swap(
         for other in range(len(days)):
             own, theirs = plan[hour, worst], plan[hour, other]
             value = third_days if other == second else second_days  # the workers who are not touched
-            if (
-                own == theirs
-                or value >= best
-                or not (outlook.allowed[worst, theirs] and outlook.allowed[other, own])
-            ):
+            if own == theirs or value >= best or not (outlook.allowed[worst, theirs] and outlook.allowed[other, own]):
                 continue
             value = max(value, _days_after(outlook, hour, worst, own, theirs, mean, variance))
             if value < best:
@@ -121,9 +113,7 @@ def _best_swap(
 
 
 @inline_kernel
-def _days_after(
-    outlook: Outlook, hour: int, worker: int, old: int, new: int, mean: Array, variance: Array
-) -> float:
+def _days_after(outlook: Outlook, hour: int, worker: int, old: int, new: int, mean: Array, variance: Array) -> float:
     return expected_lost_days(
         mean[worker] + outlook.mean[hour, worker, new] - outlook.mean[hour, worker, old],
         variance[worker] + outlook.variance[hour, worker, new] - outlook.variance[hour, worker, old],

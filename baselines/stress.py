@@ -30,9 +30,7 @@ def stress_test(
     plans, _, prices = proposals
     count, hours, workers = plans.shape
     level = planned_level(outlook, plans[0], prices)
-    later = balance_for(
-        Outlook(outlook.mean[1:], outlook.variance[1:], outlook.allowed, outlook.jsi), prices, level
-    )
+    later = balance_for(Outlook(outlook.mean[1:], outlook.variance[1:], outlook.allowed, outlook.jsi), prices, level)
     softness = softness_for(max(hours - 1, 1)) * level / CLIFF_START
     worst, jsi = np.zeros(count), np.zeros((count, workers))
     mended = np.empty((hours - 1, workers), np.int64)
@@ -40,9 +38,7 @@ def stress_test(
         for worker in range(workers):
             place = plans[index, 0, worker]
             deviation = _sign(shock, worker % (shocks // 2)) * math.sqrt(outlook.variance[0, worker, place])
-            later.offset[worker] = (
-                outlook.jsi[worker] + outlook.mean[0, worker, place] + deviation - level
-            ) / softness
+            later.offset[worker] = (outlook.jsi[worker] + outlook.mean[0, worker, place] + deviation - level) / softness
             for hour in range(hours - 1):
                 mended[hour, worker] = plans[index, hour + 1, worker]
         shift = _mend(later, mended, rounds, space)
@@ -78,7 +74,7 @@ def _mend(balance: Balance, plan: Array, rounds: int, space: Workspace) -> float
     for worker in range(len(space.totals)):
         space.totals[worker] -= shift
     for _ in range(rounds if len(plan) else 0):
-        worst, changed = np.argmax(space.totals), False
+        worst, changed = int(np.argmax(space.totals)), False
         for other in range(len(space.totals)):
             if other != worst:
                 changed |= trade_between(balance, plan, worst, other, _MENDING_TEMPERATURE, space)

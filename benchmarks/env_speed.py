@@ -23,7 +23,8 @@ print(time.perf_counter() - started)
 """
 _MEMORY = """
 import resource, gymnasium, rotation_env
-env = gymnasium.make_vec("JobRotation-v0", 1000, problem=rotation_env.generate_problem(40, 40), autoreset_mode="SameStep")
+problem = rotation_env.generate_problem(40, 40)
+env = gymnasium.make_vec("JobRotation-v0", 1000, problem=problem, autoreset_mode="SameStep")
 env.reset(seed=0); action = env.action_space.sample()
 for calls in (1000, 9000):
     for _ in range(calls): env.step(action)
@@ -52,12 +53,7 @@ def vector(calls: int, env_id: str = "JobRotation-v0", **arguments: Any) -> Call
 
 def against_peers() -> Iterator[Row]:
     ours, peer = race(*(stepping(gym.make(env_id), 10_000) for env_id in ("JobRotation-v0", "CartPole-v1")))
-    yield (
-        "single env, lifting-1",
-        f"{1e4 / ours:,.0f} steps/s",
-        f"{peer / ours:.2f} × CartPole-v1",
-        "at least 0.8",
-    )
+    yield ("single env, lifting-1", f"{1e4 / ours:,.0f} steps/s", f"{peer / ours:.2f} × CartPole-v1", "at least 0.8")
 
     small, peer = race(vector(400), stepping(gym.make_vec("CartPole-v1", ENVS), 400))
     yield (
@@ -142,8 +138,4 @@ def start_and_memory() -> Iterator[Row]:
 if __name__ == "__main__":
     use_one_core()
     rows: list[Any] = [*start_and_memory(), *against_peers(), share_of_ppo()]
-    print(
-        Table(
-            "The env on one core", dict.fromkeys(("case", "measured", "ratio", "target"), ""), rows
-        ).markdown()
-    )
+    print(Table("The env on one core", dict.fromkeys(("case", "measured", "ratio", "target"), ""), rows).markdown())

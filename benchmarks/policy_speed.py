@@ -33,14 +33,8 @@ def optimal() -> Iterator[Row]:
     yield "optimal: solving lifting-1", f"{seconds:.1f} s, {memory / 1024:.0f} MiB", "under 15 s and 2 GB"
     env = JobRotationEnv("lifting-1", days="fresh")
     policies = (Optimal(env.problem, fineness=fineness) for fineness in (1.0, 1.5))
-    usual, finer = (
-        np.array([play_day(env, policy, day).max_lost_days for day in range(5000)]) for policy in policies
-    )
-    yield (
-        "optimal: a grid 1.5 times as fine, 5,000 days",
-        f"{estimate(finer - usual):+.3f} lost days",
-        "within 0.15",
-    )
+    usual, finer = (np.array([play_day(env, policy, day).max_lost_days for day in range(5000)]) for policy in policies)
+    yield ("optimal: a grid 1.5 times as fine, 5,000 days", f"{estimate(finer - usual):+.3f} lost days", "within 0.15")
 
 
 def hindsight() -> Iterator[Row]:
@@ -48,19 +42,11 @@ def hindsight() -> Iterator[Row]:
         found = []
         for problem in map(load_problem, names):
             for jsi in problem.scenarios(days, "fresh").jsi:
-                mip = model_i(
-                    KnownDay.of(problem, jsi), 30, search_whole_day(jsi, 0 * jsi, problem.qualified)
-                )
+                mip = model_i(KnownDay.of(problem, jsi), 30, search_whole_day(jsi, 0 * jsi, problem.qualified))
                 ours = solve_hindsight(jsi)
                 seconds = seconds_of(partial(solve_hindsight, jsi))
                 found.append(
-                    [
-                        seconds,
-                        mip.seconds,
-                        ours.value / (mip.value or 1) - 1,
-                        ours.proven,
-                        mip.status == "optimal",
-                    ]
+                    [seconds, mip.seconds, ours.value / (mip.value or 1) - 1, ours.proven, mip.status == "optimal"]
                 )
         seconds, mip_seconds, excess, proven, mip_proven = np.mean(found, axis=0)
         yield (
@@ -102,9 +88,7 @@ def _decision_seconds(problem: str, one_by_one: int = 32, batched: int = 256) ->
         for _ in range(env.problem.hours):
             observations, *_ = envs.step(generalist(observations))
 
-    slow, fast = race(
-        lambda: [play_day(env, lookahead, day) for day in range(one_by_one)], play_batch, rounds=3
-    )
+    slow, fast = race(lambda: [play_day(env, lookahead, day) for day in range(one_by_one)], play_batch, rounds=3)
     return slow / one_by_one / env.problem.hours, fast / batched / env.problem.hours
 
 

@@ -15,13 +15,7 @@ print(time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru
 
 if __name__ == "__main__":
     use_one_core()
-    columns = {
-        "scenarios": ",d",
-        "seconds": ".1f",
-        "ms a scenario": ".2f",
-        "peak MiB": ".0f",
-        "memory ratio": ".2f",
-    }
+    columns = {"scenarios": ",d", "seconds": ".1f", "ms a scenario": ".2f", "peak MiB": ".0f", "memory ratio": ".2f"}
     table = Table("Three quick policies on lifting-1, report included", columns)
     for count in (100, 1000, 10_000):
         seconds, memory = map(float, output_of(_RUN.format(count)).split())

@@ -26,12 +26,8 @@ def main(arguments: list[str]) -> int:
         "for training seeds of one agent (default: all but static, the MIPs and the @ variants)",
     )
     parser.add_argument("--scenarios", type=int, metavar="N", help="default: 100, or all recorded days")
-    parser.add_argument(
-        "--days", default="protocol", help=f"{', '.join(DAY_STREAMS[:3])}, or a CSV of recorded days"
-    )
-    parser.add_argument(
-        "--objective", choices=OBJECTIVES, default="max", help="the lost days that are compared"
-    )
+    parser.add_argument("--days", default="protocol", help=f"{', '.join(DAY_STREAMS[:3])}, or a CSV of recorded days")
+    parser.add_argument("--objective", choices=OBJECTIVES, default="max", help="the lost days that are compared")
     parser.add_argument(
         "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS", help="for each MIP solve"
     )

@@ -16,7 +16,7 @@ from eval.packages import versions
 from eval.results import Results
 from eval.runner import Job, split_scenarios
 from eval.store import Store, difference
-from eval.workers import Finished, run_here, run_in_processes, run_on_cluster
+from eval.workers import MAX_PROCESSES, Finished, runner_for
 from rotation_env import (
     DAY_STREAMS,
     LIFTING_PROBLEMS,
@@ -33,7 +33,6 @@ from rotation_env.problem_file import ProblemSource
 
 PROTOCOL_SCENARIOS = 100
 MAX_SCENARIOS = 1_000_000
-MAX_JOBS = 512
 
 
 class Comparison:
@@ -58,9 +57,7 @@ class Comparison:
     ) -> None:
         self._objective = check_choice("objective", objective, OBJECTIVES)
         self._time_limit = check_number("the time limit", time_limit, 1e-9, 1e7)
-        self._problems = _load_distinct(
-            [problems] if isinstance(problems, str | os.PathLike | Problem) else problems
-        )
+        self._problems = _load_distinct([problems] if isinstance(problems, str | os.PathLike | Problem) else problems)
         self._recorded = {} if days in DAY_STREAMS else _load_recorded(self._problems, Path(days))
         self._days = Path(days).name
         held = min(map(len, self._recorded.values()), default=None)
@@ -80,19 +77,13 @@ class Comparison:
         report: bool = True,
     ) -> Results:
         """Play what the folder `out` does not hold yet. Failed policies are listed in `Results.failures`."""
-        folder, jobs = Path(out), check_whole("the number of jobs", jobs, 1, MAX_JOBS)
-        with claimed(folder):
-            provenance = {
-                "command": command,
-                "versions": versions(),
-                "training_seeds": self._training_seeds(),
-            }
+        folder, jobs = Path(out), check_whole("the number of jobs", jobs, 1, MAX_PROCESSES)
+        with runner_for(jobs, scheduler) as run_jobs, claimed(folder):
+            provenance = {"command": command, "versions": versions(), "training_seeds": self._training_seeds()}
             store = Store.open(folder, self._description() | provenance, overwrite)
             store.results.notes = self._notes
             failed: set[tuple[str, str]] = set()
-            waiting = self._jobs(store.results, failed)
-            finished = run_here(waiting) if jobs == 1 else run_in_processes(waiting, jobs)
-            self._collect(run_on_cluster(waiting, scheduler) if scheduler else finished, store, failed)
+            self._collect(run_jobs(self._jobs(store.results, failed)), store, failed)
             store.finish()
             if report:
                 from eval.report import write_report
@@ -111,10 +102,7 @@ class Comparison:
             "problems": {p.name: {"digest": p.digest, "shape": list(p.shape)} for p in self._problems},
             "policies": {e.name: {"agent": e.agent, "fingerprint": e.fingerprint} for e in entrants},
             "scenarios": self._scenarios,
-            "days": {
-                "name": self._days,
-                "recorded": {name: days.digest for name, days in self._recorded.items()},
-            },
+            "days": {"name": self._days, "recorded": {name: days.digest for name, days in self._recorded.items()}},
             "objective": self._objective,
             "time_limit": self._time_limit if any(e.name in ("mip", "mip-total") for e in entrants) else None,
         }
@@ -130,13 +118,9 @@ class Comparison:
         for problem, entrant in self._pairs:
             for scenarios in split_scenarios(self._scenarios, entrant.name):
                 span = slice(scenarios.start, scenarios.stop)
-                if (problem.name, entrant.name) not in failed and not results.has(
-                    problem.name, entrant.name, span
-                ):
+                if (problem.name, entrant.name) not in failed and not results.has(problem.name, entrant.name, span):
                     recorded = self._recorded[problem.name].demands[span] if self._recorded else None
-                    yield Job(
-                        problem, entrant, scenarios, self._days, recorded, self._objective, self._time_limit
-                    )
+                    yield Job(problem, entrant, scenarios, self._days, recorded, self._objective, self._time_limit)
 
     def _collect(self, finished: Finished, store: Store, failed: set[tuple[str, str]]) -> None:
         done = sum(int(scores["played"].sum()) for scores in store.results.scores.values())
@@ -168,15 +152,11 @@ def _load_distinct(sources: Sequence[ProblemSource]) -> list[Problem]:
 
 def _load_recorded(problems: list[Problem], path: Path) -> dict[str, Scenarios]:
     if not path.exists():
-        raise InputError(
-            f"days must be one of {', '.join(DAY_STREAMS)}, or a CSV file; there is no file {path}"
-        )
+        raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}, or a CSV file; there is no file {path}")
     return {problem.name: load_days(problem, path) for problem in problems}
 
 
-def _pair_up(
-    problems: list[Problem], entrants: list[Entrant]
-) -> tuple[list[tuple[Problem, Entrant]], list[str]]:
+def _pair_up(problems: list[Problem], entrants: list[Entrant]) -> tuple[list[tuple[Problem, Entrant]], list[str]]:
     """Who plays what, and a note on each policy that sits something out."""
     pairs = []
     declined: dict[Entrant, dict[str, str]] = defaultdict(dict)
@@ -192,9 +172,7 @@ def _pair_up(
         everywhere, reason = len(reasons) == len(problems), next(iter(reasons.values()))
         if everywhere and isinstance(entrant, Learned) and isinstance(entrant.source, Path):
             raise InputError(reason)  # the user's own checkpoint is of no use here: that is a mistake
-        notes.append(
-            f"{entrant.name} sits out {'every problem' if everywhere else ', '.join(reasons)}: {reason}"
-        )
+        notes.append(f"{entrant.name} sits out {'every problem' if everywhere else ', '.join(reasons)}: {reason}")
     if not pairs:
         raise InputError("; ".join(["there is nothing to play", *notes]))
     return pairs, notes

@@ -67,9 +67,9 @@ class Learned(Entrant):
         from agents.checkpoint import load_checkpoint
         from agents.loading import shipped_folder
 
-        return load_checkpoint(
-            self.source if isinstance(self.source, Path) else shipped_folder(self.source, problem)
-        )[0].seed
+        return load_checkpoint(self.source if isinstance(self.source, Path) else shipped_folder(self.source, problem))[
+            0
+        ].seed
 
     def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, str]]:
         from agents.loading import load_agent
@@ -86,9 +86,7 @@ class Imported(Entrant):
         factory = _import_factory(self.name, self.folder)[1]
         policy = factory(problem)
         if not callable(policy):
-            raise TypeError(
-                f"{self.name} must return a callable from observation to action; it returned {policy!r}"
-            )
+            raise TypeError(f"{self.name} must return a callable from observation to action; it returned {policy!r}")
         return policy, needs_of(policy, factory)
 
 

@@ -31,19 +31,14 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
 
 
 def grouped_bars(
-    axes: Axes,
-    groups: Sequence[str],
-    bars: Mapping[str, Sequence[Estimate | None]],
-    colours: Sequence[object],
+    axes: Axes, groups: Sequence[str], bars: Mapping[str, Sequence[Estimate | None]], colours: Sequence[object]
 ) -> None:
     """One group of bars for each of `groups`, with a legend beside them."""
     width, handles = 0.84 / max(len(bars), 1), []
     for index, (values, colour) in enumerate(zip(bars.values(), colours, strict=True)):
         means, margins = np.array([value or (np.nan, np.nan) for value in values]).T
         places = np.arange(len(groups)) + (index - (len(bars) - 1) / 2) * width
-        handles.append(
-            axes.bar(places, means, width, yerr=margins, color=colour, error_kw={"linewidth": 0.6})
-        )
+        handles.append(axes.bar(places, means, width, yerr=margins, color=colour, error_kw={"linewidth": 0.6}))
     crowded = len(groups) > 10 or max(map(len, groups)) > 12
     axes.set_xticks(range(len(groups)), [clipped(name, 24) for name in groups], rotation=60 * crowded)
     axes.legend(
@@ -70,9 +65,7 @@ def draw_lost_days(results: Results, path: Path) -> None:
                 None if each is None else estimate(each[results.objective]) for each in scores
             ]
             colours.append(colormaps[shades](0.2 + 0.8 * rank / (len(agents) + 1)))
-    with picture(
-        path, min(6.5 + 0.05 * len(bars) * len(by_problem) + 0.3 * len(by_problem), 24), 4.6
-    ) as figure:
+    with picture(path, min(6.5 + 0.05 * len(bars) * len(by_problem) + 0.3 * len(by_problem), 24), 4.6) as figure:
         axes = figure.subplots()
         grouped_bars(axes, results.problems, bars, colours)
         axes.set(ylabel=measure(results), title=f"Means and 95% intervals on {days_used(results)}")

@@ -62,9 +62,7 @@ def evaluate(
         entrants.append(_Live(label, name, uuid.uuid4().hex, playing, needs_of(playing) | given))
     with tempfile.TemporaryDirectory() as scratch:
         request = Comparison([loaded], entrants, **comparison)
-        results = request.run(
-            out or scratch, overwrite=overwrite, command="eval.evaluate(...)", report=out is not None
-        )
+        results = request.run(out or scratch, overwrite=overwrite, command="eval.evaluate(...)", report=out is not None)
     if results.failures:
         raise RuntimeError("\n".join(results.failures))
     return problem_table(results, loaded.name)
@@ -76,7 +74,5 @@ def _as_policy(candidate: Any, problem: Problem, information: str) -> Policy:
 
         return ModelPolicy(candidate, problem, information)
     if not callable(candidate):
-        raise InputError(
-            f"a policy is a callable or a Stable-Baselines3 model; got {type(candidate).__name__}"
-        )
+        raise InputError(f"a policy is a callable or a Stable-Baselines3 model; got {type(candidate).__name__}")
     return candidate

@@ -47,8 +47,7 @@ def write_report(
     markdown = [*(table.markdown() for table in tables), *map(markdown_text, legend)]
     write_whole(folder / "tables.md", "\n\n".join(markdown) + "\n")
     write_whole(
-        folder / "tables.tex",
-        "\n\n".join([*(table.latex() for table in tables), *map(latex_text, legend)]) + "\n",
+        folder / "tables.tex", "\n\n".join([*(table.latex() for table in tables), *map(latex_text, legend)]) + "\n"
     )
     draw_lost_days(results, folder / "lost-days.png")
 
@@ -64,9 +63,7 @@ def write_report(
         days=summary.days_used(results),
         legend=legend,
         rankings=[_ranking(results, names) for names in reversed(summary.problem_sets(results))],
-        proofs=[
-            table for table in (summary.proof_table(results), summary.distance_table(results)) if table.rows
-        ],
+        proofs=[table for table in (summary.proof_table(results), summary.distance_table(results)) if table.rows],
         sections=[_section(store, problem, day_of) for problem in problems if results.series(problem.name)],
         cliff=CLIFF_START,
         clipped=clipped,
@@ -103,22 +100,14 @@ def _section(store: Store, problem: Problem, day_of: Callable[[Problem, int], Sc
             DayChart(each.policies[0], each.information, each.scores[results.objective][0, scenario], workers)
         )
     table = summary.problem_table(results, problem.name)
-    return {
-        "problem": problem,
-        "table": table,
-        "chart": _chart(marks),
-        "scenario": scenario,
-        "charts": charts,
-    }
+    return {"problem": problem, "table": table, "chart": _chart(marks), "scenario": scenario, "charts": charts}
 
 
 def _workers(problem: Problem, schedule: Array, jsi: Array) -> list[tuple[str, list[int], list[float]]]:
     climbing = hourly_jsi(schedule, jsi, problem.qualified).cumsum(axis=0).T
     tasks = tasks_by_worker(problem, schedule)
     shown = np.sort(np.argsort(-climbing[:, -1], kind="stable")[:_MOST_WORKERS_SHOWN])
-    return [
-        (problem.workers[worker].name, tasks[worker].tolist(), climbing[worker].tolist()) for worker in shown
-    ]
+    return [(problem.workers[worker].name, tasks[worker].tolist(), climbing[worker].tolist()) for worker in shown]
 
 
 def _chart(marks: list[Mark]) -> dict[str, Any]:

@@ -65,10 +65,7 @@ class Results:
     def add(self, row: Row) -> None:
         pair = row.problem, row.policy
         if pair not in self.scores:
-            self.scores[pair], self.information[pair] = (
-                np.zeros(self.run["scenarios"], _SCORES),
-                row.information,
-            )
+            self.scores[pair], self.information[pair] = (np.zeros(self.run["scenarios"], _SCORES), row.information)
         figures = (getattr(row, name) for name in FIGURES)
         self.scores[pair][row.scenario] = (
             *(np.nan if x is None else x for x in figures),
@@ -77,9 +74,7 @@ class Results:
         )
 
     def has(self, problem: str, policy: str, scenarios: slice = slice(None)) -> bool:
-        return (problem, policy) in self.scores and bool(
-            self.scores[problem, policy]["played"][scenarios].all()
-        )
+        return (problem, policy) in self.scores and bool(self.scores[problem, policy]["played"][scenarios].all())
 
     def series(self, problem: str) -> dict[str, Series]:
         """The agents that finished the problem, from those that know least to those that know most."""
@@ -88,9 +83,7 @@ class Results:
     def _series(self, problem: str) -> Iterator[Series]:
         entries = self.run["policies"]
         for agent in dict.fromkeys(entry["agent"] for entry in entries.values()):
-            seeds = [
-                name for name, entry in entries.items() if entry["agent"] == agent and self.has(problem, name)
-            ]
+            seeds = [name for name, entry in entries.items() if entry["agent"] == agent and self.has(problem, name)]
             if seeds:
                 level = max((self.information[problem, name] for name in seeds), key=INFORMATION_LEVELS.index)
                 yield Series(agent, level, seeds, np.stack([self.scores[problem, name] for name in seeds]))

@@ -39,18 +39,11 @@ def main(arguments: list[str]) -> int:
     with claimed(options.out):
         staffing = plan_staffing(problem, jsi, time_limit, cap)
         print(
-            models_table(
-                staffing, f"{problem.name}, on the protocol's scenario {options.scenario}, known in advance"
-            )
+            models_table(staffing, f"{problem.name}, on the protocol's scenario {options.scenario}, known in advance")
         )
         for model, reason in staffing.reasons.items():
             print(f"Model {model}: {reason}.")
-        record = {
-            "format": FORMAT,
-            "problem": problem.name,
-            "scenario": options.scenario,
-            "time_limit": time_limit,
-        }
+        record = {"format": FORMAT, "problem": problem.name, "scenario": options.scenario, "time_limit": time_limit}
         record |= _models_record(staffing)
         if (chosen := staffing.recommended) is not None:
             record["hired"] = [problem.workers[index].name for index in chosen.hired]
@@ -67,9 +60,7 @@ def days_over_threshold(problem: Problem, score: Score) -> int:
     """On how many of the protocol's days someone in the hired crew ends above 1.5 under `recourse`."""
     crew = replace(problem, workers=tuple(problem.workers[index] for index in score.hired))
     env, policy = JobRotationEnv(crew), make_policy("recourse", crew)
-    return sum(
-        bool(play_day(env, policy, day).jsi.max() > CLIFF_START + SLACK) for day in range(PROTOCOL_SCENARIOS)
-    )
+    return sum(bool(play_day(env, policy, day).jsi.max() > CLIFF_START + SLACK) for day in range(PROTOCOL_SCENARIOS))
 
 
 def models_table(staffing: Staffing, title: str) -> Table:
@@ -86,15 +77,7 @@ def models_table(staffing: Staffing, title: str) -> Table:
             figures = ("labor_cost", "max_jsi", "total_lost_days", "total_lost_days_all")
             hired = len(each.score.hired) if each.score else None
             table.rows.append(
-                [
-                    name,
-                    aim,
-                    each.status,
-                    hired,
-                    *(getattr(each.score, x, None) for x in figures),
-                    each.bound,
-                    each.gap,
-                ]
+                [name, aim, each.status, hired, *(getattr(each.score, x, None) for x in figures), each.bound, each.gap]
             )
     return table
 
@@ -115,20 +98,14 @@ def _recommendation(problem: Problem, score: Score, record: dict[str, Any]) -> s
 def _models_record(staffing: Staffing) -> dict[str, Any]:
     record = {name: _solution_record(name, solution) for name, solution in staffing.models.items()}
     if "II" in record:
-        first, *others = (
-            {"cap": cap} | _solution_record("II", each) for cap, each in staffing.second_by_cap.items()
-        )
+        first, *others = ({"cap": cap} | _solution_record("II", each) for cap, each in staffing.second_by_cap.items())
         record["II"] = first | {"other_caps": others}
     return record | {"reasons": staffing.reasons}
 
 
 def _solution_record(model: str, solution: Solution) -> dict[str, Any]:
     score, bound = solution.score, solution.bound
-    record: dict[str, Any] = {
-        "status": solution.status,
-        "gap": solution.gap,
-        "seconds": round(solution.seconds, 3),
-    }
+    record: dict[str, Any] = {"status": solution.status, "gap": solution.gap, "seconds": round(solution.seconds, 3)}
     for name in ("max_jsi", "total_lost_days", "total_lost_days_all", "labor_cost"):
         record[name] = getattr(score, name, None)
     for name in ("schedule", "hired", "jsi"):
@@ -140,9 +117,7 @@ def _solution_record(model: str, solution: Solution) -> dict[str, Any]:
 
 def _store(path: Path, record: dict[str, Any]) -> None:
     if path.exists():
-        kept = next(
-            name for number in count(1) if not (name := path.with_stem(f"staffing-earlier-{number}")).exists()
-        )
+        kept = next(name for number in count(1) if not (name := path.with_stem(f"staffing-earlier-{number}")).exists())
         path.rename(kept)
         print(f"The earlier {path.name} is now {kept}")
     write_json(path, record)

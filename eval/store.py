@@ -76,9 +76,7 @@ class Store:
     def append(self, rows: Iterable[Row]) -> int:
         """Store the rows that are new, and count them."""
         fresh = [
-            row
-            for row in rows
-            if not self.results.has(row.problem, row.policy, slice(row.scenario, row.scenario + 1))
+            row for row in rows if not self.results.has(row.problem, row.policy, slice(row.scenario, row.scenario + 1))
         ]
         lines = [csv_text([row]).encode() for row in fresh]
         with self._path.open("ab") as file:
@@ -115,9 +113,7 @@ class Store:
         with self._path.open("rb") as file:
             for number, line in enumerate(file, 1):
                 if number == 1 and not _HEADER.startswith(line):
-                    raise InputError(
-                        "line 1 is not the header that was written; pass --overwrite to start again"
-                    )
+                    raise InputError("line 1 is not the header that was written; pass --overwrite to start again")
                 if not line.endswith(b"\n"):
                     break
                 if number == 1:
@@ -132,9 +128,7 @@ class Store:
                     ):
                         raise ValueError("it is not a row of this run")
                 except (ValueError, csv.Error) as error:
-                    raise InputError(
-                        f"line {number} is damaged ({error}); delete it to play it again"
-                    ) from None
+                    raise InputError(f"line {number} is damaged ({error}); delete it to play it again") from None
                 self._note(row, line)
 
     def _note(self, row: Row, line: bytes) -> None:
@@ -159,13 +153,7 @@ def _parse(line: bytes) -> Row:
     values: list[Any] = []
     for cell, kind in zip(cells, Row.__annotations__.values(), strict=True):
         values.append(
-            from_cell(cell)
-            if kind is str
-            else kind(cell)
-            if kind in (int, float)
-            else float(cell)
-            if cell
-            else None
+            from_cell(cell) if kind is str else kind(cell) if kind in (int, float) else float(cell) if cell else None
         )
     row = Row(*values)
     check_choice("information", row.information, INFORMATION_LEVELS)

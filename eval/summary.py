@@ -35,9 +35,7 @@ def days_used(results: Results) -> str:
 
 
 def measure(results: Results) -> str:
-    return (
-        "the worst worker's lost days" if results.run["objective"] == "max" else "the crew's total lost days"
-    )
+    return "the worst worker's lost days" if results.run["objective"] == "max" else "the crew's total lost days"
 
 
 def standings(results: Results, problems: Sequence[str]) -> list[Standing]:
@@ -64,13 +62,9 @@ def standings(results: Results, problems: Sequence[str]) -> list[Standing]:
                 share = share_of_gap(days, reference, yardstick)
         repairs = int(sum(scores["repairs"].sum() for scores in played))
         # The median leaves out the day on which a process loads its compiled code.
-        seconds = np.mean(
-            [np.median(scores["seconds"]) / length for scores, length in zip(played, hours, strict=True)]
-        )
+        seconds = np.mean([np.median(scores["seconds"]) / length for scores, length in zip(played, hours, strict=True)])
         found.append(
-            Standing(
-                first.information, label_of(first), days, difference, share, repairs, 1000 * float(seconds)
-            )
+            Standing(first.information, label_of(first), days, difference, share, repairs, 1000 * float(seconds))
         )
     return sorted(found, key=lambda each: (INFORMATION_LEVELS.index(each.information), each.days.mean()))
 
@@ -87,19 +81,14 @@ def problem_table(results: Results, problem: str) -> Table:
     )
     for each in standings(results, [problem]):
         s = each.days.std(ddof=1) if each.days.size > 1 else None
-        table.rows.append(
-            [*each[:2], each.days.min(), each.days.mean(), each.days.max(), s, *_compared(each)]
-        )
+        table.rows.append([*each[:2], each.days.min(), each.days.mean(), each.days.max(), s, *_compared(each)])
     return table
 
 
 def ranking_table(results: Results, problems: Sequence[str]) -> Table:
-    named = (
-        f"all {len(problems)} problems" if len(problems) == len(results.problems) > 1 else ", ".join(problems)
-    )
+    named = f"all {len(problems)} problems" if len(problems) == len(results.problems) > 1 else ", ".join(problems)
     table = Table(
-        f"Ranking over {named}, on {days_used(results)}",
-        {"knows": "", "policy": "", "mean": ".2f"} | _COMPARED,
+        f"Ranking over {named}, on {days_used(results)}", {"knows": "", "policy": "", "mean": ".2f"} | _COMPARED
     )
     table.rows = [[*each[:2], estimate(each.days), *_compared(each)] for each in standings(results, problems)]
     return table
@@ -116,9 +105,7 @@ def problem_sets(results: Results) -> list[list[str]]:
     """Each set of problems that some agent finished, the smallest first. Means compare only within one."""
     finished = {problem: results.series(problem) for problem in results.problems}
     agents = dict.fromkeys(agent for series in finished.values() for agent in series)
-    sets = dict.fromkeys(
-        tuple(problem for problem in finished if agent in finished[problem]) for agent in agents
-    )
+    sets = dict.fromkeys(tuple(problem for problem in finished if agent in finished[problem]) for agent in agents)
     return sorted(map(list, sets), key=len)
 
 
@@ -133,9 +120,7 @@ def proof_table(results: Results) -> Table:
     for problem in results.problems:
         for agent, (*_, scores) in results.series(problem).items():
             if not np.isnan(scores["gap"]).any():
-                table.rows.append(
-                    [problem, agent, scores["proven"].mean(), scores["gap"].mean(), scores["gap"].max()]
-                )
+                table.rows.append([problem, agent, scores["proven"].mean(), scores["gap"].mean(), scores["gap"].max()])
     return table
 
 
@@ -156,14 +141,8 @@ def distance_table(results: Results) -> Table:
     for key, pairs in groups.items():
         heuristic, solved = np.concatenate(pairs, axis=1)
         jsi, days = heuristic["max_jsi"], heuristic["max_lost_days"]
-        above = [
-            np.mean((jsi - solved[name]) / np.maximum(solved[name], 1e-12)) for name in ("max_jsi", "bound")
-        ]
-        lost = [
-            days / solved["max_lost_days"] - 1,
-            days - solved["max_lost_days"],
-            days - lost_days(solved["bound"]),
-        ]
+        above = [np.mean((jsi - solved[name]) / np.maximum(solved[name], 1e-12)) for name in ("max_jsi", "bound")]
+        lost = [days / solved["max_lost_days"] - 1, days - solved["max_lost_days"], days - lost_days(solved["bound"])]
         table.rows.append([*key, solved["proven"].mean(), *above, *map(np.mean, lost)])
     return table
 

@@ -9,13 +9,7 @@ _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # a row must not start like an option of \\
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "±": r"$\pm$",
-        "×": r"$\times$",
-        "`": r"\textasciigrave{}",
-    },
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "×": r"$\times$", "`": r"\textasciigrave{}"},
 }
 
 
@@ -38,16 +32,11 @@ class Table:
     def cells(self) -> tuple[list[list[str]], list[bool]]:
         """The heading and the rows as text, and which columns are numbers."""
         shown = [
-            (
-                [heading, *("" if row[index] is None else format(row[index], spec) for row in self.rows)],
-                bool(spec),
-            )
+            ([heading, *("" if row[index] is None else format(row[index], spec) for row in self.rows)], bool(spec))
             for index, (heading, spec) in enumerate(self.columns.items())
             if any(row[index] is not None for row in self.rows) or index == 0
         ]
-        return [list(row) for row in zip(*(column for column, _ in shown), strict=True)], [
-            n for _, n in shown
-        ]
+        return [list(row) for row in zip(*(column for column, _ in shown), strict=True)], [n for _, n in shown]
 
     def __str__(self) -> str:
         cells, numeric = self.cells()
@@ -83,9 +72,7 @@ class Table:
             rf"\caption{{{caption}}}",
             rf"\begin{{tabular}}{{{alignment}}}",
         ]
-        return "\n".join(
-            [*opening, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"]
-        )
+        return "\n".join([*opening, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"])
 
 
 def markdown_text(text: str) -> str:

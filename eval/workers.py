@@ -9,7 +9,8 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -18,6 +19,8 @@ from eval.runner import Job, Outcome, describe, run_job
 from rotation_env import InputError
 
 Finished = Generator[tuple[Job, Outcome], None, None]
+Runner = Callable[[Iterator[Job]], Finished]
+MAX_PROCESSES = 512
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CONNECT_SECONDS = 10
 
@@ -26,7 +29,14 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_here(jobs: Iterator[Job]) -> Finished:
+def runner_for(processes: int, scheduler: str | None) -> AbstractContextManager[Runner]:
+    """A function that takes jobs, and yields their outcomes as they finish."""
+    if scheduler:
+        return _cluster(scheduler)
+    return nullcontext(_run_here if processes == 1 else partial(_run_in_processes, count=processes))
+
+
+def _run_here(jobs: Iterator[Job]) -> Finished:
     """Leaves the caller's global random generators as they were."""
     torch = sys.modules.get("torch")
     states = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
@@ -40,7 +50,7 @@ def run_here(jobs: Iterator[Job]) -> Finished:
             torch.set_rng_state(states[2])
 
 
-def run_in_processes(jobs: Iterator[Job], count: int) -> Finished:
+def _run_in_processes(jobs: Iterator[Job], count: int) -> Finished:
     """If a process dies, its jobs are tried again alone, so that only the one at fault fails."""
     while True:
         running: dict[Future[Outcome], Job] = {}
@@ -53,26 +63,27 @@ def run_in_processes(jobs: Iterator[Job], count: int) -> Finished:
                 yield job, _run_alone(job)
 
 
-def run_on_cluster(jobs: Iterator[Job], address: str) -> Finished:
+@contextmanager
+def _cluster(address: str) -> Iterator[Runner]:
     """The scheduler itself gives a lost worker's jobs to the others."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError(
-            "--scheduler needs the `cluster` extra; in the checkout, run: pip install '.[cluster]'"
-        ) from None
+        raise InputError("--scheduler needs the `cluster` extra; in the checkout: pip install '.[cluster]'") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+
+    def run(jobs: Iterator[Job]) -> Finished:
+        executor = client.get_executor(pure=False)
+        return _feed(executor, jobs, {}, lambda: 8 + 2 * sum(client.nthreads().values()), lost=(KilledWorker,))
+
     with client:
         if not client.nthreads():
             print(f"waiting for workers to join {address}", file=sys.stderr)
             client.wait_for_workers(1)
-        executor = client.get_executor(pure=False)
-        yield from _feed(
-            executor, jobs, {}, lambda: 8 + 2 * sum(client.nthreads().values()), lost=(KilledWorker,)
-        )
+        yield run
 
 
 @contextmanager
@@ -113,7 +124,8 @@ def _feed(
     """Keep a few jobs in flight, so that memory does not grow with the run."""
     while True:
         for job in islice(jobs, max(capacity() - len(running), 0)):
-            running[placeholder := Future()] = job  # so that it is not forgotten if `submit` raises
+            placeholder: Future[Outcome] = Future()
+            running[placeholder] = job  # so that it is not forgotten if `submit` raises
             running[executor.submit(run_job, job)] = job
             del running[placeholder]
         if not running:
@@ -135,6 +147,4 @@ def _run_alone(job: Job) -> Outcome:
 
 
 def _died(job: Job) -> Outcome:
-    return Outcome(
-        [], f"{describe(job, job.scenarios[0])} or one of the next few: the process that ran it died\n"
-    )
+    return Outcome([], f"{describe(job, job.scenarios[0])} or one of the next few: the process that ran it died\n")

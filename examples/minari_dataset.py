@@ -10,9 +10,7 @@ from baselines import make_policy
 
 with tempfile.TemporaryDirectory() as folder:
     os.environ["MINARI_DATASETS_PATH"] = folder  # leave this out to keep the dataset
-    env = minari.DataCollector(
-        gym.make("rotation_env:JobRotation-v0", problem="lifting-1"), record_infos=True
-    )
+    env = minari.DataCollector(gym.make("rotation_env:JobRotation-v0", problem="lifting-1"), record_infos=True)
     policy = make_policy("recourse", "lifting-1")
     for seed in range(10):  # training days: a dataset must not hold the protocol's
         observation, _ = env.reset(seed=seed)

@@ -60,7 +60,7 @@ class ActionForm:
             self.space = spaces.Discrete(len(self._table))
             self._expected = f"a whole number from 0 to {len(self._table) - 1}"
         self._shape = self.space.shape or ()
-        self._kinds, self._dtype = ("fiu", np.float64) if name == "scores" else ("iu", np.int64)
+        self._kinds, self._dtype = ("fiu", np.dtype("f8")) if name == "scores" else ("iu", np.dtype("i8"))
 
     def as_rows(self, actions: Any, batch: tuple[int, ...]) -> Array:
         """[day, task] requested workers, or [day, worker * task] scores. The kernel checks their range."""
@@ -69,19 +69,16 @@ class ActionForm:
         except (ValueError, TypeError):
             raise self.refusal(actions) from None
         if array.shape != batch + self._shape or array.dtype.kind not in self._kinds:
-            raise self.refusal(
-                actions, f" (shape {array.shape}, {array.dtype}; wanted {batch + self._shape})"
-            )
+            raise self.refusal(actions, f" (shape {array.shape}, {array.dtype}; wanted {batch + self._shape})")
         if not self._shape:
             if not 0 <= array.min() <= array.max() < len(self._table):
                 raise self.refusal(actions)
             array = self._table[array]
-        return np.ascontiguousarray(array if batch else array[None], self._dtype)
+        # Always a copy: a read-only array would make Numba compile the kernel a second time.
+        return (array if batch else array[None]).astype(self._dtype, order="C")
 
     def refusal(self, action: Any, detail: str = "") -> InputError:
-        return InputError(
-            f"the action is outside the space: expected {self._expected}; got {shown(action)}{detail}"
-        )
+        return InputError(f"the action is outside the space: expected {self._expected}; got {shown(action)}{detail}")
 
 
 class Crew(NamedTuple):
@@ -128,9 +125,9 @@ def assign_requested(requested: Array, crew: Crew, matcher: Matcher) -> bool:
     for worker in range(len(task_of)):
         task_of[worker] = -1
     for task in range(len(worker_of) - 1, -1, -1):  # backwards, so that the first claim is written last
-        worker = np.uint64(requested[np.uint64(task)])
-        if crew.qualified[worker, np.uint64(task)]:
-            task_of[worker] = task
+        wanted = np.uint64(requested[np.uint64(task)])
+        if crew.qualified[wanted, np.uint64(task)]:
+            task_of[wanted] = task
     repaired = False
     for task in range(len(worker_of)):  # without branches: an exploring agent's requests are unpredictable
         lost = task_of[np.uint64(requested[task])] != task

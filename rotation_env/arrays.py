@@ -43,13 +43,7 @@ class ProblemArrays(NamedTuple):
 
 
 def stack_problems(
-    *,
-    ranges: Array,
-    heights: Array,
-    lifts: Array,
-    strength: Array,
-    factors: Array,
-    skills: tuple[Array, Array],
+    *, ranges: Array, heights: Array, lifts: Array, strength: Array, factors: Array, skills: tuple[Array, Array]
 ) -> ProblemArrays:
     """Complete a stack from its givens: lifts[task] counts, strength in kg, and (worker, task) skills."""
     worker_skill, task_skill = skills
@@ -60,18 +54,7 @@ def stack_problems(
     mean, spread, prices, pace = _forecast_each(strain, factors, heights, first_lift, ranges, qualified)
     worker_order, task_order = (np.argsort(-skill, kind="stable") for skill in skills)
     return ProblemArrays(
-        ranges,
-        heights,
-        first_lift,
-        strain,
-        factors,
-        worker_order,
-        task_order,
-        mean,
-        spread,
-        qualified,
-        prices,
-        pace,
+        ranges, heights, first_lift, strain, factors, worker_order, task_order, mean, spread, qualified, prices, pace
     )
 
 
@@ -108,9 +91,7 @@ def _forecast_each(
     mean, spread = np.empty((count, hours, workers, tasks)), np.empty((count, hours, workers, tasks))
     prices, pace = np.empty((count, workers)), np.empty((count, hours + 1))
     for index in range(count):
-        moments = jsi_moments(
-            Lifting(strain[index], factors[index], heights[index], first_lift[index]), ranges[index]
-        )
+        moments = jsi_moments(Lifting(strain[index], factors[index], heights[index], first_lift[index]), ranges[index])
         mean[index], spread[index] = moments[0], moments[1]
         prices[index], pace[index] = even_pace(mean[index], qualified[index])
     return mean, spread, prices, pace

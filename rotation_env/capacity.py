@@ -55,9 +55,7 @@ class CapacityModel:
     def of(self, gender: str) -> GenderCapacity:
         return self.male if check_choice("gender", gender, GENDERS) == "male" else self.female
 
-    def __call__(
-        self, gender: str, percentile: float, height: str, frequency: float, distance: float
-    ) -> float:
+    def __call__(self, gender: str, percentile: float, height: str, frequency: float, distance: float) -> float:
         """Capacity in kg, at a task's total `frequency` and a lift's `distance`."""
         model = self.of(gender)
         factors = tuple(model.factors())

@@ -35,9 +35,7 @@ def run(main: Callable[[list[str]], int]) -> NoReturn:
         print(f"error: {error}", file=sys.stderr)
         status = MISTAKE
     except OSError as error:
-        print(
-            f"error: {error}. What was stored is kept; mend this and run the command again.", file=sys.stderr
-        )
+        print(f"error: {error}. What was stored is kept; mend this and run the command again.", file=sys.stderr)
         status = FAILED
     except KeyboardInterrupt:
         print("\ninterrupted. What was stored is kept; run the command again to finish.", file=sys.stderr)

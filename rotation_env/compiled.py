@@ -34,7 +34,7 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Numba names a cache file after its function, and watches that function's own file only.
     function.__qualname__ += f"_{_stamp(function):08x}"
     options = {"_nrt": True} | options  # otherwise a callee inherits its caller's choice

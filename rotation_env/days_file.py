@@ -33,9 +33,7 @@ def save_days(scenarios: Scenarios, path: str | os.PathLike[str]) -> None:
         for day, demands in enumerate(scenarios.demands):
             hours = enumerate(demands.tolist(), 1)
             yield csv_text(
-                (day, hour, *lift, *row)
-                for hour, rows in hours
-                for lift, row in zip(lifts, rows, strict=True)
+                (day, hour, *lift, *row) for hour, rows in hours for lift, row in zip(lifts, rows, strict=True)
             )
 
     write_whole(Path(path), pieces())
@@ -88,14 +86,10 @@ def _find_header(text: str) -> tuple[str, int, list[str]]:
     )
     delimiter, number, header = max(candidates, key=lambda found: len(set(found[2]) & set(COLUMNS)))
     if len(set(header) & set(COLUMNS)) < 2:
-        raise InputError(
-            f"no header with the columns {', '.join(COLUMNS)} in the first {_MOST_TITLE_ROWS} rows"
-        )
+        raise InputError(f"no header with the columns {', '.join(COLUMNS)} in the first {_MOST_TITLE_ROWS} rows")
     for column in COLUMNS:
         if column not in header:
-            raise InputError(
-                f"row {number}: the column {column!r} is missing; the header has {shown(header)}"
-            )
+            raise InputError(f"row {number}: the column {column!r} is missing; the header has {shown(header)}")
         if header.count(column) > 1:
             raise InputError(f"row {number}: the column {column!r} appears twice")
     return delimiter, number, header
@@ -123,9 +117,7 @@ class _Days:
         self._lifts = [(task.name, lift.height) for task in problem.tasks for lift in task.lifts]
         self._places: dict[tuple[str, str], list[int]] = {}  # as spelt in the file
         self._demands: dict[str, Array] = defaultdict(lambda: np.zeros((problem.hours, len(self._lifts), 3)))
-        self._rows: dict[str, Array] = defaultdict(
-            lambda: np.zeros((problem.hours, len(self._lifts)), np.int32)
-        )
+        self._rows: dict[str, Array] = defaultdict(lambda: np.zeros((problem.hours, len(self._lifts)), np.int32))
 
     def add(self, number: int, cells: list[str]) -> None:
         label, hour_cell, task, height = cells[:4]
@@ -140,9 +132,7 @@ class _Days:
         places, rows = self._places[task, height], self._rows[day][int(hour) - 1]
         place = next((place for place in places if not rows[place]), None)
         if place is None:
-            raise InputError(
-                f"day {day}, hour {hour:g}, task {task!r}, {height} repeats row {rows[places[-1]]}"
-            )
+            raise InputError(f"day {day}, hour {hour:g}, task {task!r}, {height} repeats row {rows[places[-1]]}")
         rows[place] = number
         self._demands[day][int(hour) - 1, place] = [
             check_number(name, _number(name, cell), 0, DEMAND_LIMITS[name])
@@ -165,11 +155,7 @@ class _Days:
         found = [name for name in names if name == spellings[0]]
         found = found or [name for name in names if folded(name) in map(folded, spellings)]
         if len(found) != 1:
-            cause = (
-                f"could be any of {found}"
-                if found
-                else f"is not one of {self._problem.name!r}: {shown(names)}"
-            )
+            cause = f"could be any of {found}" if found else f"is not one of {self._problem.name!r}: {shown(names)}"
             raise InputError(f"task {shown(task)} {cause}")
         places = [place for place, lift in enumerate(self._lifts) if lift == (found[0], height.upper())]
         if not places:

@@ -53,10 +53,7 @@ class Room(NamedTuple):
     @classmethod
     def for_batch(cls, size: int, lifts: int) -> "Room":
         rows = min(size, _LONGEST_SPAN)
-        return cls(
-            np.zeros((lifts, 3, rows)),
-            *(np.zeros(rows, kind) for kind in (np.uint64, np.uint16, float, float)),
-        )
+        return cls(np.zeros((lifts, 3, rows)), *(np.zeros(rows, kind) for kind in (np.uint64, np.uint16, float, float)))
 
 
 class Outcome(NamedTuple):
@@ -117,15 +114,10 @@ def step_days(packed: tuple[Any, ...], actions: Array, out: tuple[Any, ...]) -> 
     """
     batch, outcome = _unpack(packed), Outcome(*out)
     days, (hours, workers) = batch.days, batch.problems.mean.shape[1:3]
-    outside = (
-        first_outside(actions, -1, 1) if batch.rules.score_actions else first_outside(actions, 0, workers - 1)
-    )
+    outside = first_outside(actions, -1, 1) if batch.rules.score_actions else first_outside(actions, 0, workers - 1)
     if outside >= 0:
         return -1 - outside
-    working, reward = (
-        outcome.flags[TERMINATED],
-        outcome.figures[REWARD],
-    )  # the first is borrowed until the end
+    working, reward = (outcome.flags[TERMINATED], outcome.figures[REWARD])  # the first is borrowed until the end
     for row in range(len(working)):
         working[row], reward[row] = days.hour[row] < hours, days.projected[row]
         outcome.flags[REPAIRED, row] = False
@@ -155,17 +147,14 @@ def _unpack(packed: tuple[Any, ...]) -> _Batch:
 def _next_span(batch: _Batch, rows: Array, start: int) -> _Span:
     """The first span of marked rows from `start` on; an empty one if there is none."""
     hour, shared_problem = batch.days.hour, len(batch.problems.pace) == 1
-    first = np.int64(start)
+    first: Any = np.int64(start)
     while first < len(rows) and not rows[first]:
         first += 1
     stop, limit = first, min(first + len(batch.room.keys), len(rows))
     while stop < limit and rows[stop] and hour[stop] == hour[first]:
         stop += 1
     return _Span(
-        np.uint64(first),
-        np.uint64(stop),
-        np.uint64(0 if shared_problem else first),
-        hour[min(first, len(rows) - 1)],
+        np.uint64(first), np.uint64(stop), np.uint64(0 if shared_problem else first), hour[min(first, len(rows) - 1)]
     )
 
 
@@ -173,9 +162,7 @@ def _next_span(batch: _Batch, rows: Array, start: int) -> _Span:
 def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array) -> None:
     problems, matcher, schedule = batch.problems, batch.matcher, batch.days.schedule[span.hour]
     crew = Crew(
-        problems.qualified[span.problem],
-        problems.worker_order[span.problem],
-        problems.task_order[span.problem],
+        problems.qualified[span.problem], problems.worker_order[span.problem], problems.task_order[span.problem]
     )
     for row in range(span.first, span.stop):
         if batch.rules.score_actions:
@@ -202,9 +189,7 @@ def _load_hour(batch: _Batch, span: _Span, hour: int) -> None:
 
 @inline_kernel
 def _lifting(problems: ProblemArrays, index: int) -> Lifting:
-    return Lifting(
-        problems.strain[index], problems.factors[index], problems.heights[index], problems.first_lift[index]
-    )
+    return Lifting(problems.strain[index], problems.factors[index], problems.heights[index], problems.first_lift[index])
 
 
 @lean_kernel
@@ -264,9 +249,7 @@ def _observe(batch: _Batch, span: _Span, out: Array) -> None:
         batch.problems.pace[span.problem, span.hour],
         batch.problems.mean.shape[1:3],
     )
-    jsi = (batch.days.expected_jsi if rules.information == HISTORICAL else batch.days.jsi)[
-        span.first : span.stop
-    ]
+    jsi = (batch.days.expected_jsi if rules.information == HISTORICAL else batch.days.jsi)[span.first : span.stop]
     out.fill(0.0)
     for index in range(len(out)):
         out[index, span.hour] = 1.0
@@ -280,9 +263,7 @@ def _observe(batch: _Batch, span: _Span, out: Array) -> None:
 
     first = 0 if rules.information == KNOWN else span.hour
     stop = hours if rules.information == KNOWN else first + (rules.information == HOUR_AHEAD)
-    forecast = out[
-        0, at + (stop - first) * 3 * len(batch.room.demands) :
-    ]  # with a forecast, a span is one row
+    forecast = out[0, at + (stop - first) * 3 * len(batch.room.demands) :]  # with a forecast, a span is one row
     if rules.show_forecast:
         _show_forecast(batch.problems, span.problem, forecast)
     for hour in range(first, min(stop, hours)):  # those that are revealed in advance
@@ -298,9 +279,7 @@ def _show_demands(demands: Array, out: Array, at: int) -> int:
         column = np.uint64(at + 3 * lift)
         for index in range(len(out)):
             for demand in range(3):
-                out[index, column + np.uint64(demand)] = demands[lift, demand, index] * (
-                    1 / DEMAND_SCALES[demand]
-                )
+                out[index, column + np.uint64(demand)] = demands[lift, demand, index] * (1 / DEMAND_SCALES[demand])
     return at + 3 * len(demands)
 
 
@@ -327,12 +306,7 @@ def _settle_forecast(batch: _Batch, span: _Span, hour: int, out: Array) -> None:
     for worker, task in np.ndindex(workers, tasks):
         room.same_worker[0] = worker
         task_jsi(
-            _lifting(batch.problems, span.problem),
-            task,
-            room.same_worker[:1],
-            room.demands,
-            room.jsi,
-            room.totals,
+            _lifting(batch.problems, span.problem), task, room.same_worker[:1], room.demands, room.jsi, room.totals
         )
         out[(hour * workers + worker) * tasks + task] = hours * room.jsi[0]
         out[((hours + hour) * workers + worker) * tasks + task] = 0.0

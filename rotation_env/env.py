@@ -25,9 +25,7 @@ class RotationEnv(gym.Env[Array, Any]):
         self.layout = simulator.layout
         self.observation_space = simulator.layout.space()
         self.action_space = simulator.action_form.space
-        self.render_mode = (
-            None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
-        )
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
         self._only_row = np.ones(1, bool)
         self._started = self._running = False
 
@@ -40,9 +38,7 @@ class RotationEnv(gym.Env[Array, Any]):
         """[hour, task]: the workers of the hours so far, after any repair."""
         return self.simulator.schedule(0)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         chosen = self.simulator.choose_days(options)
         super().reset(seed=seed)
         if seed is not None or not self._started:
@@ -54,9 +50,7 @@ class RotationEnv(gym.Env[Array, Any]):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if not self._running:
-            raise gym.error.ResetNeeded(
-                f"the day {'is over' if self._started else 'has not begun'}: call reset()"
-            )
+            raise gym.error.ResetNeeded(f"the day {'is over' if self._started else 'has not begun'}: call reset()")
         outcome, finished = self.simulator.step(action, ())
         self._running = not finished
         reward, info = _reward_and_info(outcome, repaired=outcome.flags.item(1))
@@ -110,9 +104,7 @@ class JobRotationEnv(RotationEnv):
         render_mode: str | None = None,
         days: DaySource = "protocol",
     ) -> None:
-        super().__init__(
-            Simulator(load_problem(problem), 1, information, objective, actions, days), render_mode
-        )
+        super().__init__(Simulator(load_problem(problem), 1, information, objective, actions, days), render_mode)
 
 
 class RandomJobRotationEnv(RotationEnv):

@@ -26,7 +26,7 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
 
 
-def write_whole(path: Path, content: str | bytes | Iterable[str]) -> None:
+def write_whole(path: Path, content: str | bytes | Iterable[str | bytes]) -> None:
     """Replace `path` with `content`, or leave it as it was."""
     partial = path.with_name(path.name + ".partial")
     try:
@@ -62,6 +62,4 @@ def check_format(version: Any, newest: int) -> None:
     if type(version) is not int or version < 1:
         raise InputError(f"format must be a version number, such as {newest}; got {shown(version)}")
     if version > newest:
-        raise InputError(
-            f"format {version} is newer than this release reads ({newest}); upgrade rotation-env"
-        )
+        raise InputError(f"format {version} is newer than this release reads ({newest}); upgrade rotation-env")

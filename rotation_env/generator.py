@@ -99,9 +99,7 @@ class _Dice:
         return self.uniform(0, 1, count).argsort(kind="stable")
 
 
-def generate_problem(
-    workers: int = 4, tasks: int = 4, *, seed: int = 0, name: str = "", **knobs: Any
-) -> Problem:
+def generate_problem(workers: int = 4, tasks: int = 4, *, seed: int = 0, name: str = "", **knobs: Any) -> Problem:
     """A problem that depends on its arguments alone. `knobs` are the other fields of `Recipe`."""
     key = check_whole("seed", seed, 0, 2**63 - 1)  # the keys above belong to training episodes
     return problem_from_key(Recipe(workers, tasks, **knobs), key, name or f"seed-{seed}")
@@ -189,9 +187,7 @@ def _lifts(
     distance = (12 + 22 * heaviness) * dice.uniform(0.85, 1.15, 2, lifts)[:, half]
     middle = np.stack([weight, frequency, distance], axis=-1)
 
-    by_hour = (
-        np.array(recipe.timing)[block] if _is_list(recipe.timing) else 1 + timing[:, None] * (1 - 2 * half)
-    )
+    by_hour = np.array(recipe.timing)[block] if _is_list(recipe.timing) else 1 + timing[:, None] * (1 - 2 * half)
     spread = np.minimum(variability[:, None] * by_hour, 0.9)
     half_width = spread[:, :, None, None] * np.array([1.0, 0.5, 0.3]) * middle
     ranges = np.stack([middle - half_width, middle + half_width], axis=-1)

@@ -1,6 +1,6 @@
 """The least-cost matching of tasks to workers, by shortest augmenting paths."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,8 @@ def _nearest_free_worker(matcher: Matcher, start: int) -> int:
     for worker in range(len(task_of)):
         distance[worker] = np.inf
         closed[worker] = 0.0
-    task, length, count, nearest = start, 0.0, 0, 0
+    nearest: Any = 0
+    task, length, count = start, 0.0, 0
     while task >= 0:
         row, offset, length = cost[np.uint64(task)], length - task_dual[np.uint64(task)], np.inf
         # Masks rather than branches, which on random costs are mispredicted half the time.
@@ -78,9 +79,9 @@ def _nearest_free_worker(matcher: Matcher, start: int) -> int:
         task = task_of[np.uint64(nearest)]
     task_dual[start] += length
     for index in range(count - 1):
-        worker = np.uint64(passed[index])
-        task_dual[np.uint64(task_of[worker])] += length - distance[worker]
-        worker_dual[worker] -= length - distance[worker]
+        busy = np.uint64(passed[index])
+        task_dual[np.uint64(task_of[busy])] += length - distance[busy]
+        worker_dual[busy] -= length - distance[busy]
     return nearest
 
 

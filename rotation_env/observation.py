@@ -101,18 +101,12 @@ class ObservationLayout:
                 f"{flat.shape}. Is it from another problem or information level?"
             )
         batch = flat.shape[:-1]
-        raw = {
-            name: flat[..., self.slices[name]].reshape(batch + part) for name, part in self._shapes.items()
-        }
+        raw = {name: flat[..., self.slices[name]].reshape(batch + part) for name, part in self._shapes.items()}
         hour = raw["hour"].argmax(axis=-1)
         parts: dict[str, Any] = {name: raw[name] * DEMAND_SCALES for name in self._demands}
         if self._pace is None:
             hours = self._shapes["mean"][0]
-            parts |= {
-                "mean": raw["mean"] / hours,
-                "spread": raw["spread"] / hours,
-                "qualified": raw["qualified"] > 0,
-            }
+            parts |= {"mean": raw["mean"] / hours, "spread": raw["spread"] / hours, "qualified": raw["qualified"] > 0}
         pace = (raw["hour"] * (raw["pace"] if self._pace is None else self._pace)).sum(axis=-1, keepdims=True)
         lead = _LEAD_SOFTNESS * raw["lead"] / np.maximum(_LEAD_LIMIT - np.abs(raw["lead"]), 1e-9)
         parts["expected_jsi" if self.information == "historical" else "jsi"] = np.maximum(pace + lead, 0.0)

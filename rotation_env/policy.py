@@ -78,6 +78,4 @@ def play_day(env: RotationEnv, policy: Policy, scenario: int, seed: int | None =
         observation, _, terminated, _, info = env.step(action)
         repairs += info["repaired"]
     proof = policy.proof() if hasattr(policy, "proof") else None
-    return Day(
-        env.schedule, info["jsi"], info["max_lost_days"], info["total_lost_days"], repairs, seconds, proof
-    )
+    return Day(env.schedule, info["jsi"], info["max_lost_days"], info["total_lost_days"], repairs, seconds, proof)

@@ -136,11 +136,7 @@ class Problem:
     @property
     def digest(self) -> str:
         """Changes whenever the contents do."""
-        contents = (
-            self.name,
-            self.workers,
-            [(t.name, t.skill, [x.height for x in t.lifts]) for t in self.tasks],
-        )
+        contents = (self.name, self.workers, [(t.name, t.skill, [x.height for x in t.lifts]) for t in self.tasks])
         capacity = None if self.capacity == DEFAULT_CAPACITY else self.capacity
         text = ascii((contents, capacity)).encode()
         return hashlib.sha256(text + self.ranges().astype("<f8").tobytes()).hexdigest()[:16]
@@ -177,9 +173,7 @@ def check_size(workers: int, tasks: int, hours: int) -> None:
 def check_total_frequency(total: float) -> None:
     limit = DEMAND_LIMITS["frequency"]
     if total > limit + 1e-9:
-        raise InputError(
-            f"the task's total frequency reaches {total:g} lifts a minute; the limit is {limit:g}"
-        )
+        raise InputError(f"the task's total frequency reaches {total:g} lifts a minute; the limit is {limit:g}")
 
 
 def _set(frozen: object, **fields: Any) -> None:
@@ -218,9 +212,7 @@ def _check_demand(name: str, demand: Any) -> Demand:
 
 def _check_range(name: str, ends: Sequence[Any]) -> tuple[float, float]:
     if len(ends) != 2:
-        raise InputError(
-            f"{name} must be a number, a [low, high] range or a list of blocks; got {shown(ends)}"
-        )
+        raise InputError(f"{name} must be a number, a [low, high] range or a list of blocks; got {shown(ends)}")
     low, high = (check_number(name, end, 0, DEMAND_LIMITS[name]) for end in ends)
     if low > high:
         raise InputError(f"{name} range [{low:g}, {high:g}] is reversed")

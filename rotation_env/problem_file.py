@@ -85,7 +85,8 @@ def _read_worker(table: dict[str, Any]) -> Worker:
 
 def _read_task(table: dict[str, Any]) -> Task:
     _check_keys(table, required=("name", "lifts"), optional=("skill",))
-    return Task(**table | {"lifts": _read_each("lift", _tables(table, "lifts"), _read_lift)})
+    fields: dict[str, Any] = table | {"lifts": _read_each("lift", _tables(table, "lifts"), _read_lift)}
+    return Task(**fields)
 
 
 def _read_lift(table: dict[str, Any]) -> Lift:
@@ -111,9 +112,7 @@ def _tables(table: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return table[key]
 
 
-def _read_each(
-    kind: str, tables: list[dict[str, Any]], read: Callable[[dict[str, Any]], Item]
-) -> tuple[Item, ...]:
+def _read_each(kind: str, tables: list[dict[str, Any]], read: Callable[[dict[str, Any]], Item]) -> tuple[Item, ...]:
     items = []
     for number, table in enumerate(tables, 1):
         with located(f"{kind} {number}" + (f" ({shown(table['name'])})" if "name" in table else "")):

@@ -81,16 +81,12 @@ def draw_day(figure: "FigureBase", problem: Problem, schedule: Array, added: Arr
     task_of = tasks_by_worker(problem, schedule)
     colours = np.ones((workers, hours, 4))
     colours[:, : len(schedule)] = np.where(task_of[..., None] < 0, 1.0, colormaps["Set3"](task_of % 12))
-    chart.imshow(
-        colours, aspect="auto", extent=(0.5, hours + 0.5, workers - 0.5, -0.5), interpolation="nearest"
-    )
+    chart.imshow(colours, aspect="auto", extent=(0.5, hours + 0.5, workers - 0.5, -0.5), interpolation="nearest")
     chart.set(xlabel="hour", xticks=range(1, hours + 1, 1 + hours // 16))
 
     so_far = np.zeros(workers)
     for hour, amounts in enumerate(added):
-        gauge.barh(
-            range(workers), amounts, left=so_far, color=colours[:, hour], edgecolor="0.35", linewidth=0.4
-        )
+        gauge.barh(range(workers), amounts, left=so_far, color=colours[:, hour], edgecolor="0.35", linewidth=0.4)
         so_far = so_far + amounts
     gauge.axvline(CLIFF_START, color="crimson", linestyle="--")
     right = max(1.2 * so_far.max(), 1.9)

@@ -65,6 +65,4 @@ def draw_scenarios(problem: Problem, count: int, days: str, first: int) -> Scena
 def _check_memory(count: int, numbers_each: int) -> None:
     if 8 * count * numbers_each > MAX_ARRAY_BYTES:
         most = MAX_ARRAY_BYTES // (8 * numbers_each)
-        raise InputError(
-            f"{count} scenarios pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; ask for {most} or fewer"
-        )
+        raise InputError(f"{count} scenarios pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; ask for {most} or fewer")

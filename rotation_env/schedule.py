@@ -12,9 +12,7 @@ def check_schedule(schedule: ArrayLike, qualified: Array) -> Array:
     table = np.asarray(schedule)
     workers, tasks = qualified.shape
     if table.ndim != 2 or table.shape[1] != tasks or table.dtype.kind not in "iu":
-        raise InputError(
-            f"a schedule must be whole numbers [hour, {tasks} tasks]; got the shape {table.shape}"
-        )
+        raise InputError(f"a schedule must be whole numbers [hour, {tasks} tasks]; got the shape {table.shape}")
     for hour, assignment in enumerate(table, 1):
         if assignment.min() < 0 or assignment.max() >= workers:
             raise InputError(f"hour {hour}: a worker's index is outside 0 to {workers - 1}")

@@ -48,11 +48,7 @@ def task_jsi(lifting: Lifting, task: int, workers: Array, demands: Array, jsi: A
     for day in range(len(workers)):
         jsi[day] = totals[day] = 0.0
     for lift in range(lifting.first_lift[task], lifting.first_lift[task + 1]):
-        weights, frequencies, distances = (
-            demands[lift, WEIGHT],
-            demands[lift, FREQUENCY],
-            demands[lift, DISTANCE],
-        )
+        weights, frequencies, distances = (demands[lift, WEIGHT], demands[lift, FREQUENCY], demands[lift, DISTANCE])
         height = lifting.heights[lift]
         for day in range(len(workers)):
             lifted = frequencies[day] * weights[day] * lifting.strain[workers[day], height]
@@ -153,9 +149,7 @@ def _lift_moments(factors: Array, ranges: Array) -> tuple[float, float]:
 
 
 @inline_kernel
-def _task_moments(
-    factors: Array, shares: Array, log_totals: Array, lift_moments: Array
-) -> tuple[float, float]:
+def _task_moments(factors: Array, shares: Array, log_totals: Array, lift_moments: Array) -> tuple[float, float]:
     mean = between = within = 0.0
     for node in range(len(shares)):
         inverse = 1 / _frequency_factor(factors, log_totals[node])

@@ -28,34 +28,18 @@ class Simulator:
     """`size` days of one problem, or of problems that are drawn from a recipe, one for each day."""
 
     def __init__(
-        self,
-        source: Problem | Recipe,
-        size: int,
-        information: str,
-        objective: str,
-        actions: str,
-        days: DaySource,
+        self, source: Problem | Recipe, size: int, information: str, objective: str, actions: str, days: DaySource
     ) -> None:
         self.source, self.size = source, size
         self.objective = check_choice("objective", objective, OBJECTIVES)
         fixed = isinstance(source, Problem)
-        first = (
-            arrays_of(source)
-            if isinstance(source, Problem)
-            else arrays_from_keys(source, np.zeros(1, np.uint64))
-        )
+        first = arrays_of(source) if isinstance(source, Problem) else arrays_from_keys(source, np.zeros(1, np.uint64))
         (hours, workers, tasks), lifts = first.mean.shape[1:], first.heights.shape[1]
-        self.layout = ObservationLayout(
-            (hours, workers, tasks), lifts, information, first.pace[0] if fixed else None
-        )
+        self.layout = ObservationLayout((hours, workers, tasks), lifts, information, first.pace[0] if fixed else None)
         if 8 * size * (3 * self.layout.size + hours * tasks) > MAX_ARRAY_BYTES:
-            raise InputError(
-                f"{size} envs of this size pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; use fewer"
-            )
+            raise InputError(f"{size} envs of this size pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; use fewer")
         self.problems = first if fixed else ProblemArrays(*(array.repeat(size, axis=0) for array in first))
-        self.action_form = ActionForm(
-            actions, first.qualified[0] if fixed else np.ones((workers, tasks), bool)
-        )
+        self.action_form = ActionForm(actions, first.qualified[0] if fixed else np.ones((workers, tasks), bool))
 
         self._stream = days if isinstance(days, str) and days in DAY_STREAMS else None
         self.days = dynamics.Days(
@@ -78,9 +62,7 @@ class Simulator:
     def new_outcome(self) -> Outcome:
         """Fresh arrays, so that what a caller has been given never changes."""
         observations, jsi, figures, flags = self._shapes
-        return Outcome(
-            np.empty(observations, np.float32), np.empty(jsi), np.empty(figures), np.empty(flags, bool)
-        )
+        return Outcome(np.empty(observations, np.float32), np.empty(jsi), np.empty(figures), np.empty(flags, bool))
 
     def show(self) -> Outcome:
         """The days as they stand, with no reward and no flag set."""
@@ -100,12 +82,8 @@ class Simulator:
             return None
         scenarios = list(chosen) if np.ndim(chosen) == 1 else [chosen] * self.size
         if len(scenarios) != self.size:
-            raise InputError(
-                f"scenario must be one number, or one for each of {self.size} envs; got {shown(chosen)}"
-            )
-        first, last = (
-            (day_id(self._stream, 0), MAX_SCENARIO) if self._stream else (0, len(self.days.recorded) - 1)
-        )
+            raise InputError(f"scenario must be one number, or one for each of {self.size} envs; got {shown(chosen)}")
+        first, last = (day_id(self._stream, 0), MAX_SCENARIO) if self._stream else (0, len(self.days.recorded) - 1)
         return np.array([first + check_whole("scenario", number, 0, last) for number in scenarios], np.uint64)
 
     def reset(self, rows: Array, outcome: Outcome, chosen: Array | None = None) -> None:
@@ -129,9 +107,7 @@ class Simulator:
         if finished < 0:
             row = -1 - finished
             raise (
-                self.action_form.refusal(actions[row], f" in env {row}")
-                if batch
-                else self.action_form.refusal(actions)
+                self.action_form.refusal(actions[row], f" in env {row}") if batch else self.action_form.refusal(actions)
             )
         return outcome, finished
 
@@ -144,9 +120,7 @@ class Simulator:
         """The whole of a row's day, unrevealed hours included."""
         day = self.days.day[row : row + 1]
         ranges = self.problems.ranges[row % len(self.problems.ranges)]
-        return Scenarios(
-            self.problem(row), draw_days(ranges, day) if self._stream else self.days.recorded[day]
-        )
+        return Scenarios(self.problem(row), draw_days(ranges, day) if self._stream else self.days.recorded[day])
 
     def schedule(self, row: int) -> Array:
         """[hour, task] for the hours worked, after any repair."""

@@ -22,7 +22,7 @@ from rotation_env.simulator import DaySource, Simulator
 MAX_ENVS = 1 << 20
 
 
-class RotationVectorEnv(VectorEnv):  # type: ignore[type-arg]
+class RotationVectorEnv(VectorEnv):
     """Many days at once, on the same dynamics as the single env.
 
     `reset(seed=[a, b, ...])` gives each env the days of a single env with that seed. One number gives
@@ -33,9 +33,7 @@ class RotationVectorEnv(VectorEnv):  # type: ignore[type-arg]
 
     metadata = RotationEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
-    def __init__(
-        self, simulator: Simulator, render_mode: str | None, autoreset_mode: str | AutoresetMode
-    ) -> None:
+    def __init__(self, simulator: Simulator, render_mode: str | None, autoreset_mode: str | AutoresetMode) -> None:
         self.simulator = simulator
         self.layout = simulator.layout
         self.num_envs = simulator.size
@@ -43,9 +41,7 @@ class RotationVectorEnv(VectorEnv):  # type: ignore[type-arg]
         self.single_action_space = simulator.action_form.space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.render_mode = (
-            None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
-        )
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -89,9 +85,7 @@ class RotationVectorEnv(VectorEnv):  # type: ignore[type-arg]
         if self.render_mode is None:
             return None
         simulator, rows = self.simulator, range(self.num_envs)
-        return tuple(
-            render_day(self.render_mode, simulator.day(row), simulator.schedule(row)) for row in rows
-        )
+        return tuple(render_day(self.render_mode, simulator.day(row), simulator.schedule(row)) for row in rows)
 
     def _restart(self, outcome: Outcome) -> dict[str, Any]:
         """Reset the finished envs within their last step, and return what they ended on."""
@@ -110,9 +104,7 @@ class RotationVectorEnv(VectorEnv):  # type: ignore[type-arg]
         streams = self.simulator.training_streams
         seeds = list(seed) if isinstance(seed, Sequence | np.ndarray) else None
         if seeds is not None and len(seeds) != self.num_envs:
-            raise InputError(
-                f"seed must be one number, or one for each of {self.num_envs} envs; got {len(seeds)}"
-            )
+            raise InputError(f"seed must be one number, or one for each of {self.num_envs} envs; got {len(seeds)}")
         shared: Any = None if seeds is not None else seed
         if shared is not None or not self._started:
             super().reset(seed=shared)
@@ -160,9 +152,7 @@ class RandomJobRotationVectorEnv(RotationVectorEnv):
     ) -> None:
         size = check_whole("num_envs", num_envs, 1, MAX_ENVS)
         recipe = Recipe(workers, tasks, hours, skill_levels=skill_levels)
-        super().__init__(
-            Simulator(recipe, size, information, objective, actions, days), render_mode, autoreset_mode
-        )
+        super().__init__(Simulator(recipe, size, information, objective, actions, days), render_mode, autoreset_mode)
 
 
 def _info(outcome: Outcome, present: Array | bool) -> dict[str, Any]:

@@ -67,7 +67,7 @@ class Choices:
         return np.concatenate([observations, task, self._taken], axis=1, dtype=np.float32)
 
 
-class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):  # type: ignore[type-arg]
+class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Each step picks the worker for one task, and the hour's last choice earns the hour's reward.
 
     `action_masks()` and `info["action_mask"]` say who may be picked.
@@ -82,9 +82,7 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):  # type: i
     def action_masks(self) -> Array:
         return self._choices.masks()[0]
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         self._hour = self.env.reset(seed=seed, options=options)
         self._choices.clear()
         return self._show(*self._hour, repaired=False)
@@ -126,9 +124,7 @@ class VectorOneChoiceAtATime(VectorWrapper):
     def action_masks(self) -> Array:
         return self._choices.masks()
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         if options and "reset_mask" in options:
             raise InputError("reset_mask is not available with one choice at a time: all envs choose in step")
         self._hour = observations, info = self.env.reset(seed=seed, options=options)
@@ -154,10 +150,7 @@ class VectorOneChoiceAtATime(VectorWrapper):
         return self._choices.extend(observations), reward, terminated, truncated, info
 
     def _mask_info(self) -> dict[str, Array]:
-        return {
-            "action_mask": self.action_masks().astype(np.int8),
-            "_action_mask": np.ones(self.num_envs, bool),
-        }
+        return {"action_mask": self.action_masks().astype(np.int8), "_action_mask": np.ones(self.num_envs, bool)}
 
 
 def _set_up(env: Any, observation_space: Any) -> tuple[Choices, spaces.Box, Any]:

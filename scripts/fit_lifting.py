@@ -63,9 +63,7 @@ def play(candidate: Candidate, days: int) -> Array:
     return np.array(worst)
 
 
-def best_fit(
-    name: str, candidate: Candidate, worst: Array, miss_penalty: float = 0.0
-) -> tuple[float, Candidate]:
+def best_fit(name: str, candidate: Candidate, worst: Array, miss_penalty: float = 0.0) -> tuple[float, Candidate]:
     """The least misfit to the problem's row over all loads, and the candidate at that load."""
     _, mean, _, s = np.array([PRINTED["table_2"][name][policy] for policy in REPORT_POLICIES]).T
     days = lost_days(SCALES[:, None, None] * worst)
@@ -77,9 +75,7 @@ def best_fit(
     return misfit.min(), candidate._replace(load=round(candidate.load * float(SCALES[misfit.argmin()]), 4))
 
 
-def ranked(
-    executor: Executor, name: str, candidates: list[Candidate], days: int
-) -> list[tuple[float, Candidate]]:
+def ranked(executor: Executor, name: str, candidates: list[Candidate], days: int) -> list[tuple[float, Candidate]]:
     played = executor.map(play, candidates, [days] * len(candidates))
     return sorted(best_fit(name, *pair) for pair in zip(candidates, played, strict=True))
 
@@ -91,9 +87,7 @@ def climb(executor: Executor, name: str, start: Candidate) -> tuple[float, Candi
     best = ranked(executor, name, [start._replace(timing=tuple(factors.tolist()))], 600)[0]
     for _ in range(CLIMBS):
         step = rng.normal(0, 0.3, len(factors))
-        tried = np.clip(
-            [best[1].timing + step, best[1].timing - step], 0.1, MOST_VARIABILITY / start.variability
-        )
+        tried = np.clip([best[1].timing + step, best[1].timing - step], 0.1, MOST_VARIABILITY / start.variability)
         neighbours = [best[1]._replace(timing=tuple(row)) for row in tried.round(2).tolist()]
         best = min(best, *ranked(executor, name, neighbours, 600))
     return settle(name, best[1])

@@ -32,9 +32,7 @@ DRAWS, FITTING_DAYS, MARGIN = 250, 20, 3.5  # the margin is in standard deviatio
 
 def draw_problem(name: str, mix: list[tuple[float, float]], rng: np.random.Generator) -> Problem:
     size, loads = len(mix), [rng.uniform(*ends) for ends in mix]
-    shapes = generate_problem(
-        size, size, seed=int(rng.integers(10**9)), task_mix=loads, variability=0.25, timing=0.0
-    )
+    shapes = generate_problem(size, size, seed=int(rng.integers(10**9)), task_mix=loads, variability=0.25, timing=0.0)
     median_men = replace(shapes, workers=tuple(Worker(str(n), "male", 50) for n in range(size)))
     scales = loads / median_men.forecast().mean[:, 0].sum(axis=0)
     task_skills = 1 + (rng.permutation(size) < size // 4)
@@ -47,9 +45,7 @@ def draw_problem(name: str, mix: list[tuple[float, float]], rng: np.random.Gener
     workers = []
     for number, skill in enumerate(skills):
         spare = number >= size  # applicants are mostly strong: the report's pools always suffice
-        gender = (
-            "male" if number == 0 or (number != 1 and rng.random() < (0.9 if spare else men)) else "female"
-        )
+        gender = "male" if number == 0 or (number != 1 and rng.random() < (0.9 if spare else men)) else "female"
         percentile = 10 * int(max(rng.integers(2, 10, size=3 if spare else 1)))
         workers.append(Worker(f"W{number + 1}", gender, percentile, skill, COSTS[skill]))
     return Problem(name, tuple(workers), tuple(tasks))
@@ -59,9 +55,7 @@ def scaled(task: Task, scale: float, skill: int) -> Task:
     lifts = []
     for lift in task.lifts:
         weights = (lift.ranges(8)[::2, 0] * scale).round(1).tolist()
-        lifts.append(
-            replace(lift, weight=tuple(Block(2 * n + 1, 2 * n + 2, *ends) for n, ends in enumerate(weights)))
-        )
+        lifts.append(replace(lift, weight=tuple(Block(2 * n + 1, 2 * n + 2, *ends) for n, ends in enumerate(weights))))
     return replace(task, lifts=tuple(lifts), skill=skill)
 
 
@@ -73,8 +67,7 @@ def is_clearly(problem: Problem, *, under: bool) -> bool:
     if (problem.forecast().pace[-1] < CLIFF_START) != under:
         return False
     days = [
-        solve_hindsight(jsi, problem.qualified, effort=0.02)
-        for jsi in problem.scenarios(FITTING_DAYS, "fitting").jsi
+        solve_hindsight(jsi, problem.qualified, effort=0.02) for jsi in problem.scenarios(FITTING_DAYS, "fitting").jsi
     ]
     slack = np.array([CLIFF_START - day.value if under else day.bound - CLIFF_START for day in days])
     return bool(slack.mean() > MARGIN * slack.std())
@@ -84,21 +77,16 @@ def build(number: int, name: str) -> Problem:
     rng, printed = np.random.default_rng(number), PRINTED["table_4"][name][0]
     while True:
         drawn = [draw_problem(name, MIXES[number], rng) for _ in range(DRAWS)]
-        for problem in sorted(
-            drawn, key=lambda problem: abs(base_crew(problem).forecast().pace[-1] - printed)
-        ):
-            if is_clearly(problem, under=True) and is_clearly(
-                base_crew(problem), under=printed <= CLIFF_START
-            ):
+        for problem in sorted(drawn, key=lambda problem: abs(base_crew(problem).forecast().pace[-1] - printed)):
+            if is_clearly(problem, under=True) and is_clearly(base_crew(problem), under=printed <= CLIFF_START):
                 return problem
 
 
 if __name__ == "__main__":
-    comment = "A reconstruction, built to the report's Table 3 by scripts/make_staffing.py. These are not the authors' data."
+    comment = (
+        "A reconstruction, built to the report's Table 3 by scripts/make_staffing.py. These are not the authors' data."
+    )
     for index, problem_name in enumerate(STAFFING_PROBLEMS):
         built = build(index, problem_name)
         save_problem(built, BUNDLED_FOLDER / f"{problem_name}.toml", comment)
-        print(
-            f"{problem_name}: the base crew's even pace is {base_crew(built).forecast().pace[-1]:.2f}",
-            flush=True,
-        )
+        print(f"{problem_name}: the base crew's even pace is {base_crew(built).forecast().pace[-1]:.2f}", flush=True)

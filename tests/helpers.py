@@ -57,21 +57,13 @@ def worst_days(policy, problem, count):
 def python(*arguments, cwd, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(
-        command,
-        cwd=cwd,
-        env=options.pop("env", ENVIRONMENT),
-        text=True,
-        capture_output=True,
-        timeout=400,
-        **options,
+        command, cwd=cwd, env=options.pop("env", ENVIRONMENT), text=True, capture_output=True, timeout=400, **options
     )
 
 
 def start_python(*arguments, cwd):
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.Popen(
-        command, cwd=cwd, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    return subprocess.Popen(command, cwd=cwd, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def wait_until(condition, seconds=200):
@@ -85,6 +77,4 @@ def wait_until(condition, seconds=200):
 def read_rows(folder):
     """The rows of a run, without their timings."""
     with (Path(folder) / "results.csv").open(encoding="utf-8", newline="") as file:
-        return [
-            {key: value for key, value in row.items() if key != "seconds"} for row in csv.DictReader(file)
-        ]
+        return [{key: value for key, value in row.items() if key != "seconds"} for row in csv.DictReader(file)]

@@ -48,7 +48,8 @@ def test_the_wheel_works_from_any_folder_and_imports_lightly(tmp_path):
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == shipped
         wheel.extractall(site)
-    code = "import sys, gymnasium, rotation_env; gymnasium.spec('JobRotation-v0'); rotation_env.load_problem('staffing-3')\n"
+    code = "import sys, gymnasium, rotation_env; gymnasium.spec('JobRotation-v0')\n"
+    code += "rotation_env.load_problem('staffing-3')\n"
     code += "print(rotation_env.__file__, {'torch', 'pulp', 'matplotlib'} & set(sys.modules))"
     done = python("-c", code, cwd=tmp_path, env=ENVIRONMENT | {"PYTHONPATH": str(site)})
     assert done.stdout.split() == [str(site / "rotation_env" / "__init__.py"), "set()"]
@@ -87,9 +88,7 @@ def test_the_manuals_examples_run(page, tmp_path):
             assert language == "sh"
             for _, flag, module, *arguments in map(shlex.split, code.replace("\\\n", "").splitlines()):
                 assert flag == "-m"
-                script.append(
-                    f"assert __import__('importlib').import_module({module!r}).main({arguments!r}) == 0"
-                )
+                script.append(f"assert __import__('importlib').import_module({module!r}).main({arguments!r}) == 0")
     done = python("-c", "\n".join(script), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 

@@ -44,17 +44,13 @@ def find_candidates(outlooks: Outlook, count: int, trades: int, coolings: int) -
     )
     space = new_workspace(workers, np.zeros(1, np.uint64))
     for day in range(days):
-        outlook = Outlook(
-            outlooks.mean[day], outlooks.variance[day], outlooks.allowed[day], outlooks.jsi[day]
-        )
+        outlook = Outlook(outlooks.mean[day], outlooks.variance[day], outlooks.allowed[day], outlooks.jsi[day])
         _fill_day(outlook, trades, coolings, space, found, day)
     return found
 
 
 @kernel
-def _fill_day(
-    outlook: Outlook, trades: int, coolings: int, space: Workspace, found: Candidates, day: int
-) -> None:
+def _fill_day(outlook: Outlook, trades: int, coolings: int, space: Workspace, found: Candidates, day: int) -> None:
     count = found.level.shape[1]
     space.state[0] = 1
     proposals = propose(outlook, count, trades, coolings, space)
@@ -100,9 +96,7 @@ def _squash(value: float) -> float:
 
 
 @inline_kernel
-def _describe_worker(
-    outlook: Outlook, plan: Array, worker: int, level: float, room: Array, out: Array
-) -> None:
+def _describe_worker(outlook: Outlook, plan: Array, worker: int, level: float, room: Array, out: Array) -> None:
     """Everything is relative to the level, so a day far from the cliff looks like one on it."""
     scale = CLIFF_START / level
     last, following = len(plan) - 1, min(1, len(plan) - 1)
@@ -137,21 +131,15 @@ def _describe_worker(
 
 
 @inline_kernel
-def _describe_day(
-    outlook: Outlook, plan: Array, level: float, prices: Array, room: Array, out: Array
-) -> None:
+def _describe_day(outlook: Outlook, plan: Array, level: float, prices: Array, room: Array, out: Array) -> None:
     hours, workers, places = outlook.mean.shape
     unplanned = variance = 0.0
     for worker in range(workers):
-        unplanned += prices[worker] * (
-            outlook.jsi[worker] + outlook.mean[0, worker, plan[0, worker]] + room[worker, 1]
-        )
+        unplanned += prices[worker] * (outlook.jsi[worker] + outlook.mean[0, worker, plan[0, worker]] + room[worker, 1])
         for hour in range(hours):
             variance += prices[worker] ** 2 * outlook.variance[hour, worker, plan[hour, worker]]
     out[min(hours, _HORIZON) - 1] = 1
     out[_HORIZON] = 4 / workers
     out[_HORIZON + 1] = 1 - (places - 1) / workers
-    out[_HORIZON + 2] = _squash(
-        (unplanned / level - 1) * CLIFF_START / LEAD_SCALE
-    )  # what the plan saves later
+    out[_HORIZON + 2] = _squash((unplanned / level - 1) * CLIFF_START / LEAD_SCALE)  # what the plan saves later
     out[_HORIZON + 3] = _squash(math.sqrt(variance) / level * CLIFF_START / _SPREAD_SCALE)

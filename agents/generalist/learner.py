@@ -91,9 +91,7 @@ class GeneralistLearner:
             lessons.append([*inputs, *self._targets(outlooks, found.first_hour[rows[:, None], tried])])
             played = tried[rows, (self._rng.random(len(rows)) < self._settings["exploration"]).astype(int)]
             observations, *_ = env.step(schedule_of(found.first_hour[rows, played], size[1]))
-        return _Lessons(
-            *(torch.from_numpy(np.concatenate(parts)).float() for parts in zip(*lessons, strict=True))
-        )
+        return _Lessons(*(torch.from_numpy(np.concatenate(parts)).float() for parts in zip(*lessons, strict=True)))
 
     def _pick_tried(self, judged: Judgement) -> Array:
         """[day, tried]: the favourite, and then others by chance, mostly its close rivals."""
@@ -107,9 +105,7 @@ class GeneralistLearner:
         """Mean and spread [day, tried] of the worst final JSI after playing first_hour[day, tried, worker]."""
         days, hours, workers, places = outlooks.mean.shape
         day, worker = np.arange(days)[:, None, None], np.arange(workers)
-        noise = self._rng.standard_normal((_LAST_HOUR_DRAWS if hours == 1 else 1, days, places)).clip(
-            -2.4, 2.4
-        )
+        noise = self._rng.standard_normal((_LAST_HOUR_DRAWS if hours == 1 else 1, days, places)).clip(-2.4, 2.4)
         noise = np.concatenate([noise, -noise])[:, day, first_hour]
         cells = day, 0, worker, first_hour
         jsi = outlooks.jsi[:, None] + outlooks.mean[cells] + noise * np.sqrt(outlooks.variance[cells])
@@ -122,9 +118,7 @@ class GeneralistLearner:
             next(later), next(later), outlooks.allowed[origin], np.ascontiguousarray(jsi.reshape(-1, workers))
         )
         judged = self.agent.judge(self.agent.search(following))
-        mean, spread = (
-            table[np.arange(len(origin)), judged.best].reshape(jsi.shape[:-1]) for table in judged[1:3]
-        )
+        mean, spread = (table[np.arange(len(origin)), judged.best].reshape(jsi.shape[:-1]) for table in judged[1:3])
         return mean.mean(axis=0), np.sqrt((spread**2).mean(axis=0) + mean.var(axis=0))
 
     def _fit(self) -> float:
@@ -155,14 +149,8 @@ class GeneralistLearner:
         return (((errors - common) ** 2).mean() + _COMMON_ERROR_WEIGHT * (common**2).mean()) / _ERROR_SCALE**2
 
 
-def _make_env(size: list[int], count: int, **arguments: str) -> Any:
+def _make_env(size: list[int], count: int, **arguments: Any) -> Any:
     workers, tasks, hours, skill_levels = size
     return gym.make_vec(
-        "RandomJobRotation-v0",
-        count,
-        workers=workers,
-        tasks=tasks,
-        hours=hours,
-        skill_levels=skill_levels,
-        **arguments,
+        "RandomJobRotation-v0", count, workers=workers, tasks=tasks, hours=hours, skill_levels=skill_levels, **arguments
     )

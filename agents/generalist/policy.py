@@ -44,9 +44,7 @@ class Generalist:
         try:
             set_weights(agent.network, weights)
         except RuntimeError as error:
-            raise InputError(
-                f"the weights do not fit the settings: {' '.join(str(error).split())[:200]}"
-            ) from None
+            raise InputError(f"the weights do not fit the settings: {' '.join(str(error).split())[:200]}") from None
         return agent
 
     def policy(self, source: Problem | ObservationLayout) -> "GeneralistPolicy":
@@ -76,9 +74,7 @@ class Generalist:
         found = self.search(Outlook.of(mean, spread**2, qualified[cells], jsi[days, workers]))
         best = self.judge(found).best if self._learned else found.unlearned
         assignment = np.empty_like(tasks)
-        assignment[days, tasks] = workers[
-            days, schedule_of(found.first_hour[days[:, 0], best], tasks.shape[1])
-        ]
+        assignment[days, tasks] = workers[days, schedule_of(found.first_hour[days[:, 0], best], tasks.shape[1])]
         return assignment
 
 

@@ -39,9 +39,7 @@ class Formulation:
             for i in self.workers for j in self._tasks_of[i] for k in self.hours
         }  # fmt: skip
         self.jsi = [
-            pulp.lpSum(
-                float(day.jsi[k, i, j]) * self.x[i, j, k] for j in self._tasks_of[i] for k in self.hours
-            )
+            pulp.lpSum(float(day.jsi[k, i, j]) * self.x[i, j, k] for j in self._tasks_of[i] for k in self.hours)
             for i in self.workers
         ]
 
@@ -93,17 +91,11 @@ class Formulation:
             self.require(share <= pulp.lpSum(ww[max(o - 1, 0) : o + 1]))
         return pulp.lpSum(lost_days(point) * share for point, share in zip(points, w, strict=True))
 
-    def minimise(
-        self, objective: Any, figure: str, floor: float, start: Array | None, time_limit: float
-    ) -> Solution:
+    def minimise(self, objective: Any, figure: str, floor: float, start: Array | None, time_limit: float) -> Solution:
         """Solve, and rescore. `figure` names the objective in a `Score`, and `floor` is a known bound."""
         self.program.setObjective(pulp.lpSum([objective]))
         started_from = self._admitted(start)
-        values = (
-            {name: float(value(started_from)) for name, value in self._value_under.items()}
-            if started_from
-            else {}
-        )
+        values = {name: float(value(started_from)) for name, value in self._value_under.items()} if started_from else {}
         run = run_highs(self.program, check_number("the time limit", time_limit, 0, MAX_TIME_LIMIT), values)
 
         found = self._admitted(self._schedule(run.values)) if run.values else None
@@ -132,7 +124,5 @@ class Formulation:
     def _admitted(self, schedule: Array | None) -> Score | None:
         """The schedule's score, if it keeps to the cap and the budget."""
         score = None if schedule is None else Score.of(schedule, self.day)
-        within = (
-            score and score.max_jsi <= self._cap + SLACK and score.labor_cost <= self._budget * (1 + SLACK)
-        )
+        within = score and score.max_jsi <= self._cap + SLACK and score.labor_cost <= self._budget * (1 + SLACK)
         return score if within else None

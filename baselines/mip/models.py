@@ -31,9 +31,7 @@ def model_ii(day: KnownDay, cap: float, time_limit: float, start: Array | None =
     model = Formulation("model_II", day, cap=check_number("the cap", cap, 0, np.inf))
     model.cover_tasks(y=[1] * len(model.workers))
     total = pulp.lpSum(model.injury_loss(i) for i in model.workers)
-    return model.minimise(
-        total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit
-    )
+    return model.minimise(total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit)
 
 
 def model_iii(day: KnownDay, time_limit: float, start: Array | None = None) -> Solution:
@@ -53,6 +51,4 @@ def model_iv(day: KnownDay, budget: float, time_limit: float, start: Array | Non
     if day.costs.any():
         model.require(labor_cost <= float(budget))
     total = pulp.lpSum(model.injury_loss(i) for i in model.workers)
-    return model.minimise(
-        total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit
-    )
+    return model.minimise(total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit)

@@ -56,11 +56,7 @@ def lower_base_crew_total(
     """Model II under `cap` if one is given, under Model I's value, and under 1.5 if that is higher."""
     first = staffing.models["I"]
     assert first.score is not None
-    caps = (
-        [cap] * (cap is not None)
-        + [first.score.max_jsi]
-        + [CLIFF_START] * (first.score.max_jsi < CLIFF_START)
-    )
+    caps = [cap] * (cap is not None) + [first.score.max_jsi] + [CLIFF_START] * (first.score.max_jsi < CLIFF_START)
     start = first.score.schedule
     for limit in dict.fromkeys(caps):
         assert limit is not None
@@ -77,9 +73,7 @@ def staff_from_pool(staffing: Staffing, problem: Problem, jsi: Array, time_limit
     day = KnownDay.of(problem, jsi)
     third = staffing.models["III"] = model_iii(day, time_limit, _cheap_schedule(day))
     if third.score is None:
-        staffing.reasons["III"] = _why_not(
-            third, "the whole pool", CLIFF_START, _least_maximum(day, time_limit)
-        )
+        staffing.reasons["III"] = _why_not(third, "the whole pool", CLIFF_START, _least_maximum(day, time_limit))
     else:
         staffing.models["IV"] = model_iv(day, third.score.labor_cost, time_limit, third.score.schedule)
 
@@ -94,11 +88,7 @@ def _least_maximum(day: KnownDay, time_limit: float) -> Solution:
 
 
 def _why_not(failed: Solution, crew: str, cap: float, least: Solution) -> str:
-    verdict = (
-        f"{crew} cannot stay"
-        if failed.status == INFEASIBLE
-        else f"time ran out before {crew} was shown to stay"
-    )
+    verdict = f"{crew} cannot stay" if failed.status == INFEASIBLE else f"time ran out before {crew} was shown to stay"
     proof = "proven" if least.status == OPTIMAL else f"best found; at least {least.bound:.3f}"
     return f"{verdict} at or under a JSI of {cap:g}; the lowest maximum it can reach is {least.value:.3f} ({proof})"
 
@@ -111,9 +101,7 @@ def _cheap_schedule(day: KnownDay) -> Array | None:
         outside = set(range(len(day.costs))) - crew
         changes = [(day.costs[old], crew - {old}) for old in sorted(crew)]
         changes += [
-            (day.costs[old] - day.costs[new], crew - {old} | {new})
-            for old in sorted(crew)
-            for new in sorted(outside)
+            (day.costs[old] - day.costs[new], crew - {old} | {new}) for old in sorted(crew) for new in sorted(outside)
         ]
         # The weakest go first: they leave the most room for the next saving.
         changes.sort(key=lambda change: (-change[0], day.jsi[:, sorted(change[1])].sum()))

@@ -5,7 +5,7 @@ from pathlib import Path
 from baselines import DEFAULT_TIME_LIMIT
 from eval.reproduce import information, staffing_tables, sweep, table_2
 from eval.reproduce.request import Request
-from eval.workers import available_cores
+from eval.workers import MAX_PROCESSES, available_cores
 from rotation_env import cli
 from rotation_env.errors import check_number, check_whole
 from rotation_env.files import claimed, write_whole
@@ -26,9 +26,7 @@ def main(arguments: list[str]) -> int:
     parser = cli.Parser("eval.reproduce", __doc__)
     parser.add_argument("--out", type=Path, default=Path("reproduction"), metavar="DIR")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument(
-        "--scenarios", type=int, metavar="N", help="default: 1000 for Table 2, and 100 for the rest"
-    )
+    parser.add_argument("--scenarios", type=int, metavar="N", help="default: 1000 for Table 2, and 100 for the rest")
     parser.add_argument(
         "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS", help="for each MIP solve"
     )
@@ -37,11 +35,9 @@ def main(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     request = Request(
         folder=options.out,
-        scenarios=None
-        if options.scenarios is None
-        else check_whole("--scenarios", options.scenarios, 2, 10**6),
+        scenarios=None if options.scenarios is None else check_whole("--scenarios", options.scenarios, 2, 10**6),
         time_limit=check_number("--time-limit", options.time_limit, 1e-9, 1e7),
-        jobs=check_whole("--jobs", options.jobs, 1, 512),
+        jobs=check_whole("--jobs", options.jobs, 1, MAX_PROCESSES),
         overwrite=options.overwrite,
         command=parser.command_line(arguments),
     )
@@ -51,8 +47,7 @@ def main(arguments: list[str]) -> int:
             tables = PARTS[part](request)
             print("", *tables, sep="\n\n", flush=True)
             write_whole(
-                request.folder / f"{part}.md",
-                "\n\n".join([CAVEAT, *(table.markdown() for table in tables)]) + "\n",
+                request.folder / f"{part}.md", "\n\n".join([CAVEAT, *(table.markdown() for table in tables)]) + "\n"
             )
     print(f"\nWrote the tables and figures in {request.folder}")
     return 0

@@ -34,9 +34,7 @@ def tables(request: Request) -> list[Table]:
                 bars[f"knowing {step}"] = [estimate(row) for row in days[0] - after]
             grouped_bars(axes, results.problems, bars, ["tab:blue", "tab:purple", "tab:orange"])
             axes.set(title=f"Under {name}", ylabel="lost days saved on knowing nothing")
-            by_problem = {
-                problem: [level[index] for level in days] for index, problem in enumerate(results.problems)
-            }
+            by_problem = {problem: [level[index] for level in days] for index, problem in enumerate(results.problems)}
             for problem, levels in (by_problem | {"all": [level.mean(axis=0) for level in days]}).items():
                 savings = (estimate(before - after) for before, after in pairwise(levels))
                 table.rows.append([name, problem, levels[0].mean(), *savings, levels[-1].mean()])

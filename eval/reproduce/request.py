@@ -21,11 +21,7 @@ class Request(NamedTuple):
     command: str
 
     def play(
-        self,
-        part: str,
-        problems: Sequence[ProblemSource],
-        policies: Sequence[str],
-        scenarios: int = PROTOCOL_SCENARIOS,
+        self, part: str, problems: Sequence[ProblemSource], policies: Sequence[str], scenarios: int = PROTOCOL_SCENARIOS
     ) -> Results:
         comparison = Comparison(problems, policies, scenarios=self.scenarios or scenarios)
         results = comparison.run(
@@ -38,8 +34,5 @@ class Request(NamedTuple):
 
 def figure_of(results: Results, *policies: str, figure: str = "max_lost_days") -> Array:
     """[problem, scenario], from the first of `policies` that played each problem."""
-    played = (
-        (problem, next(name for name in policies if results.has(problem, name)))
-        for problem in results.problems
-    )
+    played = ((problem, next(name for name in policies if results.has(problem, name))) for problem in results.problems)
     return np.array([results.scores[pair][figure] for pair in played])

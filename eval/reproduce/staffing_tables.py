@@ -36,9 +36,7 @@ def follow_report(name: str, time_limit: float) -> Staffing:
 def tables(request: Request) -> list[Table]:
     with process_pool(request.jobs) as pool:
         solved = pool.map(partial(follow_report, time_limit=request.time_limit), STAFFING_PROBLEMS)
-        plans = dict(
-            zip(STAFFING_PROBLEMS, tqdm(solved, total=len(STAFFING_PROBLEMS), unit="problem"), strict=True)
-        )
+        plans = dict(zip(STAFFING_PROBLEMS, tqdm(solved, total=len(STAFFING_PROBLEMS), unit="problem"), strict=True))
     note = f"Each cell is ours (printed). A gap is to the solver's bound after {request.time_limit:g} s for each solve."
     return [_table_4(plans, note), _table_5(plans, note), _averages(plans)]
 
@@ -49,9 +47,7 @@ def _table_4(plans: dict[str, Staffing], note: str) -> Table:
     for name, plan in plans.items():
         solutions = [plan.models["I"], *plan.second_by_cap.values()]
         ours = [_figure(solutions[0], "max_jsi"), *map(_figure, solutions)]
-        table.rows.append(
-            [name, *_beside(ours, PRINTED["table_4"][name], 4), ", ".join(map(_proof, solutions))]
-        )
+        table.rows.append([name, *_beside(ours, PRINTED["table_4"][name], 4), ", ".join(map(_proof, solutions))])
     return table
 
 
@@ -79,11 +75,7 @@ def _table_5(plans: dict[str, Staffing], note: str) -> Table:
             ]
             ours += [_figure(third, "max_jsi"), _figure(third), _figure(fourth, "max_jsi"), _figure(fourth)]
             table.rows.append(
-                [
-                    name,
-                    *_beside(ours, PRINTED["table_5"].get(name, []), 7),
-                    f"{_proof(third)}, {_proof(fourth)}",
-                ]
+                [name, *_beside(ours, PRINTED["table_5"].get(name, []), 7), f"{_proof(third)}, {_proof(fourth)}"]
             )
         elif "III" in plan.models:
             table.rows.append([name, *[None] * 7, plan.reasons["III"]])
@@ -108,18 +100,10 @@ def _averages(plans: dict[str, Staffing]) -> Table:
     for key, label in _AVERAGES.items():
         printed, ours = PRINTED["averages"][key], float(np.mean(savings[key] or [np.nan]))
         verdict = (
-            "agrees in kind and size"
-            if 0.5 <= ours / printed <= 2
-            else "a saving too, but not within a factor of 2"
+            "agrees in kind and size" if 0.5 <= ours / printed <= 2 else "a saving too, but not within a factor of 2"
         )
         table.rows.append(
-            [
-                label,
-                printed,
-                ours,
-                len(savings[key]),
-                verdict if ours >= 0.005 else "DOES NOT AGREE: no saving",
-            ]
+            [label, printed, ours, len(savings[key]), verdict if ours >= 0.005 else "DOES NOT AGREE: no saving"]
         )
     return table
 
@@ -134,13 +118,6 @@ def _proof(solution: Solution) -> str:
 
 def _beside(ours: list[Any], printed: list[Any], width: int) -> list[str | None]:
     def cell(values: list[Any], index: int) -> str:
-        return (
-            "-"
-            if index >= len(values)
-            else format(values[index], "d" if isinstance(values[index], int) else ".2f")
-        )
+        return "-" if index >= len(values) else format(values[index], "d" if isinstance(values[index], int) else ".2f")
 
-    return [
-        f"{cell(ours, n)} ({cell(printed, n)})" if n < max(len(ours), len(printed)) else None
-        for n in range(width)
-    ]
+    return [f"{cell(ours, n)} ({cell(printed, n)})" if n < max(len(ours), len(printed)) else None for n in range(width)]

@@ -1,5 +1,7 @@
 """Load × variability: is it variability, as the report says, that decides what information is worth?"""
 
+from itertools import product
+
 import numpy as np
 
 from eval.figures import picture
@@ -22,9 +24,9 @@ WORTHS = {
 
 def tables(request: Request) -> list[Table]:
     problems = [
-        generate_problem(seed=seed, name=f"load-{load}-variability-{spread}-seed-{seed}", load=load, variability=spread, timing=0.4)
-        for load in LOADS for spread in VARIABILITIES for seed in SEEDS
-    ]  # fmt: skip
+        generate_problem(seed=seed, name=f"{load} ±{spread} #{seed}", load=load, variability=spread, timing=0.4)
+        for load, spread, seed in product(LOADS, VARIABILITIES, SEEDS)
+    ]
     results = request.play("sweep", problems, ["robust", "clairvoyant", "static", "hindsight"])
     worths = {}
     for name, (figure, blind, informed) in WORTHS.items():
@@ -35,11 +37,7 @@ def tables(request: Request) -> list[Table]:
     grid = Table(
         f"What knowing the whole day saves, by load and variability, on {days_used(results)}",
         {"saved": "", "load": "g"} | {f"±{spread:.0%}": ".3g" for spread in VARIABILITIES},
-        [
-            [name, load, *row]
-            for name, worth in worths.items()
-            for load, row in zip(LOADS, worth, strict=True)
-        ],
+        [[name, load, *row] for name, worth in worths.items() for load, row in zip(LOADS, worth, strict=True)],
         note="Load is the JSI of an evenly shared mean day; the cliff runs from 1.5 to 1.6.",
     )
     causes = Table(
@@ -66,6 +64,4 @@ def _draw(worths: dict[str, Array], request: Request) -> None:
                 axes.text(load, spread, f"{value:.{3 if 'JSI' in name else 1}f}", ha="center", va="center")
             axes.set_xticks(range(len(LOADS)), map(str, LOADS))
             axes.set_yticks(range(len(VARIABILITIES)), [f"±{spread:.0%}" for spread in VARIABILITIES])
-            axes.set(
-                title=f"In {name}", xlabel="load (the cliff: 1.5 to 1.6)", ylabel="variability of weights"
-            )
+            axes.set(title=f"In {name}", xlabel="load (the cliff: 1.5 to 1.6)", ylabel="variability of weights")

@@ -35,9 +35,7 @@ def tables(request: Request) -> list[Table]:
             figures = ours.min(), ours.mean(), ours.max(), ours.std(ddof=1)
             off, allowed = figures[1] - printed[1], tolerance(printed[3])
             shown = (", ".join(f"{value:.1f}" for value in row) for row in (printed, figures))
-            means.rows.append(
-                [problem, policy, *shown, off, allowed, "agrees" if abs(off) <= allowed else "MISS"]
-            )
+            means.rows.append([problem, policy, *shown, off, allowed, "agrees" if abs(off) <= allowed else "MISS"])
 
     claims, (robust, recourse, clairvoyant) = PRINTED["information"], days.values()
     headline = Table("The report's headline figures", {"figure": "", "printed": "", "ours": ""})

@@ -13,15 +13,12 @@ from agents.generalist.network import expected_lost_days
 from agents.loading import load_agent
 from baselines import make_policy, report_search
 from rotation_env import InputError, JobRotationEnv, Scenarios, generate_problem, load_problem
-from scripts.train_stock import PROBLEMS
+from scripts.train_shipped import PROBLEMS
 from tests.helpers import play, worst_days
 
 
 def test_shipped_weights_are_small_and_say_how_they_were_made():
-    names = [
-        "generalist",
-        *(f"{agent}-{problem}" for agent, problems in PROBLEMS.items() for problem in problems),
-    ]
+    names = ["generalist", *(f"{agent}-{problem}" for agent, problems in PROBLEMS.items() for problem in problems)]
     assert sorted(folder.name for folder in SHIPPED_FOLDER.iterdir()) == sorted(names)
     assert sum(path.stat().st_size for path in SHIPPED_FOLDER.glob("*/*")) < 10**7
     for name in names:
@@ -31,9 +28,7 @@ def test_shipped_weights_are_small_and_say_how_they_were_made():
         assert card.steps > 0
 
 
-@pytest.mark.parametrize(
-    ("agent", "problem"), [(agent, name) for agent, names in PROBLEMS.items() for name in names]
-)
+@pytest.mark.parametrize(("agent", "problem"), [(agent, name) for agent, names in PROBLEMS.items() for name in names])
 def test_shipped_agents_score_what_their_card_says(agent, problem):
     policy, card = load_agent(agent, problem), load_checkpoint(SHIPPED_FOLDER / f"{agent}-{problem}")[0]
     env = gym.make_vec("JobRotation-v0", 2000, problem=problem, actions=policy.actions, days="validation")
@@ -55,15 +50,12 @@ def test_shuffling_workers_and_tasks_shuffles_the_generalists_assignment(tasks, 
     problem = generate_problem(tasks + spare, tasks, seed=seed, hours=4, skill_levels=2)
     # Twins could trade places without anything being wrong.
     problem = replace(
-        problem,
-        workers=tuple(replace(w, percentile=w.percentile + n / 8) for n, w in enumerate(problem.workers)),
+        problem, workers=tuple(replace(w, percentile=w.percentile + n / 8) for n, w in enumerate(problem.workers))
     )
     rng, day = np.random.default_rng(seed), problem.scenarios(1, "fresh")
     workers, order = rng.permutation(tasks + spare), rng.permutation(tasks)
     shuffled = replace(
-        problem,
-        workers=tuple(problem.workers[w] for w in workers),
-        tasks=tuple(problem.tasks[t] for t in order),
+        problem, workers=tuple(problem.workers[w] for w in workers), tasks=tuple(problem.tasks[t] for t in order)
     )
     lifts = np.split(day.demands, np.cumsum([len(task.lifts) for task in problem.tasks]), axis=2)
     same_day = Scenarios(shuffled, np.concatenate([lifts[task] for task in order], axis=2))

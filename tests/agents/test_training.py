@@ -52,19 +52,14 @@ def test_a_killed_run_resumes_and_beats_random(tmp_path):
     assert curve(tmp_path) == after
 
 
-@pytest.mark.parametrize(
-    "shipped", ["ppo-lifting-1", "ppo-lifting-9", "dqn-lifting-1", "maskable-ppo-staffing-9"]
-)
+@pytest.mark.parametrize("shipped", ["ppo-lifting-1", "ppo-lifting-9", "dqn-lifting-1", "maskable-ppo-staffing-9"])
 def test_stored_weights_act_as_sb3_does_and_state_survives(shipped):
     card = load_checkpoint(SHIPPED_FOLDER / shipped)[0]
     card.settings.update(steps=6000, envs=64)
     problem = load_problem(card.problem)
     learner, resumed = StockLearner(card, problem), StockLearner(card, problem)
     learner.learn(lambda figures: None)
-    ours, theirs = (
-        StockPolicy(card, learner.weights(), problem),
-        ModelPolicy(learner.model, problem, "realtime"),
-    )
+    ours, theirs = (StockPolicy(card, learner.weights(), problem), ModelPolicy(learner.model, problem, "realtime"))
     assert np.array_equal(*([day.schedule for day in play(policy, problem, 3)] for policy in (ours, theirs)))
     resumed.restore(learner.state(), learner.steps)
     np.testing.assert_equal(resumed.state(), learner.state())
@@ -76,9 +71,7 @@ def test_generalist_trains_and_goes_on(tmp_path):
     weights = []
     for steps in (200, 600):
         assert (
-            train.main(
-                arguments("generalist", tmp_path / "run", steps, "--settings", str(tmp_path / "small.toml"))
-            )
+            train.main(arguments("generalist", tmp_path / "run", steps, "--settings", str(tmp_path / "small.toml")))
             == 0
         )
         assert steps <= curve(tmp_path / "run")[-1][0] < steps + 100
@@ -141,7 +134,8 @@ def test_another_level_is_refused(checkpoint):
 
 def test_a_fresh_process_takes_the_same_actions(tmp_path):
     code = "from agents.loading import load_agent; from tests.helpers import play\n"
-    code += "print([[d.schedule.tolist() for d in play(load_agent(a, 'lifting-9'), 'lifting-9', 3)] for a in ('ppo', 'generalist')])"
+    code += "agents = [load_agent(name, 'lifting-9') for name in ('ppo', 'generalist')]\n"
+    code += "print([[day.schedule.tolist() for day in play(agent, 'lifting-9', 3)] for agent in agents])"
     here = [
         [day.schedule.tolist() for day in play(load_agent(name, "lifting-9"), "lifting-9", 3)]
         for name in ("ppo", "generalist")

@@ -83,12 +83,7 @@ def test_policies_prove_the_optimum_of_a_small_day():
     problem = generate_problem(4, 3, hours=2, seed=3, skill_levels=2)
     jsi = all_days(problem.scenarios(1, "fresh").jsi[0], problem.qualified)[0]
     first, second = (play(make_policy(name, problem), problem, 1)[0] for name in ("mip", "mip-total"))
-    assert (first.proof.status, second.proof.status, first.repairs, second.repairs) == (
-        "optimal",
-        "optimal",
-        0,
-        0,
-    )
+    assert (first.proof.status, second.proof.status, first.repairs, second.repairs) == ("optimal", "optimal", 0, 0)
     assert first.jsi.max() == pytest.approx(jsi.max(axis=1).min()) == second.jsi.max()
     assert second.total_lost_days == pytest.approx(
         lost_days(jsi[jsi.max(axis=1) <= first.jsi.max() + 1e-9]).sum(axis=1).min()

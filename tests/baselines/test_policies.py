@@ -70,9 +70,7 @@ def test_random_is_uniform_over_legal_assignments(depot):
 @pytest.mark.parametrize(("mean", "spread"), [(1.2, 0.1), (1.5, 0.02), (1.57, 0.2), (3.0, 0.01)])
 def test_closed_form_matches_integration(mean, spread):
     ends = mean - 8 * spread, mean + 8 * spread
-    integral = integrate.quad(
-        lambda x: lost_days(x) * stats.norm.pdf(x, mean, spread), *ends, points=[1.5, 1.6]
-    )[0]
+    integral = integrate.quad(lambda x: lost_days(x) * stats.norm.pdf(x, mean, spread), *ends, points=[1.5, 1.6])[0]
     assert expected_lost_days(mean, spread**2) == pytest.approx(integral)
 
 
@@ -89,9 +87,7 @@ def test_search_minimises_the_largest_expected_lost_days():
     expected, tables = np.vectorize(expected_lost_days.py_func), (mean, spread**2)
     schedule = search_whole_day(*tables, qualified)
     best = expected(*(all_days(table, qualified)[0] for table in tables)).max(axis=1).min()
-    assert expected(*(schedule_jsi(schedule, table, qualified) for table in tables)).max() == pytest.approx(
-        best
-    )
+    assert expected(*(schedule_jsi(schedule, table, qualified) for table in tables)).max() == pytest.approx(best)
 
 
 @pytest.mark.parametrize("name", LIFTING_PROBLEMS)

@@ -59,11 +59,7 @@ def test_hindsights_bound_is_close_under_the_linear_relaxation():
     matching = np.vstack([np.kron(np.kron(hours, ones), tasks), np.kron(np.kron(hours, workers), ones)])
     loads = np.kron(np.kron(ones, workers), ones) * jsi.ravel()
     relaxed = linprog(
-        np.r_[np.zeros(512), 1],
-        np.c_[loads, -np.ones(8)],
-        np.zeros(8),
-        np.c_[matching, np.zeros(128)],
-        np.ones(128),
+        np.r_[np.zeros(512), 1], np.c_[loads, -np.ones(8)], np.zeros(8), np.c_[matching, np.zeros(128)], np.ones(128)
     ).fun
     result, again = solve_hindsight(jsi), solve_hindsight(jsi)
     assert 0.999 * relaxed < result.bound <= relaxed + 1e-9
@@ -79,9 +75,7 @@ def test_hindsight_comes_within_one_per_cent_at_40_by_40():
 def test_trades_draw_from_the_boltzmann_distribution():
     loads = np.random.default_rng(1).uniform(0, 1, (3, 2, 3))
     balance = Balance(loads, np.ones((2, 3), bool), np.full(2, -1.5), np.full(2, 0.5))
-    plans = [
-        np.array([[first, 1 - first] for first in firsts]) for firsts in itertools.product((0, 1), repeat=3)
-    ]
+    plans = [np.array([[first, 1 - first] for first in firsts]) for firsts in itertools.product((0, 1), repeat=3)]
     totals = np.array([loads[np.arange(3)[:, None], [0, 1], plan].sum(axis=0) - 1.5 for plan in plans])
     odds = np.exp(-(0.5 * (1 + totals / 8) ** 8).sum(axis=1) / 0.3)
     space, plan, counts = new_workspace(2, random_state(0)), plans[0].copy(), np.zeros(8)
@@ -118,9 +112,7 @@ def test_optimal_matches_an_enumeration_with_skills_and_a_spare_worker(objective
     problem = Problem("tiny", crew, tasks, hours=3)
     solution = Optimal(problem, objective)._solution
     for hour, jsi in [(0, [0, 0, 0]), (1, [0.8, 0, 0.55]), (2, [0.85, 0.9, 1.1])]:
-        tree = enumerate_policy(problem, objective, hour, np.array([jsi], float), nodes=(6, 14, 60)[hour])[
-            :, 0
-        ]
+        tree = enumerate_policy(problem, objective, hour, np.array([jsi], float), nodes=(6, 14, 60)[hour])[:, 0]
         assert np.ptp(tree) > 0.5
         assert solution.expected_objective(hour, np.array(jsi, float)) == pytest.approx(tree, rel=0.01)
 
@@ -145,7 +137,5 @@ def test_better_policies_and_more_knowledge_lose_fewer_days():
 
 
 def test_lookahead_beats_recourse_at_8_by_8():
-    ours, theirs = (
-        worst_days(make_policy(name, "lifting-9"), "lifting-9", 50) for name in ("lookahead", "recourse")
-    )
+    ours, theirs = (worst_days(make_policy(name, "lifting-9"), "lifting-9", 50) for name in ("lookahead", "recourse"))
     assert ours.mean() < theirs.mean() - 2.5

@@ -11,10 +11,7 @@ from rotation_env import generate_problem, load_problem, lost_days, save_problem
 
 def test_staffing_record_is_what_its_schedules_score(workspace, capsys):
     assert staffing.main(["staffing-2", "--scenario", "3", "--time-limit", "0.3"]) == 0
-    record, problem = (
-        json.loads((workspace / "staffing/staffing.json").read_text()),
-        load_problem("staffing-2"),
-    )
+    record, problem = (json.loads((workspace / "staffing/staffing.json").read_text()), load_problem("staffing-2"))
     for model in ("I", "II", "III", "IV"):
         entry = record[model]
         jsi = schedule_jsi(entry["schedule"], problem.scenarios(4).jsi[3], problem.qualified)
@@ -23,10 +20,7 @@ def test_staffing_record_is_what_its_schedules_score(workspace, capsys):
         assert entry["labor_cost"] == sum(
             worker.cost for worker, value in zip(problem.workers, jsi, strict=True) if value
         )
-        assert (
-            entry["bound"]
-            <= entry[{"I": "max_jsi", "III": "labor_cost"}.get(model, "total_lost_days")] + 1e-9
-        )
+        assert entry["bound"] <= entry[{"I": "max_jsi", "III": "labor_cost"}.get(model, "total_lost_days")] + 1e-9
     assert [other["cap"] for other in record["II"]["other_caps"]] == [1.5]
     output = capsys.readouterr().out
     assert f"Hire {', '.join(record['hired'])}" in output
@@ -40,11 +34,7 @@ def test_an_overloaded_crew_a_users_cap_and_an_earlier_record(workspace, capsys)
     earlier, record = (
         json.loads((workspace / f"staffing/staffing{end}.json").read_text()) for end in ("-earlier-1", "")
     )
-    assert (earlier["II"]["status"], record["II"]["status"], "III" in record) == (
-        "optimal",
-        "infeasible",
-        False,
-    )
+    assert (earlier["II"]["status"], record["II"]["status"], "III" in record) == ("optimal", "infeasible", False)
     assert record["recourse"]["over_threshold"] == 100
     assert "cannot stay at or under a JSI of 1.7" in capsys.readouterr().out
 
@@ -57,9 +47,7 @@ def test_printed_tables_give_the_reports_own_averages():
         [four[name][1] - row[4] for name, row in five.items()],
         [row[4] - row[6] for row in five.values()],
     ]
-    assert [sum(each) / len(each) for each in savings] == pytest.approx(
-        list(PRINTED["averages"].values()), abs=0.02
-    )
+    assert [sum(each) / len(each) for each in savings] == pytest.approx(list(PRINTED["averages"].values()), abs=0.02)
 
 
 def test_reproduction_runs_in_small(workspace, monkeypatch, capsys):

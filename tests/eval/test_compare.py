@@ -13,16 +13,11 @@ from tests.helpers import ENVIRONMENT, python, read_rows
 
 
 def run(text):
-    return compare.main(
-        ["--problems", "lifting-1", "--scenarios", "12", "--jobs", "1", "--out", "out", *text.split()]
-    )
+    return compare.main(["--problems", "lifting-1", "--scenarios", "12", "--jobs", "1", "--out", "out", *text.split()])
 
 
 def test_rows_are_what_their_schedules_score(workspace, capsys):
-    assert (
-        run("--problems lifting-1 lifting-6 --scenarios 3 --policies cyclic recourse hindsight dqn optimal")
-        == 0
-    )
+    assert run("--problems lifting-1 lifting-6 --scenarios 3 --policies cyclic recourse hindsight dqn optimal") == 0
     rows, output = read_rows("out"), capsys.readouterr().out
     assert len(rows) == 3 * (5 + 3)
     for row in rows:
@@ -50,9 +45,11 @@ def test_rows_are_what_their_schedules_score(workspace, capsys):
 def test_own_policies_with_a_failure_among_them(workspace, capsys):
     assert run("--policies mine:Breaks mine:informed mine:illegal") == 1
     rows, output = read_rows("out"), capsys.readouterr()
-    assert [
-        sum(row["policy"] == f"mine:{name}" for row in rows) for name in ("Breaks", "informed", "illegal")
-    ] == [3, 12, 12]
+    assert [sum(row["policy"] == f"mine:{name}" for row in rows) for name in ("Breaks", "informed", "illegal")] == [
+        3,
+        12,
+        12,
+    ]
     assert {(row["information"], row["repairs"]) for row in rows[3:]} == {("known", "0"), ("realtime", "8")}
     assert "'mine:Breaks' failed on problem 'lifting-1', scenario 3" in output.err
     assert "Traceback" in output.err
@@ -145,9 +142,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.links += [
-            value for name, value in attributes if name in ("src", "href") or name.startswith("on")
-        ]
+        self.links += [value for name, value in attributes if name in ("src", "href") or name.startswith("on")]
 
     def handle_data(self, data):
         self.text.append(data)
@@ -190,9 +185,7 @@ def test_evaluate_scores_live_policies(workspace):
     assert records["mine"]["mean"] == records["fixed"]["mean"]
     assert (records["mine"]["knows"], records["mine"]["vs recourse"].mean > 0) == ("historical", True)
     assert np.array_equal(np.random.get_state()[1], state)
-    assert "mine (2 seeds)" in str(
-        evaluate([lambda _: 0, lambda _: 5], actions="index", against=[], scenarios=3)
-    )
+    assert "mine (2 seeds)" in str(evaluate([lambda _: 0, lambda _: 5], actions="index", against=[], scenarios=3))
     with pytest.raises(RuntimeError, match=r"(?s)scenario 0.*outside the space"):
         evaluate(lambda observation: [9, 9, 9, 9], against=[])
     with pytest.raises(InputError, match="the name 'lifting-1'"):

@@ -9,9 +9,7 @@ from eval.reproduce.sweep import variance_shares
 def test_one_seed_gives_students_interval():
     values = np.random.default_rng(0).normal(3, 2, 30)
     mean, margin = estimate(values)
-    assert (mean - margin, mean + margin) == pytest.approx(
-        tuple(stats.ttest_1samp(values, 0).confidence_interval())
-    )
+    assert (mean - margin, mean + margin) == pytest.approx(tuple(stats.ttest_1samp(values, 0).confidence_interval()))
     assert (f"{estimate(values[:1] * 0):.1f}", f"{estimate(np.ones(5)):+.1f}") == ("0.0", "+1.0 ± 0.0")
 
 
@@ -19,9 +17,7 @@ def test_one_seed_gives_students_interval():
 def test_interval_over_seeds_and_days_covers_the_truth(between_seeds):
     rng = np.random.default_rng(1)
     trials = (
-        rng.normal(0, between_seeds, (1500, 5, 1))
-        + rng.normal(0, 2, (1500, 1, 50))
-        + rng.normal(0, 2, (1500, 5, 50))
+        rng.normal(0, between_seeds, (1500, 5, 1)) + rng.normal(0, 2, (1500, 1, 50)) + rng.normal(0, 2, (1500, 5, 50))
     )
     assert 0.925 < np.mean([not estimate(trial).clear_of_zero for trial in trials]) < 0.975
 

@@ -49,9 +49,7 @@ def test_a_full_disk_loses_only_the_unfinished_line(workspace, unbroken):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (25_000, 25_000))
 
-    done = python(
-        "-m", "eval.compare", *RUN, "--jobs", "1", "--out", "out", cwd=workspace, preexec_fn=small_disk
-    )
+    done = python("-m", "eval.compare", *RUN, "--jobs", "1", "--out", "out", cwd=workspace, preexec_fn=small_disk)
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     assert 0 < rows_in("out") < 200
@@ -129,9 +127,7 @@ def test_files_of_format_1_still_open(tmp_path):
     stored = shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "stored")
     problem, results = load_problem(stored / "problem.toml"), load_results(stored / "results")
     assert problem.digest == results.run["problems"][problem.name]["digest"]
-    days = play(
-        load_agent(stored / "checkpoint", problem), problem, 2, load_days(problem, stored / "days.csv")
-    )
+    days = play(load_agent(stored / "checkpoint", problem), problem, 2, load_days(problem, stored / "days.csv"))
     assert [day.max_lost_days for day in days] == pytest.approx(
         results.scores[problem.name, "checkpoint"]["max_lost_days"]
     )

@@ -6,16 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from rotation_env import (
-    InputError,
-    JobRotationEnv,
-    Lift,
-    Problem,
-    Task,
-    Worker,
-    generate_problem,
-    legal_assignments,
-)
+from rotation_env import InputError, JobRotationEnv, Lift, Problem, Task, Worker, generate_problem, legal_assignments
 from tests.helpers import all_assignments, tiny_problems
 
 
@@ -34,13 +25,8 @@ def plain_repair(request, problem):
     order = sorted(range(len(request)), key=lambda task: -problem.tasks[task].skill)
     for task in order:
         if task not in chosen:
-            free = max(
-                set(range(len(qualified))) - set(chosen.values()),
-                key=lambda w: (problem.workers[w].skill, -w),
-            )
-            donors = [
-                other for other in reversed(order) if other in chosen and qualified[chosen[other], task]
-            ]
+            free = max(set(range(len(qualified))) - set(chosen.values()), key=lambda w: (problem.workers[w].skill, -w))
+            donors = [other for other in reversed(order) if other in chosen and qualified[chosen[other], task]]
             chosen[task] = free if qualified[free, task] else chosen.pop(donors[0])
     return tuple(chosen[task] for task in range(len(request)))
 

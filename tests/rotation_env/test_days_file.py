@@ -11,9 +11,7 @@ from rotation_env import InputError, JobRotationEnv, load_days, save_days
 @pytest.fixture
 def problem(depot):
     names = ("Büro, Süd", "=1+1", "loading")
-    return replace(
-        depot, tasks=tuple(replace(task, name=name) for task, name in zip(depot.tasks, names, strict=True))
-    )
+    return replace(depot, tasks=tuple(replace(task, name=name) for task, name in zip(depot.tasks, names, strict=True)))
 
 
 @pytest.fixture
@@ -41,16 +39,10 @@ def test_export_is_tidy_and_holds_no_formula(rows):
 
 VARIANTS = {
     "as written": (lambda rows: rows, {}),
-    **{
-        name: (lambda rows: rows, {"encoding": name})
-        for name in ("utf-8-sig", "utf-16", "cp1252", "mac_roman")
-    },
+    **{name: (lambda rows: rows, {"encoding": name}) for name in ("utf-8-sig", "utf-16", "cp1252", "mac_roman")},
     "tabs": (lambda rows: rows, {"delimiter": "\t", "encoding": "utf-16"}),
     "quoted": (lambda rows: rows, {"quoting": csv.QUOTE_ALL, "lineterminator": "\r"}),
-    "decimal commas": (
-        lambda rows: [[cell.replace(".", ",") for cell in row] for row in rows],
-        {"delimiter": ";"},
-    ),
+    "decimal commas": (lambda rows: [[cell.replace(".", ",") for cell in row] for row in rows], {"delimiter": ";"}),
     "upper case": (lambda rows: [[f" {cell.upper()} " for cell in row] for row in rows], {}),
     "other columns": (lambda rows: [["", "note", *row[::-1]] for row in rows], {}),
     "other rows": (lambda rows: [rows[0], *rows[:0:-1]], {}),

@@ -37,9 +37,7 @@ def random_actions(env, hours, seed=0):
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
-@pytest.mark.parametrize(
-    "mode", list(itertools.product(INFORMATION_LEVELS, OBJECTIVES, ACTION_FORMS)), ids="-".join
-)
+@pytest.mark.parametrize("mode", list(itertools.product(INFORMATION_LEVELS, OBJECTIVES, ACTION_FORMS)), ids="-".join)
 def test_gymnasiums_checker_has_nothing_to_say(env_id, mode):
     env = gym.make(env_id, information=mode[0], objective=mode[1], actions=mode[2]).unwrapped
     with warnings.catch_warnings():
@@ -101,13 +99,9 @@ def test_split_names_the_parts(depot, information):
         assert getattr(seen, name) == (pytest.approx(expected[name], abs=1e-5) if name in expected else None)
 
 
-@pytest.mark.parametrize(
-    ("information", "settled"), [("realtime", []), ("hour-ahead", [1]), ("known", range(8))]
-)
+@pytest.mark.parametrize(("information", "settled"), [("realtime", []), ("hour-ahead", [1]), ("known", range(8))])
 def test_random_env_shows_the_forecast_of_a_new_problem_near_the_cliff(information, settled):
-    env = gym.make(
-        "RandomJobRotation-v0", workers=6, tasks=5, skill_levels=2, information=information
-    ).unwrapped
+    env = gym.make("RandomJobRotation-v0", workers=6, tasks=5, skill_levels=2, information=information).unwrapped
     env.reset(seed=0)
     problems = set()
     for _ in range(5):
@@ -122,9 +116,7 @@ def test_random_env_shows_the_forecast_of_a_new_problem_near_the_cliff(informati
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
-@pytest.mark.parametrize(
-    "clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["copy", "pickle"]
-)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["copy", "pickle"])
 def test_a_copy_taken_mid_episode_goes_on_alike(env_id, clone):
     env = gym.make(env_id, actions="scores")
     actions = random_actions(env, 8)
@@ -152,9 +144,7 @@ def test_misuse_is_refused():
 
 
 def test_rendering(depot):
-    text, image = (
-        gym.make("JobRotation-v0", problem=depot, render_mode=mode) for mode in ("ansi", "rgb_array")
-    )
+    text, image = (gym.make("JobRotation-v0", problem=depot, render_mode=mode) for mode in ("ansi", "rgb_array"))
     for env in (text, image):
         env.reset(seed=0)
     before = image.render()

@@ -16,36 +16,25 @@ def median_man_on(*lifts):
     return Problem("one", (Worker("W", "male", 50),), (Task("T", lifts),))
 
 
-@pytest.mark.parametrize(
-    ("jsi", "days"), [(0, 0.888), (1.5, 13.8375), (1.55, 32.5501), (1.6, 51.2627), (5, 117.5967)]
-)
+@pytest.mark.parametrize(("jsi", "days"), [(0, 0.888), (1.5, 13.8375), (1.55, 32.5501), (1.6, 51.2627), (5, 117.5967)])
 def test_lost_days_are_the_printed_ones(jsi, days):
     assert lost_days(jsi) == pytest.approx(days) == lost_days_at(float(jsi))
     assert type(lost_days(jsi)) is float
     assert lost_days([[jsi, jsi]]) == pytest.approx(np.full((1, 2), days))
 
 
-@pytest.mark.parametrize(
-    ("height", "printed"), [("FK", [23.4, 35.4, 11.6, 21.6]), ("SR", [14.3, 25.6, 7.3, 16.8])]
-)
+@pytest.mark.parametrize(("height", "printed"), [("FK", [23.4, 35.4, 11.6, 21.6]), ("SR", [14.3, 25.6, 7.3, 16.8])])
 def test_capacities_are_table_2_2(height, printed):
     ours = [
-        DEFAULT_CAPACITY(gender, percentile, height, 4, 20)
-        for gender in ("male", "female")
-        for percentile in (50, 95)
+        DEFAULT_CAPACITY(gender, percentile, height, 4, 20) for gender in ("male", "female") for percentile in (50, 95)
     ]
     assert ours == pytest.approx(printed)
 
 
 def test_medians_of_all_heights():
-    medians = {
-        "male": [23.4, 22.02, 19.58, 22.00, 17.24, 14.3],
-        "female": [11.6, 9.83, 8.32, 9.89, 7.73, 7.3],
-    }
+    medians = {"male": [23.4, 22.02, 19.58, 22.00, 17.24, 14.3], "female": [11.6, 9.83, 8.32, 9.89, 7.73, 7.3]}
     for gender, expected in medians.items():
-        assert [DEFAULT_CAPACITY(gender, 50, height, 4, 20) for height in HEIGHTS] == pytest.approx(
-            expected, abs=0.005
-        )
+        assert [DEFAULT_CAPACITY(gender, 50, height, 4, 20) for height in HEIGHTS] == pytest.approx(expected, abs=0.005)
 
 
 def test_worked_example():
@@ -60,9 +49,7 @@ def test_worked_example():
     [(((5, 10), (5, 10)), (5, 10), 0.0552, 0.06), (((15, 20), (5, 15)), (10, 15), 0.1103, 0.11)],
 )
 def test_third_papers_task(weights, distance, expected, printed):
-    problem = median_man_on(
-        Lift("FK", weights[0], (5, 10), distance), Lift("FS", weights[1], (5, 8), distance)
-    )
+    problem = median_man_on(Lift("FK", weights[0], (5, 10), distance), Lift("FS", weights[1], (5, 8), distance))
     mean = problem.scenarios(5000).jsi.mean()
     assert mean == pytest.approx(expected, abs=2e-4)
     assert round(mean, 2) == printed
@@ -70,19 +57,12 @@ def test_third_papers_task(weights, distance, expected, printed):
 
 def test_no_lifting_adds_nothing_and_rare_lifting_is_floored():
     assert not median_man_on(Lift("FK", 20, 0, 20)).scenarios(1).jsi.any()
-    rare, floor = (
-        median_man_on(Lift("FK", 20, frequency, 20)).scenarios(1).jsi for frequency in (1e-6, 1 / 480)
-    )
+    rare, floor = (median_man_on(Lift("FK", 20, frequency, 20)).scenarios(1).jsi for frequency in (1e-6, 1 / 480))
     assert rare == pytest.approx(floor)
 
 
 def test_capacity_is_positive_at_every_limit():
-    assert (
-        min(
-            DEFAULT_CAPACITY(gender, 1, height, 30, 60) for gender in ("male", "female") for height in HEIGHTS
-        )
-        > 0
-    )
+    assert min(DEFAULT_CAPACITY(gender, 1, height, 30, 60) for gender in ("male", "female") for height in HEIGHTS) > 0
 
 
 def test_our_logarithm_is_the_librarys():

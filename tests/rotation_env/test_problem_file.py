@@ -13,20 +13,12 @@ TEXT = (ROOT / "examples" / "depot.toml").read_text(encoding="utf-8")
 
 def test_example_reads_as_written(depot):
     assert depot.shape == (8, 4, 3)
-    assert [(worker.skill, worker.cost) for worker in depot.workers] == [
-        (2, 250),
-        (2, 250),
-        (1, 150),
-        (1, 150),
-    ]
+    assert [(worker.skill, worker.cost) for worker in depot.workers] == [(2, 250), (2, 250), (1, 150), (1, 150)]
     assert depot.ranges()[2, 0].tolist() == [[20, 23], [7, 9], [30, 40]]
     assert depot.ranges()[7, 2].tolist() == [[14, 32], [5, 9], [28, 28]]
 
 
-@given(
-    tiny_problems(most_hours=9),
-    st.text(st.characters(categories=["L", "P", "S", "N"]), min_size=1, max_size=12),
-)
+@given(tiny_problems(most_hours=9), st.text(st.characters(categories=["L", "P", "S", "N"]), min_size=1, max_size=12))
 def test_round_trip(tmp_path, problem, name):
     named = replace(problem, name=name)
     save_problem(named, tmp_path / "p.toml")
@@ -35,12 +27,7 @@ def test_round_trip(tmp_path, problem, name):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_encoding_line_ends_and_case_change_nothing(tmp_path, depot, encoding):
-    text = (
-        TEXT.replace('"FK"', '"fk"')
-        .replace('"male"', '"Male"')
-        .replace('"depot"', '"คลัง é"')
-        .replace("\n", "\r\n")
-    )
+    text = TEXT.replace('"FK"', '"fk"').replace('"male"', '"Male"').replace('"depot"', '"คลัง é"').replace("\n", "\r\n")
     (tmp_path / "p.toml").write_bytes(text.encode(encoding))
     assert load_problem(tmp_path / "p.toml") == replace(depot, name="คลัง é")
 
@@ -48,11 +35,7 @@ def test_encoding_line_ends_and_case_change_nothing(tmp_path, depot, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (
-            "percentile = 60",
-            "percentil = 60",
-            r"worker 1 \('A'\): unknown key 'percentil'; did you mean 'percentile'",
-        ),
+        ("percentile = 60", "percentil = 60", r"worker 1 \('A'\): unknown key 'percentil'; did you mean 'percentile'"),
         ("hours = 8", "hour = 8", "unknown key 'hour'"),
         ("distance = 28", "", r"task 2 \('shelving'\): lift 1: the key 'distance' is missing"),
         ("[14, 32]", "[32, 14]", r"task 2 \('shelving'\): lift 1: weight range \[32, 14\] is reversed"),

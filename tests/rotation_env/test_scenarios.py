@@ -41,9 +41,7 @@ def test_draws_follow_a_plain_splitmix(depot):
     for day, hour, lift, demand in np.ndindex(demands.shape):
         bits = mix((mix(day) + (hour * 2**16 + lift + 1) * 0x9E3779B97F4A7C15) % 2**64)
         low, high = ranges[hour, lift, demand]
-        assert demands[day, hour, lift, demand] == low + (high - low) * (
-            ((bits >> 21 * demand) % 2**21 + 0.5) / 2**21
-        )
+        assert demands[day, hour, lift, demand] == low + (high - low) * (((bits >> 21 * demand) % 2**21 + 0.5) / 2**21)
 
 
 def test_first_days_do_not_depend_on_the_count(depot):

@@ -31,10 +31,7 @@ def follow(env_id, count, autoreset, steps, **arguments):
     native = gym.make_vec(env_id, count, autoreset_mode=autoreset, **arguments)
     singles = gym.make_vec(env_id, count, "sync", {"autoreset_mode": autoreset}, **arguments)
     assert isinstance(native, RotationVectorEnv)
-    assert (native.observation_space, native.action_space) == (
-        singles.observation_space,
-        singles.action_space,
-    )
+    assert (native.observation_space, native.action_space) == (singles.observation_space, singles.action_space)
 
     def reset(**options):
         assert_same(*(env.reset(**pickle.loads(pickle.dumps(options))) for env in (native, singles)))
@@ -54,16 +51,7 @@ def follow(env_id, count, autoreset, steps, **arguments):
 @pytest.mark.parametrize("autoreset", AutoresetMode)
 @pytest.mark.parametrize("mode", MODES, ids="-".join)
 def test_agrees_with_single_envs_across_episode_ends(depot, mode, autoreset):
-    follow(
-        "JobRotation-v0",
-        3,
-        autoreset,
-        21,
-        problem=depot,
-        information=mode[0],
-        objective=mode[1],
-        actions=mode[2],
-    )
+    follow("JobRotation-v0", 3, autoreset, 21, problem=depot, information=mode[0], objective=mode[1], actions=mode[2])
 
 
 @pytest.mark.parametrize("autoreset", AutoresetMode)

@@ -1,6 +1,6 @@
-"""Train the stock agents under `runs/`, ship each one's best seed, and print every seed's validation result.
+"""Train every agent under `runs/`, ship each one's best seed, and print every seed's validation result.
 
-About 70 minutes on one core. Runs that are already finished are not repeated.
+About 100 minutes on one core. Runs that are already finished are not repeated.
 """
 
 import shutil
@@ -12,11 +12,9 @@ from agents.training import CURVE_FILE
 from eval.tables import Table
 from rotation_env import LIFTING_PROBLEMS
 
-PROBLEMS = {
-    "ppo": LIFTING_PROBLEMS,
-    "maskable-ppo": (*LIFTING_PROBLEMS, "staffing-9"),
-    "dqn": LIFTING_PROBLEMS[:5],
-}
+PROBLEMS = {"ppo": LIFTING_PROBLEMS, "maskable-ppo": (*LIFTING_PROBLEMS, "staffing-9"), "dqn": LIFTING_PROBLEMS[:5]}
+# Off the cliff there is little to learn, and these runs are cut short.
+SHORTER = {("ppo", "lifting-2"): 1_500_000, ("ppo", "lifting-4"): 1_500_000}
 
 
 def ship(source: Path, name: str) -> None:
@@ -31,13 +29,12 @@ def train_seeds(agent: str, problem: str) -> list[object]:
         for seed in range(3 if agent == "ppo" or problem == "lifting-1" else 1)
     ]
     for seed, folder in enumerate(folders):
-        train.main(["--agent", agent, "--problem", problem, "--seed", str(seed), "--out", folder.as_posix()])
+        steps = f" --steps {SHORTER[agent, problem]}" if (agent, problem) in SHORTER else ""
+        train.main(f"--agent {agent} --problem {problem} --seed {seed} --out {folder.as_posix()}{steps}".split())
     scores = [load_checkpoint(folder)[0].validation_lost_days for folder in folders]
     best = scores.index(min(scores))
     ship(folders[best], f"{agent}-{problem}")
-    seconds = max(
-        float((folder / CURVE_FILE).read_text().splitlines()[-1].split(",")[1]) for folder in folders
-    )
+    seconds = max(float((folder / CURVE_FILE).read_text().splitlines()[-1].split(",")[1]) for folder in folders)
     return [agent, problem, *scores, *[None] * (3 - len(scores)), best, seconds]
 
 
@@ -54,3 +51,5 @@ if __name__ == "__main__":
     table = Table("Lost days on 2,000 validation days, for every training seed", columns)
     table.rows = [train_seeds(agent, problem) for agent, problems in PROBLEMS.items() for problem in problems]
     print(table.markdown())
+    train.main(["--agent", "generalist", "--seed", "0", "--out", "runs/generalist/seed-0"])
+    ship(Path("runs/generalist/seed-0"), "generalist")
