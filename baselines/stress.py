@@ -70,7 +70,7 @@ def _sign(shock: int, column: int) -> int:
 def _mend(balance: Balance, plan: Array, rounds: int, space: Workspace) -> float:
     """Let the worst worker trade with each of the others. Returns what was taken off the totals."""
     add_up(balance, plan, space.totals)
-    shift = space.totals.max() - 2  # `soft_exp` is truest near zero
+    shift = space.totals[np.argmax(space.totals)] - 2  # `soft_exp` is truest near zero
     for worker in range(len(space.totals)):
         space.totals[worker] -= shift
     for _ in range(rounds if len(plan) else 0):

@@ -15,6 +15,7 @@ from eval.results import Row
 from rotation_env import JobRotationEnv, Problem, Scenarios, play_day
 from rotation_env.compiled import Array
 
+_JOB_SIZES = {"mip": 1, "mip-total": 1, "optimal": 100}  # slow to play, or slow to build
 _ONE_JOB_AT_A_TIME = threading.Lock()  # the global generators are shared by a worker's threads
 
 
@@ -41,7 +42,7 @@ def split_scenarios(count: int, policy: str) -> Iterator[range]:
     """
     first = 0
     while first < count:
-        size = 1 if policy in ("mip", "mip-total") else 10 if first < 100 else 100
+        size = _JOB_SIZES.get(policy, 10 if first < 100 else 100)
         yield range(first, min(first + size, count))
         first += size
 

@@ -13,7 +13,6 @@ from rotation_env.compiled import Array
 
 REFERENCE = "recourse"
 YARDSTICKS = ("optimal", "lookahead")  # the first of these that played a problem is its yardstick
-_STREAMS = {"protocol": "the protocol's scenarios", "fresh": "fresh days, not the protocol's,"}
 
 
 class Standing(NamedTuple):
@@ -30,8 +29,11 @@ class Standing(NamedTuple):
 
 def days_used(results: Results) -> str:
     days, last = results.run["days"], results.run["scenarios"] - 1
-    kind = _STREAMS.get(days["name"], f"{days['name']} days, not the protocol's,")
-    return f"the recorded days 0 to {last} of {days['name']}" if days["recorded"] else f"{kind} 0 to {last}"
+    if days["recorded"]:
+        return f"the recorded days 0 to {last} of {days['name']}"
+    if days["name"] == "protocol":
+        return f"the protocol's scenarios 0 to {last}"
+    return f"{days['name']} days 0 to {last} (not the protocol's)"
 
 
 def measure(results: Results) -> str:
