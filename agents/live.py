@@ -3,6 +3,7 @@
 from typing import Any
 
 from gymnasium import spaces
+from sb3_contrib import MaskablePPO
 
 from rotation_env import InputError, ObservationLayout, Problem
 from rotation_env.arrays import arrays_of
@@ -34,12 +35,10 @@ class ModelPolicy:
         if not self._in_turn:
             return self._predict(observation)
         choices = Choices(1, self._arrays.qualified, self._arrays.task_order)
-        while not choices.complete:
-            masks = {"action_masks": choices.masks()} if "Maskable" in type(self._model.policy).__name__ else {}
-            choices.choose(self._predict(choices.extend(observation[None]), **masks))
-        return choices.assignment[0]
+        return choices.complete_by(observation[None], self._predict)[0]
 
-    def _predict(self, observation: Array, **masks: Array) -> Any:
+    def _predict(self, observation: Array, masks: Array | None = None) -> Any:
+        maskable = {"action_masks": masks} if isinstance(self._model, MaskablePPO) else {}
         if (normaliser := self._model.get_vec_normalize_env()) is not None:
             observation = normaliser.normalize_obs(observation)
-        return self._model.predict(observation, deterministic=True, **masks)[0]
+        return self._model.predict(observation, deterministic=True, **maskable)[0]

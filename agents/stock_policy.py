@@ -23,10 +23,11 @@ class StockPolicy:
                 f"it was made for another size: (hours, workers, tasks) is {tuple(card.shape)} in "
                 f"{card.problem!r} and {problem.shape} in {problem.name!r}"
             )
-        inputs = ObservationLayout.of(problem, card.information).size
+        self._size = ObservationLayout.of(problem, card.information).size
         if card.agent == "maskable-ppo":
-            inputs, outputs = inputs + tasks + workers, workers
+            inputs, outputs = self._size + tasks + workers, workers
         else:
+            inputs = self._size
             outputs = int(getattr(ActionForm(card.actions, problem.qualified).space, "n", workers * tasks))
         self._layers, self._rectified = _layers(weights), activation_of(card) == "ReLU"
         made_for = self._layers[0][0].shape[0], self._layers[-1][0].shape[1]
@@ -36,7 +37,6 @@ class StockPolicy:
                 f"{made_for[0]} inputs and {made_for[1]} outputs, and {problem.name!r} at the level "
                 f"{card.information!r} needs {inputs} and {outputs}"
             )
-        self._size = inputs - (tasks + workers) * (card.agent == "maskable-ppo")
 
     def __call__(self, observation: Array) -> Array:
         batch = np.atleast_2d(observation)
@@ -55,9 +55,7 @@ class StockPolicy:
 
     def _choose_in_turn(self, batch: Array) -> Array:
         choices = Choices(len(batch), self._arrays.qualified, self._arrays.task_order)
-        while not choices.complete:
-            choices.choose(np.where(choices.masks(), self._forward(choices.extend(batch)), -np.inf).argmax(axis=1))
-        return choices.assignment
+        return choices.complete_by(batch, lambda seen, masks: np.where(masks, self._forward(seen), -np.inf).argmax(1))
 
     def _forward(self, values: Array) -> Array:
         for weight, bias in self._layers[:-1]:

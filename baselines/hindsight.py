@@ -49,13 +49,9 @@ def solve_hindsight(
     """
     table, allowed = _checked(loads, qualified)
     effort = check_number("effort", effort, 0.001, 1e4)
-    hours, workers, _ = table.shape
-    small = workers <= _MOST_WORKERS and _has_few_assignments(allowed)
-    rounds = min(200, max(30, 10**9 // (hours * workers**3)))
-    prices, bound = price_workers(
-        table, allowed, np.zeros(workers), max(int(rounds * min(effort, 3)) // (1 + small), 10)
-    )
-    trades = int(effort * (60 * workers**2 if small else min(3600 * workers**2, 4_000_000)))
+    small = len(allowed) <= _MOST_WORKERS and _has_few_assignments(allowed)
+    rounds, trades = _iterations(table.shape, effort, small)
+    prices, bound = price_workers(table, allowed, np.zeros(len(allowed)), rounds)
     schedule = _anneal_schedule(table, allowed, prices, bound, trades, check_whole("seed", seed, 0, 2**63))
     value = float(schedule_jsi(schedule, table, allowed).max())
 
@@ -79,6 +75,14 @@ class HindsightPolicy(KnownDayPolicy):
         return Proof(status, result.bound * (1 - _OBSERVATION_ROUNDING), result.gap)
 
 
+def _iterations(shape: tuple[int, ...], effort: float, small: bool) -> tuple[int, int]:
+    """Rounds of pricing, and trades. A small crew needs only a fair start for the exact search."""
+    hours, workers, _ = shape
+    rounds = min(100 if small else 200, max(30, 10**9 // (hours * workers**3)))  # a matching is cubic
+    trades = 60 * workers**2 if small else min(3600 * workers**2, 4_000_000)
+    return max(int(rounds * min(effort, 3)), 10), int(effort * trades)
+
+
 def _has_few_assignments(qualified: Array) -> bool:
     """And whether skills are levels, as `legal_assignments` needs."""
     by_demand = qualified[:, np.argsort(qualified.sum(axis=0))]
@@ -86,7 +90,7 @@ def _has_few_assignments(qualified: Array) -> bool:
 
 
 def _anneal_schedule(loads: Array, qualified: Array, prices: Array, level: float, trades: int, seed: int) -> Array:
-    _hours, workers, tasks = loads.shape
+    _, workers, tasks = loads.shape
     plan = priced_plan(loads, qualified, prices)
     if workers > 1 and level > 0:
         space = new_workspace(workers, random_state(seed))

@@ -14,7 +14,7 @@ from rotation_env.compiled import Array, inline_kernel, kernel
 from rotation_env.injury import CLIFF_START
 from rotation_env.pricing import starting_prices
 
-# Chosen on validation days of generated problems. Softness and temperatures are in JSI.
+# Chosen on validation days of generated and lifting problems. Softness and temperatures are in JSI.
 _SOFTNESS, _SOFTNESS_PER_HOUR = 0.02, 0.008
 _CAUTION, _CAUTION_DECAY, _FIRST_CAUTION = 6.5, 0.6, 2.5  # JSI charged for each unit of variance
 _PRICE_POWER = 0.35  # 0 weighs all workers alike, and 1 by their prices

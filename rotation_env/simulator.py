@@ -31,7 +31,7 @@ class Simulator:
         self, source: Problem | Recipe, size: int, information: str, objective: str, actions: str, days: DaySource
     ) -> None:
         self.source, self.size = source, size
-        self.objective = check_choice("objective", objective, OBJECTIVES)
+        check_choice("objective", objective, OBJECTIVES)
         fixed = isinstance(source, Problem)
         first = arrays_of(source) if isinstance(source, Problem) else arrays_from_keys(source, np.zeros(1, np.uint64))
         (hours, workers, tasks), lifts = first.mean.shape[1:], first.heights.shape[1]
@@ -105,10 +105,9 @@ class Simulator:
         outcome = self.new_outcome()
         finished = dynamics.step_days(self._packed, self.action_form.as_rows(actions, batch), tuple(outcome))
         if finished < 0:
-            row = -1 - finished
-            raise (
-                self.action_form.refusal(actions[row], f" in env {row}") if batch else self.action_form.refusal(actions)
-            )
+            if not batch:
+                raise self.action_form.refusal(actions)
+            raise self.action_form.refusal(actions[-1 - finished], f" in env {-1 - finished}")
         return outcome, finished
 
     def problem(self, row: int) -> Problem:

@@ -5,6 +5,7 @@ each step. Tasks come in order of required skill, highest first. Anyone qualifie
 is qualified for the later ones too, so no choice can lead to a dead end.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -59,6 +60,12 @@ class Choices:
         self._taken[self._rows, workers] = True
         self._repaired |= ~allowed
         self._made += 1
+
+    def complete_by(self, observations: Array, pick: Callable[[Array, Array], Array]) -> Array:
+        """[day, task], from asking `pick(extended observations, masks)` for each task in turn."""
+        while not self.complete:
+            self.choose(pick(self.extend(observations), self.masks()))
+        return self.assignment
 
     def extend(self, observations: Array, day_over: bool = False) -> Array:
         """Append the next task, one-hot, and which workers are taken."""

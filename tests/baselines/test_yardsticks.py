@@ -139,3 +139,13 @@ def test_better_policies_and_more_knowledge_lose_fewer_days():
 def test_lookahead_beats_recourse_at_8_by_8():
     ours, theirs = (worst_days(make_policy(name, "lifting-9"), "lifting-9", 50) for name in ("lookahead", "recourse"))
     assert ours.mean() < theirs.mean() - 2.5
+
+
+@pytest.mark.parametrize("name", ["static", "optimal", "lookahead", "hindsight"])
+@pytest.mark.parametrize("weights", [(0, 0), (0.001, 1000)])
+def test_yardsticks_cope_with_extreme_loads(name, weights):
+    crew = (Worker("a", "male", 99), Worker("b", "female", 1))
+    tasks = tuple(Task(str(n), (Lift("FK", (weight / 2, weight), 4, 20),)) for n, weight in enumerate(weights))
+    problem = Problem("extreme", crew, tasks, hours=3)
+    best = all_days(problem.scenarios(1, "fresh").jsi[0], problem.qualified)[0].max(axis=1).min()
+    assert play(make_policy(name, problem), problem, 1)[0].jsi.max() == pytest.approx(best)
