@@ -22,7 +22,7 @@ from rotation_env.problem import check_size
 _MOST_ASSIGNMENTS, _MOST_WORKERS = 360, 8  # for the exact search
 _CYCLES, _STAGES = 6, 12
 _SOFT, _SHARP, _HOT, _COLD = 0.04, 0.01, 0.004, 0.0006  # as shares of the bound
-_NODES = 5_000_000
+_NODES = 1_200_000_000  # over the number of assignments: 4×4 gets enough to finish, and larger crews a short try
 _OBSERVATION_ROUNDING = 1e-6  # relative: a policy sees the day in float32
 
 
@@ -58,7 +58,9 @@ def solve_hindsight(
     bound = max(bound, np.where(allowed, table, np.inf).min(axis=1).max())  # someone takes the heaviest hour
     proven = value <= bound * (1 + TOLERANCE)
     if small and not proven:
-        better, proven = search_exactly(table, legal_assignments(allowed), prices, value, int(effort * _NODES))
+        assignments = legal_assignments(allowed)
+        nodes = int(effort * _NODES / max(len(assignments), 24))
+        better, proven = search_exactly(table, assignments, prices, value, nodes)
         if better is not None:
             schedule, value = better, float(schedule_jsi(better, table, allowed).max())
     return Hindsight(schedule, value, value if proven else float(bound), bool(proven))

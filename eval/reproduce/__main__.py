@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from baselines import DEFAULT_TIME_LIMIT
 from eval.reproduce import information, staffing_tables, sweep, table_2
 from eval.reproduce.request import Request
 from eval.workers import MAX_PROCESSES, available_cores
@@ -27,9 +26,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--out", type=Path, default=Path("reproduction"), metavar="DIR")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--scenarios", type=int, metavar="N", help="default: 1000 for Table 2, and 100 for the rest")
-    parser.add_argument(
-        "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS", help="for each MIP solve"
-    )
+    parser.add_argument("--time-limit", type=float, default=60.0, metavar="SECONDS", help="for each MIP solve")
     parser.add_argument("--jobs", type=int, default=available_cores(), metavar="N")
     parser.add_argument("--overwrite", action="store_true", help="discard the rows that DIR holds")
     options = parser.parse_args(arguments)
