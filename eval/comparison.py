@@ -97,14 +97,13 @@ class Comparison:
         return next(folder for folder in folders if not difference(folder, self._description()))
 
     def _description(self) -> dict[str, Any]:
-        entrants = [entrant for entrant in self._entrants if any(entrant is each for _, each in self._pairs)]
         return {
             "problems": {p.name: {"digest": p.digest, "shape": list(p.shape)} for p in self._problems},
-            "policies": {e.name: {"agent": e.agent, "fingerprint": e.fingerprint} for e in entrants},
+            "policies": {e.name: {"agent": e.agent, "fingerprint": e.fingerprint} for e in self._entrants},
             "scenarios": self._scenarios,
             "days": {"name": self._days, "recorded": {name: days.digest for name, days in self._recorded.items()}},
             "objective": self._objective,
-            "time_limit": self._time_limit if any(e.name in ("mip", "mip-total") for e in entrants) else None,
+            "time_limit": self._time_limit if any(e.name in ("mip", "mip-total") for e in self._entrants) else None,
         }
 
     def _training_seeds(self) -> dict[str, dict[str, int]]:
