@@ -43,7 +43,7 @@ class Learner(Protocol):
 
 class Point(NamedTuple):
     steps: int
-    seconds: float
+    seconds: float  # of processor time
     validation_lost_days: float
 
 
@@ -74,7 +74,7 @@ class _Run:
                 self._resume()
             elif (folder / CARD_FILE).exists():
                 raise InputError("it holds a checkpoint that cannot be resumed; choose another --out")
-        self._started = time.perf_counter() - (self.curve[-1].seconds if self.curve else 0.0)
+        self._started = time.process_time() - (self.curve[-1].seconds if self.curve else 0.0)
 
     @property
     def best(self) -> Point:
@@ -86,7 +86,7 @@ class _Run:
         last = self.curve[-1].steps if self.curve else 0
         if steps * settings["checkpoints"] // settings["steps"] == last * settings["checkpoints"] // settings["steps"]:
             return
-        point = Point(steps, round(time.perf_counter() - self._started, 1), self._learner.validate())
+        point = Point(steps, round(time.process_time() - self._started, 1), self._learner.validate())
         self.curve.append(point)
         if self.best is point:
             self._best_weights = self._learner.weights()

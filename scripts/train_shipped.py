@@ -13,8 +13,8 @@ from eval.tables import Table
 from rotation_env import LIFTING_PROBLEMS
 
 PROBLEMS = {"ppo": LIFTING_PROBLEMS, "maskable-ppo": (*LIFTING_PROBLEMS, "staffing-9"), "dqn": LIFTING_PROBLEMS[:5]}
-# Off the cliff there is little to learn, and these runs are cut short.
-SHORTER = {("ppo", "lifting-2"): 1_500_000, ("ppo", "lifting-4"): 1_500_000}
+# Off the cliff there is little to learn, and on lifting-3 there is much.
+STEPS = {("ppo", "lifting-2"): 1_500_000, ("ppo", "lifting-4"): 1_500_000, ("ppo", "lifting-3"): 9_000_000}
 
 
 def ship(source: Path, name: str) -> None:
@@ -29,7 +29,7 @@ def train_seeds(agent: str, problem: str) -> list[object]:
         for seed in range(3 if agent == "ppo" or problem == "lifting-1" else 1)
     ]
     for seed, folder in enumerate(folders):
-        steps = f" --steps {SHORTER[agent, problem]}" if (agent, problem) in SHORTER else ""
+        steps = f" --steps {STEPS[agent, problem]}" if (agent, problem) in STEPS else ""
         train.main(f"--agent {agent} --problem {problem} --seed {seed} --out {folder.as_posix()}{steps}".split())
     scores = [load_checkpoint(folder)[0].validation_lost_days for folder in folders]
     best = scores.index(min(scores))

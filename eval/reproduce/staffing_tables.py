@@ -94,8 +94,9 @@ def _averages(plans: dict[str, Staffing]) -> Table:
     table = Table(
         "The report's four averages: lost days saved",
         {"by": "", "printed": ".2f", "ours": ".2f", "problems": "d", "verdict": ""},
-        note="Only the problems' task mix and, roughly, Model I's value were fitted. Models I and III do not look at total lost "
-        "days, so what II and IV save depends on which of many equally good schedules a solver happens to return.",
+        note="Only the problems' task mix and, roughly, Model I's value were fitted. Models I and III do not "
+        "look at total lost days, so what II and IV save depends on which of many equally good schedules a solver "
+        "happens to return.",
     )
     for key, label in _AVERAGES.items():
         printed, ours = PRINTED["averages"][key], float(np.mean(savings[key] or [np.nan]))
