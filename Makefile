@@ -3,7 +3,7 @@ PYTHON ?= python3
 PYTHON_FOR_PULP_4 ?= python3.12
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := -m pip install --quiet --no-compile --constraint constraints.txt
+INSTALL := -m pip install --quiet --constraint constraints.txt
 
 .PHONY: compare test lint test-pulp-4
 

@@ -73,7 +73,8 @@ class StockLearner:
     def state(self) -> Weights:
         state = state_of(self.model.policy, self.model.policy.optimizer)
         if self._card.agent == "dqn":
-            state |= prefixed("replay", {name: getattr(self.model.replay_buffer, name) for name in _REPLAY_FIELDS})
+            replay = self.model.replay_buffer
+            state |= prefixed("replay", {name: np.asarray(getattr(replay, name)) for name in _REPLAY_FIELDS})
         return state
 
     def restore(self, state: Weights, steps: int) -> None:

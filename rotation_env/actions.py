@@ -60,7 +60,8 @@ class ActionForm:
             self.space = spaces.Discrete(len(self._table))
             self._expected = f"a whole number from 0 to {len(self._table) - 1}"
         self._shape = self.space.shape or ()
-        self._kinds, self._dtype = ("fiu", np.dtype("f8")) if name == "scores" else ("iu", np.dtype("i8"))
+        self._kinds = "fiu" if name == "scores" else "iu"
+        self._dtype: type = np.float64 if name == "scores" else np.int64
 
     def as_rows(self, actions: Any, batch: tuple[int, ...]) -> Array:
         """[day, task] requested workers, or [day, worker * task] scores. The kernel checks their range."""
