@@ -61,7 +61,7 @@ class ActionForm:
             self._expected = f"a whole number from 0 to {len(self._table) - 1}"
         self._shape = self.space.shape or ()
         self._kinds = "fiu" if name == "scores" else "iu"
-        self._dtype: type = np.float64 if name == "scores" else np.int64
+        self._rows: Array = np.empty(0, np.float64 if name == "scores" else np.int64)
 
     def as_rows(self, actions: Any, batch: tuple[int, ...]) -> Array:
         """[day, task] requested workers, or [day, worker * task] scores. The kernel checks their range."""
@@ -75,8 +75,11 @@ class ActionForm:
             if not 0 <= array.min() <= array.max() < len(self._table):
                 raise self.refusal(actions)
             array = self._table[array]
-        # Always a copy: a read-only array would make Numba compile the kernel a second time.
-        return (array if batch else array[None]).astype(self._dtype, order="C")
+        # A copy gives Numba one type to compile for. Keeping its room spares a large batch fresh memory.
+        if self._rows.size != array.size:
+            self._rows = np.empty((*(batch or (1,)), array.shape[-1]), self._rows.dtype)
+        self._rows[:] = array
+        return self._rows
 
     def refusal(self, action: Any, detail: str = "") -> InputError:
         return InputError(f"the action is outside the space: expected {self._expected}; got {shown(action)}{detail}")
