@@ -1,6 +1,5 @@
 import re
 import resource
-import shutil
 import signal
 import socket
 from dataclasses import replace
@@ -8,11 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from agents.loading import load_agent
-from eval import Comparison, compare, load_results
-from rotation_env import InputError, load_days, load_problem
+from eval import Comparison, compare
+from rotation_env import InputError, load_problem
 from rotation_env.files import claimed
-from tests.helpers import ROOT, play, python, read_rows, start_python, wait_until
+from tests.helpers import python, read_rows, start_python, wait_until
 
 RUN = ["--problems", "lifting-1", "--policies", "recourse", "mine:noisy", "--scenarios", "100"]
 
@@ -120,14 +118,3 @@ def test_a_cluster_gives_the_same_scores_though_a_worker_is_killed(workspace, un
             process.kill()
             process.wait()
     assert read_rows("out") == unbroken
-
-
-def test_files_of_format_1_still_open(tmp_path):
-    """These files were written once, and must never be written again."""
-    stored = shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "stored")
-    problem, results = load_problem(stored / "problem.toml"), load_results(stored / "results")
-    assert problem.digest == results.run["problems"][problem.name]["digest"]
-    days = play(load_agent(stored / "checkpoint", problem), problem, 2, load_days(problem, stored / "days.csv"))
-    assert [day.max_lost_days for day in days] == pytest.approx(
-        results.scores[problem.name, "checkpoint"]["max_lost_days"]
-    )

@@ -1,0 +1,136 @@
+"""The two promises: programs written against a release keep working, and its files keep opening."""
+
+import json
+import pickle
+import shutil
+from importlib import import_module
+
+import numpy as np
+import pytest
+import safetensors.numpy
+
+from agents import train
+from agents.loading import load_agent
+from eval import load_results
+from rotation_env import load_days, load_problem, schedule_jsi
+from tests.helpers import ROOT, play, python
+from tests.release import recording
+
+RECORD = ROOT / "tests/data/release-625ad8d"
+INTERFACE, BEHAVIOUR = (json.loads((RECORD / f"{name}.json").read_text()) for name in ("interface", "behaviour"))
+
+
+def assert_takes_the_old_calls(old, new, where):
+    old, new = old.get("parameters"), new.get("parameters")
+    if old is None:
+        return
+    positional = [each[0] for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
+    assert [each[0] for each in new[: len(positional)]] == positional, where
+    defaults = {name: default for name, _, default in new}
+    for name, _, default in old:
+        assert default in (defaults.pop(name), "required"), (where, name)
+    assert "required" not in defaults.values(), where
+
+
+@pytest.mark.parametrize("module", INTERFACE["modules"])
+def test_every_released_name_takes_the_released_calls(module):
+    imported = import_module(module)
+    for key, old in INTERFACE.items():
+        if key.startswith(f"{module}:"):
+            new = recording.describe(getattr(imported, key.partition(":")[2]))
+            assert_takes_the_old_calls(old, new, key)
+            assert new.get("fields", [])[: len(old.get("fields", []))] == old.get("fields", []), key
+            for name, member in old.get("members", {}).items():
+                assert_takes_the_old_calls(member, new["members"][name], f"{key}.{name}")
+
+
+@pytest.mark.parametrize("module", ["rotation_env.generator", "baselines.optimal", "agents.checkpoint", "eval.store"])
+def test_a_released_path_works_as_the_first_import(module, tmp_path):
+    name = next(key.partition(":")[2] for key in INTERFACE if key.startswith(f"{module}:"))
+    done = python("-c", f"import {module}; {module}.{name}\nfrom {module} import *\n{name}", cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("command", recording.COMMANDS)
+def test_every_released_flag_is_taken(command, capsys):
+    def printed_by(work):
+        with pytest.raises(SystemExit):
+            work()
+        return capsys.readouterr().out
+
+    assert set(BEHAVIOUR[f"flags {command}"]) <= set(recording.flags(command, printed_by))
+
+
+def test_days_and_forecasts_are_the_released_ones():
+    for name in (key.split()[1] for key in BEHAVIOUR if key.startswith("days ")):
+        assert recording.days(name) == BEHAVIOUR[f"days {name}"], name
+
+
+def test_generated_problems_are_the_released_ones():
+    for index, recipe in enumerate(recording.RECIPES):
+        assert recording.generated(recipe) == BEHAVIOUR[f"generated {index}"], recipe
+    for workers in (2, 4, 8):
+        assert recording.random_problems(workers) == BEHAVIOUR[f"random {workers}"], workers
+
+
+@pytest.mark.parametrize("case", recording.ENVS)
+def test_the_envs_show_what_they_did(case):
+    for mode in recording.MODES:
+        assert recording.episodes(case, *mode) == BEHAVIOUR[" ".join(["episodes", case, *mode])], mode
+
+
+@pytest.mark.parametrize("problem", recording.PLAYERS)
+def test_policies_play_the_released_schedules(problem):
+    for name in recording.PLAYERS[problem]:
+        assert recording.schedules(problem, name) == BEHAVIOUR[f"schedules {problem} {name}"], name
+
+
+def test_pickled_problems_open():
+    problems, scenarios = pickle.loads((RECORD / "problems.pickle").read_bytes())
+    assert problems == recording.pickled_problems()
+    assert np.array_equal(scenarios.jsi, problems[0].scenarios(1).jsi)
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    """Files of format 1. They were written once, and must never be written again."""
+    folder = shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "stored")
+    monkeypatch.chdir(folder)
+    return folder
+
+
+def test_a_problem_its_days_a_checkpoint_and_their_results_open(stored):
+    problem, results = load_problem("problem.toml"), load_results("results")
+    assert problem.digest == results.run["problems"][problem.name]["digest"]
+    days = play(load_agent("checkpoint", problem), problem, 2, load_days(problem, "days.csv"))
+    assert [day.max_lost_days for day in days] == pytest.approx(
+        results.scores[problem.name, "checkpoint"]["max_lost_days"]
+    )
+
+
+@pytest.mark.parametrize("name", ["checkpoint", "generalist"])
+def test_a_stored_run_goes_on_from_its_own_state(stored, name):
+    def adam_steps():
+        state = safetensors.numpy.load_file(f"{name}/resume.safetensors")
+        return state["learner/optimizer.0/step"].item(), json.loads(state["record"].tobytes())["curve"]
+
+    card = json.loads((stored / name / "agent.json").read_text())
+    updates, curve = adam_steps()
+    assert train.main([*card["command"].split()[3:], "--steps", str(2 * card["settings"]["steps"])]) == 0
+    more_updates, longer_curve = adam_steps()
+    assert longer_curve[:-1] == curve
+    assert more_updates == pytest.approx(2 * updates, rel=0.4)
+
+
+def test_staffing_writes_all_that_it_did(stored):
+    from eval import staffing
+
+    old = json.loads((stored / "staffing.json").read_text())
+    assert staffing.main(["problem.toml", "--out", "again"]) == 0
+    new, problem = json.loads((stored / "again/staffing.json").read_text()), load_problem("problem.toml")
+    assert old.keys() <= new.keys()
+    for model in old.keys() & {"I", "II", "III", "IV"}:
+        assert old[model].keys() <= new[model].keys()
+        assert (old[model]["status"], old[model]["bound"]) == (new[model]["status"], pytest.approx(new[model]["bound"]))
+    jsi = schedule_jsi(old["I"]["schedule"], problem.scenarios(1).jsi[0], problem.qualified)
+    assert jsi.max() == pytest.approx(old["I"]["max_jsi"])
