@@ -1,19 +1,24 @@
-"""Policies that learn. The modules here need the `agents` extra; this one does not."""
+"""Policies that learn. They play in NumPy; training them needs the `agents` extra."""
 
 from pathlib import Path
 
 from rotation_env import InputError
+from rotation_env.support.moved import keep_old_paths
+from rotation_env.support.waiting import waiting
 
 DISTRIBUTION = "rotation-env"  # another project has a top-level `agents` too
 AGENTS = ("ppo", "maskable-ppo", "dqn", "generalist")
 SHIPPED_FOLDER = Path(__file__).parent / "weights"
 
+__getattr__ = keep_old_paths(__name__)
+
 
 def require_extra() -> None:
+    """Refuse, with the remedy, if what training needs is not installed."""
     try:
-        import safetensors  # noqa: F401
-        import torch  # noqa: F401
+        with waiting("loading torch"):
+            import torch  # noqa: F401
     except ImportError as error:
         raise InputError(
-            f"learned agents need the `agents` extra ({error}); in the checkout, run: pip install '.[agents]'"
+            f"training needs the `agents` extra ({error}); in the checkout, run: pip install '.[agents]'"
         ) from None

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 from agents import AGENTS, SHIPPED_FOLDER
-from agents.checkpoint import load_checkpoint
-from agents.stock_policy import StockPolicy
+from agents.common.checkpoint import load_checkpoint
+from agents.stock.policy import StockPolicy
 from rotation_env import InputError, ObservationLayout, Policy, Problem, load_problem
-from rotation_env.errors import located
-from rotation_env.problem_file import BUNDLED_PROBLEMS, ProblemSource
+from rotation_env.problems.problem_file import BUNDLED_PROBLEMS, ProblemSource
+from rotation_env.support.errors import located
 
 WITHOUT_LEARNING = "generalist@unlearned"  # the generalist's search with its network switched off
 SHIPPED_AGENTS = (*AGENTS, WITHOUT_LEARNING)
@@ -40,6 +40,7 @@ def load_agent(
 
 
 def shipped_folder(agent: str, problem: Problem | ObservationLayout) -> Path:
+    """Where the shipped checkpoint for this agent and problem is. Raises `InputError` if there is none."""
     if agent in ("generalist", WITHOUT_LEARNING):
         return SHIPPED_FOLDER / "generalist"
     if isinstance(problem, Problem) and problem.name in BUNDLED_PROBLEMS:

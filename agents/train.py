@@ -6,16 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agents import AGENTS, require_extra
-from agents.settings import settings_for
-from rotation_env import INFORMATION_LEVELS, OBJECTIVES, InputError, cli, load_problem
-from rotation_env.errors import check_whole
+from agents.common.settings import settings_for
+from rotation_env import INFORMATION_LEVELS, OBJECTIVES, InputError, load_problem
+from rotation_env.support import cli
+from rotation_env.support.errors import check_whole
+from rotation_env.support.waiting import waiting
 
 if TYPE_CHECKING:
-    from agents.checkpoint import Card
-    from agents.training import Learner
+    from agents.common.checkpoint import Card
+    from agents.common.training import Learner
 
 
 def main(arguments: list[str]) -> int:
+    """Run the command, and return its exit status."""
     parser = cli.Parser("agents.train", __doc__)
     parser.add_argument("--agent", required=True, choices=AGENTS)
     parser.add_argument("--problem", help="a name or a path; the generalist trains on generated problems only")
@@ -29,21 +32,22 @@ def main(arguments: list[str]) -> int:
     check_whole("--seed", options.seed, 0, 2**32 - 1)
     require_extra()
 
-    import torch
+    with waiting("setting up the learner"):
+        import torch
 
-    from agents.training import train
+        from agents.common.training import train
 
-    torch.set_num_threads(1)  # the networks are small, and a run then repeats exactly
-    prepare = _prepare_generalist if options.agent == "generalist" else _prepare_stock
-    learner, card = prepare(options, parser.command_line(arguments))
+        torch.set_num_threads(1)  # the networks are small, and a run then repeats exactly
+        prepare = _prepare_generalist if options.agent == "generalist" else _prepare_stock
+        learner, card = prepare(options, parser.command_line(arguments))
     best = train(learner, card, options.out)
     print(f"kept step {best.steps}: {best.validation_lost_days:.2f} lost days on validation days, in {options.out}")
     return 0
 
 
 def _prepare_stock(options: argparse.Namespace, command: str) -> tuple["Learner", "Card"]:
-    from agents.checkpoint import Card
-    from agents.stock_learner import StockLearner
+    from agents.common.checkpoint import Card
+    from agents.stock.learner import StockLearner
 
     if options.problem is None:
         raise InputError(f"--problem is required for {options.agent}")
@@ -65,7 +69,7 @@ def _prepare_stock(options: argparse.Namespace, command: str) -> tuple["Learner"
 
 
 def _prepare_generalist(options: argparse.Namespace, command: str) -> tuple["Learner", "Card"]:
-    from agents.checkpoint import Card
+    from agents.common.checkpoint import Card
     from agents.generalist.learner import GeneralistLearner
 
     if (options.information, options.objective) != ("realtime", "max"):

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from rotation_env import InputError, VectorOneChoiceAtATime
-from rotation_env.compiled import Array
+from rotation_env.support import Array
 
 
 def make_vec_env(
@@ -32,11 +32,13 @@ class RotationVecEnv(VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Seed the next reset."""
         # Not seed, seed + 1, ...: neighbouring runs would share all their streams but one.
         self._seed = None if seed is None else int(seed)
         return [self._seed] * self.num_envs
 
     def reset(self) -> Array:
+        """Start every env's day, and return observations [env, number]."""
         options = {key: [each.get(key) for each in self._options] for key in set().union(*self._options)}
         observations, info = self.env.reset(seed=self._seed, options=options)
         self._seed = None
@@ -45,9 +47,11 @@ class RotationVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: Array) -> None:
+        """Hold the actions for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Observations, rewards, whether each day ended, and an info for each env."""
         observations, rewards, dones, _, info = self.env.step(self._actions)
         infos = _per_env(info)
         if "final_info" in info:
@@ -59,15 +63,19 @@ class RotationVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
+        """Close the vector env."""
         self.env.close()
 
     def get_images(self) -> Sequence[Array | None]:
+        """One frame for each env."""
         return self.env.render() or [None] * self.num_envs  # type: ignore[return-value]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The shared attribute, once for each env."""
         return [self._attribute(attr_name)] * len(list(self._get_indices(indices)))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute for all envs."""
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("the envs are one object, so an attribute can only be set for all of them")
         setattr(self.env.unwrapped, attr_name, value)
@@ -78,6 +86,7 @@ class RotationVecEnv(VecEnv):
         return [answers[row] for row in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """False for each: the envs have no wrappers of their own."""
         return [False for _ in self._get_indices(indices)]
 
     def _attribute(self, name: str) -> Any:

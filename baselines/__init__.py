@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 
-from baselines.hindsight import HindsightPolicy, solve_hindsight
-from baselines.lookahead import Lookahead
-from baselines.optimal import Optimal
-from baselines.report_policies import Clairvoyant, Recourse, robust
+from baselines.report.policies import Clairvoyant, Recourse, robust
 from baselines.simple import RandomPolicy, cyclic, fixed
-from baselines.static import static
+from baselines.yardsticks.hindsight import HindsightPolicy, solve_hindsight
+from baselines.yardsticks.lookahead import Lookahead
+from baselines.yardsticks.optimal import Optimal
+from baselines.yardsticks.static import static
 from rotation_env import Policy, Problem, load_problem
-from rotation_env.errors import check_choice
-from rotation_env.problem_file import ProblemSource
+from rotation_env.problems.problem_file import ProblemSource
+from rotation_env.support.errors import check_choice
+from rotation_env.support.moved import keep_old_paths
 
 __all__ = ["BASELINES", "DEFAULT_TIME_LIMIT", "make_policy", "solve_hindsight"]
+__getattr__ = keep_old_paths(__name__)
 
 DISTRIBUTION = "rotation-env"  # another project has a top-level `baselines` too
 DEFAULT_TIME_LIMIT = 10.0

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rotation_env import ObservationLayout, Problem, declare
-from rotation_env.compiled import Array
+from rotation_env.support import Array
 
 
 def closest_legal(wanted: Array, qualified: Array) -> Array:
@@ -36,6 +36,7 @@ class ScheduledPolicy:
         self._layout = ObservationLayout.of(problem, self.information)
 
     def __call__(self, observation: Array) -> Array:
+        """This hour's assignment [task]."""
         return self.schedule[self._layout.split(observation).hour].copy()
 
 
@@ -64,7 +65,9 @@ class RandomPolicy:
         self.reset(0)
 
     def reset(self, seed: int) -> None:
+        """Begin a day."""
         self._rng = np.random.default_rng(seed)
 
     def __call__(self, observation: Array) -> Array:
+        """This hour's assignment [task]."""
         return random_assignment(self._qualified, self._rng)

@@ -1,7 +1,10 @@
 """The env's speed beside its peers. Actions are random, and demand draws and resets are included."""
 
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
+from statistics import median
 from typing import Any
 
 import gymnasium as gym
@@ -9,26 +12,28 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.timing import output_of, race, use_one_core
-from eval.tables import Table
+from eval.presenting.tables import Table
 from rotation_env import generate_problem
 
 ENVS = 1024
-Row = tuple[str, str, str, str]
+Row = tuple[str, str, str]
 
 _START = """
 import time; started = time.perf_counter()
 import gymnasium
-env = gymnasium.make("rotation_env:JobRotation-v0"); env.reset(); env.step([0, 1, 2, 3])
+env = gymnasium.make("{}"); env.reset(seed=0)
+for _ in range(8): env.step(env.action_space.sample())
 print(time.perf_counter() - started)
 """
 _MEMORY = """
-import resource, gymnasium, rotation_env
+import gymnasium, rotation_env
+from benchmarks.timing import peak_mebibytes
 problem = rotation_env.generate_problem(40, 40)
 env = gymnasium.make_vec("JobRotation-v0", 1000, problem=problem, autoreset_mode="SameStep")
 env.reset(seed=0); action = env.action_space.sample()
 for calls in (1000, 9000):
     for _ in range(calls): env.step(action)
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    print(peak_mebibytes())
 """
 
 
@@ -53,14 +58,13 @@ def vector(calls: int, env_id: str = "JobRotation-v0", **arguments: Any) -> Call
 
 def against_peers() -> Iterator[Row]:
     ours, peer = race(*(stepping(gym.make(env_id), 10_000) for env_id in ("JobRotation-v0", "CartPole-v1")))
-    yield ("single env, lifting-1", f"{1e4 / ours:,.0f} steps/s", f"{peer / ours:.2f} × CartPole-v1", "at least 0.8")
+    yield ("single env, lifting-1", f"{1e4 / ours:,.0f} steps/s", f"{peer / ours:.2f} × CartPole-v1")
 
     small, peer = race(vector(400), stepping(gym.make_vec("CartPole-v1", ENVS), 400))
     yield (
         "1,024 envs, lifting-1",
         f"{400 * ENVS / small:,.0f} steps/s",
         f"{peer / small:.2f} × CartPole's vector env",
-        "at least 0.8",
     )
 
     tables = np.random.default_rng(0).uniform(-1, 1, (40 * ENVS, 8, 8))
@@ -74,7 +78,6 @@ def against_peers() -> Iterator[Row]:
         "1,024 envs, scores, 8×8",
         f"{40 * ENVS / ours:,.0f} steps/s",
         f"{peer / ours:.2f} × SciPy's solver alone",
-        "at least 2",
     )
 
     small, large = race(*(vector(80, problem=generate_problem(size, size)) for size in (4, 40)))
@@ -82,17 +85,16 @@ def against_peers() -> Iterator[Row]:
         "1,024 envs, 40×40",
         f"{80 * ENVS / large:,.0f} steps/s",
         f"{large / small:.1f} × the time of 4×4",
-        "at most 10",
     )
 
     (drawn,) = race(vector(16, "RandomJobRotation-v0"), rounds=3)
-    yield "1,024 random 4×4 envs", f"{16 * ENVS / drawn:,.0f} steps/s", "", ""
+    yield "1,024 random 4×4 envs", f"{16 * ENVS / drawn:,.0f} steps/s", ""
 
 
 def share_of_ppo() -> Row:
     from stable_baselines3 import PPO
 
-    from agents.settings import settings_for
+    from agents.common.settings import settings_for
     from agents.vec_env import make_vec_env
 
     settings = settings_for("ppo", 4, None, None)
@@ -115,27 +117,24 @@ def share_of_ppo() -> Row:
         "PPO through the adapter",
         f"{model.num_timesteps / total:,.0f} steps/s",
         f"the env takes {sum(inside) / total:.1%}",
-        "under 15%",
     )
 
 
 def start_and_memory() -> Iterator[Row]:
-    yield (
-        "warm start to the first step",
-        f"{min(float(output_of(_START)) for _ in range(3)):.2f} s",
-        "",
-        "under 1.5 s",
-    )
-    early, late = map(int, output_of(_MEMORY).split())
-    yield (
-        "peak memory, 10 million steps at 40×40",
-        f"{late / 1024:.0f} MiB",
-        f"{late / early:.3f} × that after 1 million",
-        "flat",
-    )
+    def start(env_id: str, **settings: str) -> float:
+        return median(float(output_of(_START.format(env_id), **settings)) for _ in range(5))
+
+    peer = start("CartPole-v1")
+    with tempfile.TemporaryDirectory() as empty:
+        cold = start("rotation_env:JobRotation-v0", NUMBA_CACHE_DIR=empty)
+    for cache, seconds in (("an empty", cold), ("a warm", start("rotation_env:JobRotation-v0"))):
+        yield f"import and one day, with {cache} cache", f"{seconds:.2f} s", f"{seconds / peer:.1f} × CartPole's time"
+    early, late = map(float, output_of(_MEMORY).split())
+    yield "peak memory, 10 million steps at 40×40", f"{late:.0f} MiB", f"{late / early:.3f} × that after 1 million"
 
 
 if __name__ == "__main__":
     use_one_core()
-    rows: list[Any] = [*start_and_memory(), *against_peers(), share_of_ppo()]
-    print(Table("The env on one core", dict.fromkeys(("case", "measured", "ratio", "target"), ""), rows).markdown())
+    parts = {"peers": against_peers, "start": start_and_memory, "ppo": lambda: [share_of_ppo()]}
+    rows: list[Any] = [row for name in sys.argv[1:] or parts for row in parts[name]()]
+    print(Table("The env on one core", dict.fromkeys(("case", "measured", "ratio"), ""), rows).markdown())

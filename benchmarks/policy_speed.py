@@ -11,26 +11,27 @@ import numpy as np
 from agents.loading import load_agent
 from baselines import make_policy, solve_hindsight
 from baselines.mip import KnownDay, model_i
-from baselines.optimal import Optimal
-from baselines.report_policies import search_whole_day
+from baselines.report.policies import search_whole_day
+from baselines.yardsticks.optimal import Optimal
 from benchmarks.timing import output_of, race, seconds_of, use_one_core
-from eval.intervals import estimate
-from eval.tables import Table
-from rotation_env import LIFTING_PROBLEMS, JobRotationEnv, generate_problem, load_problem, play_day
+from eval.presenting.tables import Table
+from eval.statistics.intervals import estimate
+from rotation_env import LIFTING_PROBLEMS, JobRotationEnv, generate_problem, load_problem, play_day, play_days
 
 Row = tuple[str, str, str]
 _SOLVE = """
-import resource, time, rotation_env
-from baselines.optimal import Optimal
+import time, rotation_env
+from baselines.yardsticks.optimal import Optimal
+from benchmarks.timing import peak_mebibytes
 Optimal(rotation_env.generate_problem(2, 2, hours=2))
 started = time.process_time(); Optimal(rotation_env.load_problem("lifting-1"))
-print(time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(time.process_time() - started, peak_mebibytes())
 """
 
 
 def optimal() -> Iterator[Row]:
     seconds, memory = map(float, output_of(_SOLVE).split())
-    yield "optimal: solving lifting-1", f"{seconds:.1f} s, {memory / 1024:.0f} MiB", "under 15 s and 2 GB"
+    yield "optimal: solving lifting-1", f"{seconds:.1f} s, {memory:.0f} MiB", "under 15 s and 2 GB"
     env = JobRotationEnv("lifting-1", days="fresh")
     policies = (Optimal(env.problem, fineness=fineness) for fineness in (1.0, 1.5))
     usual, finer = (np.array([play_day(env, policy, day).max_lost_days for day in range(5000)]) for policy in policies)
@@ -83,12 +84,11 @@ def _decision_seconds(problem: str, one_by_one: int = 32, batched: int = 256) ->
         load_agent("generalist", problem),
     )
 
-    def play_batch() -> None:
-        observations, _ = envs.reset(options={"scenario": np.arange(batched)})
-        for _ in range(env.problem.hours):
-            observations, *_ = envs.step(generalist(observations))
-
-    slow, fast = race(lambda: [play_day(env, lookahead, day) for day in range(one_by_one)], play_batch, rounds=3)
+    slow, fast = race(
+        lambda: [play_day(env, lookahead, day) for day in range(one_by_one)],
+        lambda: play_days(envs, generalist),
+        rounds=3,
+    )
     return slow / one_by_one / env.problem.hours, fast / batched / env.problem.hours
 
 

@@ -1,16 +1,17 @@
 """How a comparison's time and memory grow with its number of scenarios."""
 
 from benchmarks.timing import output_of, use_one_core
-from eval.tables import Table
+from eval.presenting.tables import Table
 
 _RUN = """
-import resource, tempfile, time
+import tempfile, time
+from benchmarks.timing import peak_mebibytes
 from eval import Comparison
 for scenarios in (2, {}):  # the first loads the compiled code
     with tempfile.TemporaryDirectory() as folder:
         started = time.process_time()
         Comparison(["lifting-1"], ["cyclic", "random", "clairvoyant"], scenarios=scenarios).run(folder)
-print(time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(time.process_time() - started, peak_mebibytes())
 """
 
 if __name__ == "__main__":
@@ -19,6 +20,6 @@ if __name__ == "__main__":
     table = Table("Three quick policies on lifting-1, report included", columns)
     for count in (100, 1000, 10_000):
         seconds, memory = map(float, output_of(_RUN.format(count)).split())
-        first = table.rows[0][3] if table.rows else memory / 1024
-        table.rows.append([count, seconds, 1000 * seconds / count, memory / 1024, memory / 1024 / first])
+        first = table.rows[0][3] if table.rows else memory
+        table.rows.append([count, seconds, 1000 * seconds / count, memory, memory / first])
     print(table.markdown())

@@ -12,10 +12,11 @@ def use_one_core() -> None:
     """Start again with one thread, since the numerical libraries choose theirs when they are imported."""
     if os.environ.get("OMP_NUM_THREADS") != "1":
         single = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        os.execve(sys.executable, sys.orig_argv, single)
+        sys.exit(subprocess.call([sys.executable, *sys.orig_argv[1:]], env=single))  # Windows has no true `exec`
 
 
 def seconds_of(work: Callable[[], object]) -> float:
+    """Of processor time."""
     started = time.process_time()
     work()
     return time.process_time() - started
@@ -29,6 +30,19 @@ def race(*contenders: Callable[[], object], rounds: int = 9) -> Sequence[float]:
     return [median(column) for column in zip(*times, strict=True)]
 
 
-def output_of(code: str) -> str:
-    """What `code` prints in a fresh interpreter."""
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+def output_of(code: str, **settings: str) -> str:
+    """What `code` prints in a fresh interpreter, with these environment variables added."""
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | settings).stdout
+
+
+def peak_mebibytes() -> float:
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 2**20
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 2**20 if sys.platform == "darwin" else peak / 2**10  # bytes there, and KiB elsewhere

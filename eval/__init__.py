@@ -3,12 +3,13 @@
 from importlib import import_module
 from typing import Any
 
+from rotation_env.support.moved import keep_old_paths
+
 # Imported on first use, so that a command can explain a clash of package names before it meets one.
-_HOMES = {"evaluate": "eval.live", "Comparison": "eval.comparison", "load_results": "eval.store"}
+_HOMES = {"evaluate": "eval.live", "Comparison": "eval.comparison", "load_results": "eval.running.store"}
 __all__ = list(_HOMES)
+_old_module = keep_old_paths(__name__)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'eval' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_HOMES[name]), name) if name in _HOMES else _old_module(name)

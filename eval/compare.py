@@ -3,17 +3,19 @@
 import sys
 from pathlib import Path
 
-from eval.packages import check_is_ours
-from rotation_env import DAY_STREAMS, LIFTING_PROBLEMS, OBJECTIVES, InputError, cli
+from eval.running.packages import check_is_ours
+from rotation_env import DAY_STREAMS, LIFTING_PROBLEMS, OBJECTIVES, InputError
+from rotation_env.support import cli
 
 
 def main(arguments: list[str]) -> int:
+    """Run the command, and return its exit status."""
     check_is_ours("baselines")
     from baselines import BASELINES, DEFAULT_TIME_LIMIT
     from eval.comparison import Comparison
-    from eval.entrants import DEFAULT_POLICIES, LEARNED
-    from eval.summary import summary_text
-    from eval.workers import available_cores
+    from eval.presenting.summary import summary_text
+    from eval.running.names import DEFAULT_POLICIES, LEARNED
+    from eval.running.processes import available_cores
 
     parser = cli.Parser("eval.compare", __doc__)
     parser.add_argument("--problems", nargs="+", metavar="NAME|PATH", help="default: lifting-1 to lifting-10")

@@ -11,12 +11,13 @@ from typing import Any
 from tqdm import tqdm
 
 from baselines import DEFAULT_TIME_LIMIT
-from eval.entrants import DEFAULT_POLICIES, Entrant, Learned, resolve
-from eval.packages import versions
-from eval.results import Results
-from eval.runner import Job, split_scenarios
-from eval.store import Store, difference
-from eval.workers import MAX_PROCESSES, Finished, runner_for
+from eval.running.entrants import Entrant, Learned
+from eval.running.jobs import Job, split_scenarios
+from eval.running.names import DEFAULT_POLICIES, resolve
+from eval.running.packages import versions
+from eval.running.processes import MAX_PROCESSES, Finished, runner_for
+from eval.running.results import Results
+from eval.running.store import Store, difference
 from rotation_env import (
     DAY_STREAMS,
     LIFTING_PROBLEMS,
@@ -27,9 +28,10 @@ from rotation_env import (
     load_days,
     load_problem,
 )
-from rotation_env.errors import check_choice, check_number, check_whole
-from rotation_env.files import claimed
-from rotation_env.problem_file import ProblemSource
+from rotation_env.problems.problem_file import ProblemSource
+from rotation_env.support.errors import check_choice, check_number, check_whole
+from rotation_env.support.files import claimed
+from rotation_env.support.waiting import waiting
 
 PROTOCOL_SCENARIOS = 100
 MAX_SCENARIOS = 1_000_000
@@ -86,9 +88,10 @@ class Comparison:
             self._collect(run_jobs(self._jobs(store.results, failed)), store, failed)
             store.finish()
             if report:
-                from eval.report import write_report
+                with waiting("drawing the report"):
+                    from eval.presenting.report import write_report
 
-                write_report(folder, store, self._problems, self._day)
+                    write_report(folder, store, self._problems, self._day)
         return store.results
 
     def default_folder(self) -> Path:
@@ -127,13 +130,13 @@ class Comparison:
             closing(finished),
             tqdm(total=len(self._pairs) * self._scenarios, initial=done, unit="day", mininterval=0.5) as bar,
         ):
-            for job, outcome in finished:
+            for job, result in finished:
                 pair = job.problem.name, job.entrant.name
                 bar.set_description(" ".join(pair)[:40], refresh=False)
-                bar.update(store.append(outcome.rows))
-                if outcome.failure and pair not in failed:
+                bar.update(store.append(result.rows))
+                if result.failure and pair not in failed:
                     failed.add(pair)
-                    store.results.failures.append(outcome.failure)
+                    store.results.failures.append(result.failure)
 
     def _day(self, problem: Problem, scenario: int) -> Scenarios:
         if self._recorded:

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
-from rotation_env import DAY_STREAMS, InputError, cli, load_problem, save_days
+from rotation_env import DAY_STREAMS, InputError, load_problem, save_days
+from rotation_env.support import cli
 
 
 def main(arguments: list[str]) -> int:
+    """Run the command, and return its exit status."""
     parser = cli.Parser("eval.export_days", __doc__)
     parser.add_argument("problem", metavar="NAME|PATH")
     parser.add_argument("--scenarios", type=int, default=100, metavar="N")

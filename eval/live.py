@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eval.comparison import Comparison
-from eval.entrants import Entrant
-from eval.summary import problem_table
-from eval.tables import Table
+from eval.presenting.summary import problem_table
+from eval.presenting.tables import Table
+from eval.running.entrants import Entrant
 from rotation_env import InputError, Policy, Problem, load_problem
 from rotation_env.policy import needs_of
-from rotation_env.problem_file import ProblemSource
+from rotation_env.problems.problem_file import ProblemSource
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def evaluate(
 
 def _as_policy(candidate: Any, problem: Problem, information: str) -> Policy:
     if hasattr(candidate, "predict") and hasattr(candidate, "get_vec_normalize_env"):
-        from agents.live import ModelPolicy
+        from agents.stock.live import ModelPolicy
 
         return ModelPolicy(candidate, problem, information)
     if not callable(candidate):

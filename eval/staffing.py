@@ -9,19 +9,21 @@ from baselines import DEFAULT_TIME_LIMIT, make_policy
 from baselines.mip.solution import IDLE_LOST_DAYS, SLACK, Score, Solution
 from baselines.mip.staffing import Staffing, plan_staffing
 from eval.comparison import PROTOCOL_SCENARIOS
-from eval.intervals import proportion_interval
-from eval.tables import Table
-from rotation_env import JobRotationEnv, Problem, cli, load_problem, play_day
-from rotation_env.errors import check_number
-from rotation_env.files import claimed, write_json
-from rotation_env.injury import CLIFF_START
+from eval.presenting.tables import Table
+from eval.statistics.intervals import proportion_interval
+from rotation_env import JobRotationEnv, Problem, load_problem, play_day
+from rotation_env.ergonomics.injury import CLIFF_START
 from rotation_env.rendering import day_text
+from rotation_env.support import cli
+from rotation_env.support.errors import check_number
+from rotation_env.support.files import claimed, write_json
 
 FORMAT = 1
 _AIMS = {"I": "least max JSI", "III": "least labour cost", "IV": "least lost days at that cost"}
 
 
 def main(arguments: list[str]) -> int:
+    """Run the command, and return its exit status."""
     parser = cli.Parser("eval.staffing", __doc__)
     parser.add_argument("problem", metavar="NAME|PATH")
     parser.add_argument("--scenario", type=int, default=0, metavar="K", help="the protocol's day to plan for")
@@ -64,6 +66,7 @@ def days_over_threshold(problem: Problem, score: Score) -> int:
 
 
 def models_table(staffing: Staffing, title: str) -> Table:
+    """One row for each solve."""
     table = Table(
         title,
         {"model": "", "aim": "", "status": "", "hired": "d", "cost": "g", "max JSI": ".3f"}

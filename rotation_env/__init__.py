@@ -2,27 +2,29 @@
 
 import gymnasium
 
-from rotation_env.actions import ACTION_FORMS, legal_assignments
-from rotation_env.arrays import Forecast, jsi_of
-from rotation_env.capacity import DEFAULT_CAPACITY, CapacityModel, GenderCapacity
-from rotation_env.days_file import load_days, save_days
-from rotation_env.draws import DAY_STREAMS
+from rotation_env.days.recorded import load_days, save_days
+from rotation_env.days.scenarios import Scenarios
+from rotation_env.days.streams import DAY_STREAMS
+from rotation_env.engine.actions import ACTION_FORMS, legal_assignments
 from rotation_env.env import JobRotationEnv, RandomJobRotationEnv
-from rotation_env.errors import InputError
-from rotation_env.generator import generate_problem
-from rotation_env.injury import OBJECTIVES, lost_days
+from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY, CapacityModel, GenderCapacity
+from rotation_env.ergonomics.injury import OBJECTIVES, lost_days
 from rotation_env.observation import INFORMATION_LEVELS, Observation, ObservationLayout
-from rotation_env.policy import Policy, PolicyFactory, declare, play_day
-from rotation_env.problem import Block, Lift, Problem, Task, Worker
-from rotation_env.problem_file import (
+from rotation_env.policy import Policy, PolicyFactory, declare, play_day, play_days
+from rotation_env.problems.generator import generate_problem
+from rotation_env.problems.problem import Problem
+from rotation_env.problems.problem_file import (
     GENERATED_PROBLEMS,
     LIFTING_PROBLEMS,
     STAFFING_PROBLEMS,
     load_problem,
     save_problem,
 )
-from rotation_env.scenarios import Scenarios
 from rotation_env.schedule import schedule_jsi
+from rotation_env.support.errors import InputError
+from rotation_env.support.moved import keep_old_paths
+from rotation_env.workplace.arrays import Forecast, jsi_of
+from rotation_env.workplace.model import Block, Lift, Task, Worker
 from rotation_env.wrappers import OneChoiceAtATime, VectorOneChoiceAtATime
 
 __version__ = "0.1.0"
@@ -62,10 +64,12 @@ __all__ = [
     "load_problem",
     "lost_days",
     "play_day",
+    "play_days",
     "save_days",
     "save_problem",
     "schedule_jsi",
 ]
+__getattr__ = keep_old_paths(__name__)
 
 for _name in ("JobRotation", "RandomJobRotation"):
     gymnasium.register(

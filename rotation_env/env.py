@@ -5,14 +5,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from rotation_env.compiled import Array
-from rotation_env.dynamics import Outcome
-from rotation_env.errors import check_choice
-from rotation_env.generator import Recipe
-from rotation_env.problem import Problem
-from rotation_env.problem_file import ProblemSource, load_problem
+from rotation_env.engine.simulator import DaySource, Simulator
+from rotation_env.engine.state import StepOutput
+from rotation_env.problems.generator import Recipe
+from rotation_env.problems.problem import Problem
+from rotation_env.problems.problem_file import ProblemSource, load_problem
 from rotation_env.rendering import RENDER_MODES, render_day
-from rotation_env.simulator import DaySource, Simulator
+from rotation_env.support import Array
+from rotation_env.support.errors import check_choice
 
 
 class RotationEnv(gym.Env[Array, Any]):
@@ -31,6 +31,7 @@ class RotationEnv(gym.Env[Array, Any]):
 
     @property
     def problem(self) -> Problem:
+        """The problem of the current day."""
         return self.simulator.problem(0)
 
     @property
@@ -39,24 +40,27 @@ class RotationEnv(gym.Env[Array, Any]):
         return self.simulator.schedule(0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        """Start a training day, or scenario k of the env's `days` with `options={"scenario": k}`."""
         chosen = self.simulator.choose_days(options)
         super().reset(seed=seed)
         if seed is not None or not self._started:
             self.simulator.training_streams[0] = self.np_random.bit_generator.random_raw()
-        outcome = self.simulator.new_outcome()
-        self.simulator.reset(self._only_row, outcome, chosen)
+        output = self.simulator.new_outcome()
+        self.simulator.reset(self._only_row, output, chosen)
         self._started = self._running = True
-        return outcome.observations[0], _reward_and_info(outcome, repaired=False)[1]
+        return output.observations[0], _reward_and_info(output, repaired=False)[1]
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Work one hour. The reward is in lost days, and the last hour is `terminated`."""
         if not self._running:
             raise gym.error.ResetNeeded(f"the day {'is over' if self._started else 'has not begun'}: call reset()")
-        outcome, finished = self.simulator.step(action, ())
+        output, finished = self.simulator.step(action, ())
         self._running = not finished
-        reward, info = _reward_and_info(outcome, repaired=outcome.flags.item(1))
-        return outcome.observations[0], reward, finished > 0, False, info
+        reward, info = _reward_and_info(output, repaired=output.flags.item(1))
+        return output.observations[0], reward, finished > 0, False, info
 
     def render(self) -> Any:
+        """The day so far: text for `ansi`, or an image [row, column, 3] for `rgb_array`."""
         if self.render_mode is None:
             return None
         if not self._started:
@@ -84,15 +88,34 @@ class JobRotationEnv(RotationEnv):
             is in none of the streams, or picks a recorded day at random.
 
     Observation:
-        A flat float32 `Box`. `env.unwrapped.layout.split(observation)` names its parts.
+        A flat float32 `Box`. `env.unwrapped.layout.split(observation)` gives its parts in natural units.
+
+        | Part | Size | Shown at | In the flat vector |
+        |---|---|---|---|
+        | `hour` | hours + 1 | every level | one-hot |
+        | `jsi` | workers | all but `historical` | 3d / (0.3 + abs(d)), for d = JSI - even pace |
+        | `expected_jsi` | workers | `historical` | the same, from the forecast |
+        | `last_hour` | lifts × 3 | `realtime`, `hour-ahead` | kg / 32, lifts a minute / 16, cm / 32 |
+        | `coming_hour` | lifts × 3 | `hour-ahead` | the same |
+        | `whole_day` | hours × lifts × 3 | `known` | the same |
+
+    Action:
+        `assignment` is `MultiDiscrete([workers] * tasks)`, `scores` is `Box(-1, 1, (workers * tasks,))`,
+        and `index` is `Discrete`. Workers without a task rest. A task that asks for a worker who is taken
+        or unqualified gets another, and `repaired` is set. An action outside the space raises `InputError`.
 
     Reward:
         The fall in `projected_lost_days`. The projection starts at a constant of the problem and ends
-        at the objective, so the return is that constant minus the objective.
+        at the objective, so the return is that constant minus the objective. Train with `gamma=1`.
+
+    Start and end:
+        A day starts with no JSI. `reset(seed=s)` seeds the training days, and
+        `reset(options={"scenario": k})` plays day k of `days`. The last hour is `terminated`, and
+        nothing is ever `truncated`.
 
     Info:
-        `jsi`, `max_lost_days`, `total_lost_days`, `projected_lost_days` and `repaired`. Like the reward
-        it is for the experimenter, and is the same at every information level.
+        `jsi` [worker], `max_lost_days`, `total_lost_days`, `projected_lost_days` and `repaired`. Like the
+        reward it is for the experimenter, and is the same at every information level.
     """
 
     def __init__(
@@ -110,9 +133,24 @@ class JobRotationEnv(RotationEnv):
 class RandomJobRotationEnv(RotationEnv):
     """`RandomJobRotation-v0`: `JobRotation-v0` on a new generated problem each day, loaded near the cliff.
 
-    The observation also holds the problem's forecast: the mean and spread of JSI by hour, worker and
-    task, and who is qualified for what. `index` actions count all assignments, and one that lacks a
-    skill is repaired.
+    Rewards, info and the arguments that are not listed here are those of `JobRotationEnv`.
+
+    Args:
+        workers, tasks, hours: the size of every problem.
+        skill_levels: from 1 to 10. The crew can always cover the tasks.
+        days: one of `DAY_STREAMS`. A scenario fixes the problem as well as its demands.
+
+    Observation:
+        That of `JobRotation-v0`, and then the problem's forecast:
+
+        | Part | Size | In the flat vector |
+        |---|---|---|
+        | `mean`, `spread` | hours × workers × tasks | JSI × hours. An hour revealed in advance has no spread. |
+        | `qualified` | workers × tasks | 0 or 1 |
+        | the even pace | hours + 1 | JSI |
+
+    Action:
+        As in `JobRotation-v0`, but `index` counts all assignments, and one that lacks a skill is repaired.
     """
 
     def __init__(
@@ -131,10 +169,10 @@ class RandomJobRotationEnv(RotationEnv):
         super().__init__(Simulator(recipe, 1, information, objective, actions, days), render_mode)
 
 
-def _reward_and_info(outcome: Outcome, repaired: bool) -> tuple[float, dict[str, Any]]:
-    (reward,), (worst,), (total,), (projected,) = outcome.figures.tolist()
+def _reward_and_info(output: StepOutput, repaired: bool) -> tuple[float, dict[str, Any]]:
+    (reward,), (worst,), (total,), (projected,) = output.figures.tolist()
     return reward, {
-        "jsi": outcome.jsi[0],
+        "jsi": output.jsi[0],
         "max_lost_days": worst,
         "total_lost_days": total,
         "projected_lost_days": projected,

@@ -7,10 +7,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from rotation_env.compiled import Array, inline_kernel
-from rotation_env.errors import InputError, check_choice
-from rotation_env.problem import DEMAND_LIMITS
-from rotation_env.problem_file import ProblemSource, load_problem
+from rotation_env.problems.problem_file import ProblemSource, load_problem
+from rotation_env.support import Array
+from rotation_env.support.compiled import inline_kernel
+from rotation_env.support.errors import InputError, check_choice
+from rotation_env.workplace.model import DEMAND_LIMITS
 
 # From least to most: a policy that declares one level may be compared with those of the same level.
 INFORMATION_LEVELS = ("historical", "realtime", "hour-ahead", "known")
@@ -84,6 +85,7 @@ class ObservationLayout:
         return cls(problem.shape, lifts, information, problem.forecast().pace)
 
     def space(self) -> spaces.Box:
+        """The float32 box that holds every observation."""
         low, high = np.zeros(self.size, np.float32), np.ones(self.size, np.float32)
         low[self.slices["lead"]], high[self.slices["lead"]] = -_LEAD_LIMIT, _LEAD_LIMIT
         for name in self._demands:

@@ -8,15 +8,19 @@ The factory, or the policy itself, may have the attributes that `declare` sets. 
 """
 
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from rotation_env.actions import ACTION_FORMS
-from rotation_env.compiled import Array
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from rotation_env.engine.actions import ACTION_FORMS
 from rotation_env.env import RotationEnv
-from rotation_env.errors import check_choice
 from rotation_env.observation import INFORMATION_LEVELS
-from rotation_env.problem import Problem
+from rotation_env.problems.problem import Problem
+from rotation_env.support import Array
+from rotation_env.support.errors import InputError, check_choice
 
 Policy = Callable[[Array], Any]
 PolicyFactory = Callable[[Problem], Policy]
@@ -66,16 +70,38 @@ def needs_of(*candidates: object) -> dict[str, str]:
 
 def play_day(env: RotationEnv, policy: Policy, scenario: int, seed: int | None = None) -> Day:
     """Play one scenario. The policy is shown observations and nothing else. `seed` defaults to `scenario`."""
-    observation, info = env.reset(options={"scenario": scenario})
-    started = time.perf_counter()
-    if hasattr(policy, "reset"):
-        policy.reset(scenario if seed is None else seed)
-    seconds, repairs, terminated = time.perf_counter() - started, 0, False
-    while not terminated:
+    seconds = 0.0
+
+    def timed(call: Callable[[Any], Any], argument: Any) -> Any:
+        nonlocal seconds
         started = time.perf_counter()
-        action = policy(observation)
+        result = call(argument)
         seconds += time.perf_counter() - started
-        observation, _, terminated, _, info = env.step(action)
-        repairs += info["repaired"]
+        return result
+
+    first, _ = env.reset(options={"scenario": scenario})
+    if hasattr(policy, "reset"):
+        timed(policy.reset, scenario if seed is None else seed)
+    infos = list(_play_to_the_end(env, lambda observation: timed(policy, observation), first))
+    last, repairs = infos[-1], sum(info["repaired"] for info in infos)
     proof = policy.proof() if hasattr(policy, "proof") else None
-    return Day(env.schedule, info["jsi"], info["max_lost_days"], info["total_lost_days"], repairs, seconds, proof)
+    return Day(env.schedule, last["jsi"], last["max_lost_days"], last["total_lost_days"], repairs, seconds, proof)
+
+
+def play_days(envs: VectorEnv, policy: Policy, first: int = 0) -> dict[str, Array]:
+    """Play scenario `first` + k in env k, with a policy that takes batches. Returns the last hour's info.
+
+    The envs must not reset within their last step, as they do with `autoreset_mode="SameStep"`.
+    """
+    if envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
+        raise InputError("play_days needs envs that keep their last hour; leave autoreset_mode at its default")
+    observations, _ = envs.reset(options={"scenario": first + np.arange(envs.num_envs)})
+    return deque(_play_to_the_end(envs, policy, observations), maxlen=1)[0]
+
+
+def _play_to_the_end(env: Any, policy: Policy, observation: Array) -> Iterator[dict[str, Any]]:
+    """Each hour's info."""
+    terminated = False
+    while not np.all(terminated):
+        observation, _, terminated, _, info = env.step(policy(observation))
+        yield info

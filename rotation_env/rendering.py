@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rotation_env.compiled import Array
-from rotation_env.injury import CLIFF_START, lost_days
-from rotation_env.problem import Problem
-from rotation_env.scenarios import Scenarios
+from rotation_env.days.scenarios import Scenarios
+from rotation_env.ergonomics.injury import CLIFF_START, lost_days
 from rotation_env.schedule import hourly_jsi
+from rotation_env.support import Array
+from rotation_env.workplace.model import Workplace
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
@@ -39,7 +39,8 @@ def render_day(mode: str, day: Scenarios, schedule: Array) -> Any:
     return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
 
-def day_text(problem: Problem, schedule: Array, jsi: Array) -> str:
+def day_text(problem: Workplace, schedule: Array, jsi: Array) -> str:
+    """A table of schedule[hour, task] by worker, with each one's jsi[worker] against the cliff."""
     tasks = tasks_by_worker(problem, schedule)
     header = ["worker", *(str(hour + 1) for hour in range(problem.hours)), "JSI", "lost days"]
     rows = [[*header, f"{CLIFF_START:>{_BAR_TO_CLIFF + 2}}"]]
@@ -64,15 +65,16 @@ def plain_text() -> Iterator[None]:
 
 
 def clipped(name: str, length: int) -> str:
+    """`name` in at most `length` characters."""
     return name if len(name) <= length else name[: length - 1] + "…"
 
 
-def chart_height(problem: Problem) -> float:
+def chart_height(problem: Workplace) -> float:
     """In inches."""
     return 1.6 + 0.32 * min(len(problem.workers), _MOST_LABELLED_WORKERS)
 
 
-def draw_day(figure: "FigureBase", problem: Problem, schedule: Array, added: Array, title: str) -> None:
+def draw_day(figure: "FigureBase", problem: Workplace, schedule: Array, added: Array, title: str) -> None:
     """Draw who did what, and beside it how added[hour, worker] built up each worker's JSI."""
     from matplotlib import colormaps
 
@@ -103,7 +105,7 @@ def draw_day(figure: "FigureBase", problem: Problem, schedule: Array, added: Arr
     figure.suptitle(clipped(title, 90), fontsize=11)
 
 
-def tasks_by_worker(problem: Problem, schedule: Array) -> Array:
+def tasks_by_worker(problem: Workplace, schedule: Array) -> Array:
     """[worker, hour]; -1 when resting."""
     task_of = np.full((len(problem.workers), len(schedule)), -1)
     hours, tasks = np.indices(schedule.shape)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rotation_env.compiled import Array
-from rotation_env.errors import InputError
+from rotation_env.support import Array
+from rotation_env.support.errors import InputError
 
 
 def check_schedule(schedule: ArrayLike, qualified: Array) -> Array:

@@ -9,15 +9,22 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from rotation_env import dynamics
-from rotation_env.compiled import Array
-from rotation_env.dynamics import Outcome
+from rotation_env.engine.simulator import DaySource, Simulator
+from rotation_env.engine.state import (
+    MAX_LOST_DAYS,
+    PROJECTED_LOST_DAYS,
+    REPAIRED,
+    REWARD,
+    TERMINATED,
+    TOTAL_LOST_DAYS,
+    StepOutput,
+)
 from rotation_env.env import RotationEnv
-from rotation_env.errors import InputError, check_choice, check_whole, shown
-from rotation_env.generator import Recipe
-from rotation_env.problem_file import ProblemSource, load_problem
+from rotation_env.problems.generator import Recipe
+from rotation_env.problems.problem_file import ProblemSource, load_problem
 from rotation_env.rendering import RENDER_MODES, render_day
-from rotation_env.simulator import DaySource, Simulator
+from rotation_env.support import Array
+from rotation_env.support.errors import InputError, check_choice, check_whole, shown
 
 MAX_ENVS = 1 << 20
 
@@ -52,6 +59,7 @@ class RotationVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start days, and return observations [env, number] and the info."""
         options = dict(options or {})
         rows = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool))).copy()
         if rows.dtype != bool or rows.shape != (self.num_envs,) or not rows.any():
@@ -60,39 +68,41 @@ class RotationVectorEnv(VectorEnv):
             raise gym.error.ResetNeeded("the first reset() must start every env")
         chosen = self.simulator.choose_days(options)
         self._seed(seed, rows)
-        outcome = self.simulator.show()
-        self.simulator.reset(rows, outcome, chosen)
+        output = self.simulator.show()
+        self.simulator.reset(rows, output, chosen)
         self._started = True
         if self._over is not None:
             self._over = self._over & ~rows if (self._over & ~rows).any() else None
-        return outcome.observations, _info(outcome, rows)
+        return output.observations, _info(output, rows)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Work one hour in every env. Rewards [env] are in lost days."""
         if not self._started:
             raise gym.error.ResetNeeded("the days have not begun: call reset()")
         if self._over is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"the day is over in env {self._over.argmax()}: call reset()")
-        outcome, finished = self.simulator.step(actions, (self.num_envs,))
+        output, finished = self.simulator.step(actions, (self.num_envs,))
         if self._over is not None:
-            self.simulator.reset(self._over, outcome)
-        terminated = outcome.flags[dynamics.TERMINATED]
+            self.simulator.reset(self._over, output)
+        terminated = output.flags[TERMINATED]
         self._over = terminated.copy() if finished else None
-        final = self._restart(outcome) if finished and self.autoreset_mode is AutoresetMode.SAME_STEP else {}
-        reward, truncated = outcome.figures[dynamics.REWARD], np.zeros(self.num_envs, bool)
-        return outcome.observations, reward, terminated, truncated, _info(outcome, True) | final
+        final = self._restart(output) if finished and self.autoreset_mode is AutoresetMode.SAME_STEP else {}
+        reward, truncated = output.figures[REWARD], np.zeros(self.num_envs, bool)
+        return output.observations, reward, terminated, truncated, _info(output, True) | final
 
     def render(self) -> Any:
+        """One frame for each env."""
         if self.render_mode is None:
             return None
         simulator, rows = self.simulator, range(self.num_envs)
         return tuple(render_day(self.render_mode, simulator.day(row), simulator.schedule(row)) for row in rows)
 
-    def _restart(self, outcome: Outcome) -> dict[str, Any]:
+    def _restart(self, output: StepOutput) -> dict[str, Any]:
         """Reset the finished envs within their last step, and return what they ended on."""
-        final = Outcome(*(array.copy() for array in outcome))
-        over, self._over = final.flags[dynamics.TERMINATED], None
-        self.simulator.reset(over, outcome)
-        outcome.flags[dynamics.REPAIRED] &= ~over
+        final = StepOutput(*(array.copy() for array in output))
+        over, self._over = final.flags[TERMINATED], None
+        self.simulator.reset(over, output)
+        output.flags[REPAIRED] &= ~over
         return {
             "final_obs": final.observations,
             "_final_obs": over,
@@ -115,7 +125,10 @@ class RotationVectorEnv(VectorEnv):
 
 
 class JobRotationVectorEnv(RotationVectorEnv):
-    """`num_envs` copies of `JobRotationEnv`."""
+    """`num_envs` copies of `JobRotationEnv`, whose manual holds here, with a leading axis of envs.
+
+    `autoreset_mode` is `NextStep`, `SameStep` or `Disabled`. `RotationVectorEnv` explains seeds and options.
+    """
 
     def __init__(
         self,
@@ -134,7 +147,10 @@ class JobRotationVectorEnv(RotationVectorEnv):
 
 
 class RandomJobRotationVectorEnv(RotationVectorEnv):
-    """`num_envs` copies of `RandomJobRotationEnv`."""
+    """`num_envs` copies of `RandomJobRotationEnv`, whose manual holds here, with a leading axis of envs.
+
+    `autoreset_mode` is `NextStep`, `SameStep` or `Disabled`. `RotationVectorEnv` explains seeds and options.
+    """
 
     def __init__(
         self,
@@ -155,18 +171,18 @@ class RandomJobRotationVectorEnv(RotationVectorEnv):
         super().__init__(Simulator(recipe, size, information, objective, actions, days), render_mode, autoreset_mode)
 
 
-def _info(outcome: Outcome, present: Array | bool) -> dict[str, Any]:
-    masks, figures = np.empty((5, len(outcome.jsi)), bool), outcome.figures
+def _info(output: StepOutput, present: Array | bool) -> dict[str, Any]:
+    masks, figures = np.empty((5, len(output.jsi)), bool), output.figures
     masks[:] = present
     return {
-        "jsi": outcome.jsi,
+        "jsi": output.jsi,
         "_jsi": masks[0],
-        "max_lost_days": figures[dynamics.MAX_LOST_DAYS],
+        "max_lost_days": figures[MAX_LOST_DAYS],
         "_max_lost_days": masks[1],
-        "total_lost_days": figures[dynamics.TOTAL_LOST_DAYS],
+        "total_lost_days": figures[TOTAL_LOST_DAYS],
         "_total_lost_days": masks[2],
-        "projected_lost_days": figures[dynamics.PROJECTED_LOST_DAYS],
+        "projected_lost_days": figures[PROJECTED_LOST_DAYS],
         "_projected_lost_days": masks[3],
-        "repaired": outcome.flags[dynamics.REPAIRED],
+        "repaired": output.flags[REPAIRED],
         "_repaired": masks[4],
     }

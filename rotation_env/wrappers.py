@@ -14,9 +14,9 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from rotation_env.compiled import Array
-from rotation_env.errors import InputError, shown
-from rotation_env.simulator import Simulator
+from rotation_env.engine.simulator import Simulator
+from rotation_env.support import Array
+from rotation_env.support.errors import InputError, shown
 
 
 class Choices:
@@ -35,16 +35,19 @@ class Choices:
         self.clear()
 
     def clear(self) -> None:
+        """Begin a new hour."""
         self._made = 0
         self._taken = np.zeros((len(self._rows), self._qualified.shape[1]), bool)
         self._repaired = np.zeros(len(self._rows), bool)
 
     @property
     def complete(self) -> bool:
+        """Whether every task has its worker."""
         return self._made == self.assignment.shape[1]
 
     @property
     def repaired(self) -> Array:
+        """[day]: whether a masked choice was made in this hour."""
         return self._repaired.copy()
 
     def masks(self) -> Array:
@@ -87,14 +90,17 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._hour: tuple[Array, dict[str, Any]] | None = None
 
     def action_masks(self) -> Array:
+        """[worker]: who may take the task that is next."""
         return self._choices.masks()[0]
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        """Start a day, at its first choice."""
         self._hour = self.env.reset(seed=seed, options=options)
         self._choices.clear()
         return self._show(*self._hour, repaired=False)
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
+        """Give the next task to the worker with this index."""
         if self._hour is None:
             raise gym.error.ResetNeeded("the day is over or has not begun: call reset()")
         self._choices.choose(_check_choices(action, self.action_space)[None])
@@ -129,9 +135,11 @@ class VectorOneChoiceAtATime(VectorWrapper):
         self._hour: tuple[Array, dict[str, Any]] | None = None
 
     def action_masks(self) -> Array:
+        """[env, worker]: who may take the task that is next."""
         return self._choices.masks()
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        """Start every env's day, at its first choice."""
         if options and "reset_mask" in options:
             raise InputError("reset_mask is not available with one choice at a time: all envs choose in step")
         self._hour = observations, info = self.env.reset(seed=seed, options=options)
@@ -139,6 +147,7 @@ class VectorOneChoiceAtATime(VectorWrapper):
         return self._choices.extend(observations), info | self._mask_info()
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Give each env's next task to the worker actions[env]."""
         if self._hour is None:
             raise gym.error.ResetNeeded("the days have not begun: call reset()")
         self._choices.choose(_check_choices(actions, self.action_space))

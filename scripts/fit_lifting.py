@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from baselines.report_policies import Clairvoyant, Recourse, robust
+from baselines.report.policies import Clairvoyant, Recourse, robust
 from eval.reproduce.printed import PRINTED, REPORT_POLICIES, tolerance
 from rotation_env import JobRotationEnv, Problem, generate_problem, lost_days, play_day, save_problem
-from rotation_env.compiled import Array
-from rotation_env.problem_file import BUNDLED_FOLDER
+from rotation_env.problems.problem_file import BUNDLED_FOLDER
+from rotation_env.support import Array
 
 POOL, SHORTLIST = 70, 3
 MOST_WEIGHT = 45.0  # kg, at the pool's load

@@ -4,7 +4,7 @@ Training never draws them: a training episode's problem has a key of 2**63 or mo
 """
 
 from rotation_env import GENERATED_PROBLEMS, generate_problem, save_problem
-from rotation_env.problem_file import BUNDLED_FOLDER
+from rotation_env.problems.problem_file import BUNDLED_FOLDER
 
 FIRST_SEED = 2**40
 # (workers, tasks, skill levels)

@@ -12,8 +12,8 @@ import numpy as np
 from baselines import solve_hindsight
 from eval.reproduce.printed import PRINTED
 from rotation_env import STAFFING_PROBLEMS, Block, Problem, Task, Worker, generate_problem, save_problem
-from rotation_env.injury import CLIFF_START
-from rotation_env.problem_file import BUNDLED_FOLDER
+from rotation_env.ergonomics.injury import CLIFF_START
+from rotation_env.problems.problem_file import BUNDLED_FOLDER
 
 # A day's JSI for a 50th-percentile man, kept clear of the classes' borders at 1, 1.5 and 2.
 EASY, MODERATE, DIFFICULT, VERY_DIFFICULT = (0.45, 0.95), (1.05, 1.45), (1.55, 1.95), (2.05, 2.6)

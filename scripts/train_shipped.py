@@ -7,9 +7,9 @@ import shutil
 from pathlib import Path
 
 from agents import SHIPPED_FOLDER, train
-from agents.checkpoint import load_checkpoint, save_checkpoint
-from agents.training import CURVE_FILE
-from eval.tables import Table
+from agents.common.checkpoint import load_checkpoint, save_checkpoint
+from agents.common.training import CURVE_FILE
+from eval.presenting.tables import Table
 from rotation_env import LIFTING_PROBLEMS
 
 PROBLEMS = {"ppo": LIFTING_PROBLEMS, "maskable-ppo": (*LIFTING_PROBLEMS, "staffing-9"), "dqn": LIFTING_PROBLEMS[:5]}
@@ -34,7 +34,7 @@ def train_seeds(agent: str, problem: str) -> list[object]:
     scores = [load_checkpoint(folder)[0].validation_lost_days for folder in folders]
     best = scores.index(min(scores))
     ship(folders[best], f"{agent}-{problem}")
-    seconds = max(float((folder / CURVE_FILE).read_text().splitlines()[-1].split(",")[1]) for folder in folders)
+    seconds = max(float((folder / CURVE_FILE).read_text("utf-8").splitlines()[-1].split(",")[1]) for folder in folders)
     return [agent, problem, *scores, *[None] * (3 - len(scores)), best, seconds]
 
 

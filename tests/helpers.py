@@ -3,9 +3,11 @@
 import csv
 import itertools
 import os
+import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,12 +64,15 @@ def python(*arguments, cwd, **options):
 
 
 def start_python(*arguments, cwd):
+    """The child hears Ctrl-C even if the suite was started in the background, where it is ignored."""
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL) if os.name == "posix" else None
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.Popen(command, cwd=cwd, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(
+        command, cwd=cwd, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=listen
+    )
 
 
 def wait_until(condition, seconds=200):
-
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"

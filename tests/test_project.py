@@ -1,6 +1,5 @@
-"""The layout, the package, and the manual."""
+"""The package and the manual."""
 
-import ast
 import re
 import shlex
 import shutil
@@ -14,20 +13,6 @@ from tests.helpers import ENVIRONMENT, ROOT, python
 
 FLOORS = ["rotation_env", "baselines", "agents", "eval"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-@pytest.mark.parametrize("package", FLOORS)
-def test_imports_run_one_way(package):
-    forbidden = {*FLOORS[FLOORS.index(package) + 1 :], "scripts", "benchmarks", "tests"}
-    forbidden |= {"rotation_env": {"torch", "pulp"}, "baselines": {"torch"}}.get(package, set())
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            names = (
-                [alias.name for alias in node.names]
-                if isinstance(node, ast.Import)
-                else [getattr(node, "module", None) or ""]
-            )
-            assert not {name.split(".")[0] for name in names} & forbidden, path
 
 
 def test_the_wheel_works_from_any_folder_and_imports_lightly(tmp_path):

@@ -5,20 +5,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.balancing import Workspace, new_workspace
-from baselines.outlook import Outlook
-from baselines.planning import planned_jsi, planned_level, propose
-from baselines.stress import fittest, stress_test
-from rotation_env.compiled import Array, inline_kernel, kernel
-from rotation_env.injury import CLIFF_START
+from baselines.search.balancing import new_workspace
+from baselines.search.outlook import Outlook
+from baselines.search.planning import Proposals, planned_jsi, planned_level, propose
+from baselines.search.stress import fittest, stress_test
+from rotation_env.ergonomics.injury import CLIFF_START
+from rotation_env.support import Array
+from rotation_env.support.compiled import inline_kernel, kernel
 
-WORKER_FEATURES, DAY_FEATURES = 16, 13
-LEAD = 0  # a worker's feature: how far above the level the stress test leaves the worker
-STRESSED = 0  # a day's feature: the same for the soft maximum
 LEAD_SCALE = 0.05  # JSI
 _SPREAD_SCALE, _LOAD_SCALE = 0.05, 0.2
-_SHOCKS, _MENDING_ROUNDS = 8, 3
+_SHOCKS, _REOPTIMISING_ROUNDS = 8, 3
 _HORIZON = 8  # the network does not tell longer remainders of a day apart
+
+
+class _WorkerFeatures(NamedTuple):
+    """What the network reads of one worker under one plan, in its order. JSI is relative to the plan's level."""
+
+    lead: float  # where the stress test leaves the worker
+    squashed_lead: float
+    price: float
+    planned_lead: float
+    first_spread: float
+    second_spread: float
+    last_spread: float
+    later_spread: float  # of all hours but the first
+    budget_over_least: float  # the budget is what the later hours may add
+    budget_over_mean: float
+    budget_under_most: float
+    last_load_over_least: float
+    last_load_over_mean: float
+    last_load_under_most: float
+    second_load: float
+    first_load: float
+
+
+class _DayFeatures(NamedTuple):
+    """What it reads of the plan as a whole. Between the first two stand the hours left, one-hot."""
+
+    stressed: float  # the soft maximum's lead after the stress test
+    smallness: float
+    resting_share: float
+    saved_later: float  # beside taking the later tasks by chance
+    common_spread: float
+
+
+LEAD, STRESSED = _WorkerFeatures._fields.index("lead"), _DayFeatures._fields.index("stressed")
+WORKER_FEATURES, DAY_FEATURES = len(_WorkerFeatures._fields), len(_DayFeatures._fields) + _HORIZON
+_LEAST, _MEAN, _MOST = range(3)  # of a worker's possible loads
 
 
 class Candidates(NamedTuple):
@@ -31,7 +65,6 @@ class Candidates(NamedTuple):
     unlearned: Array  # [day]: the candidate that `lookahead`'s rule picks
 
 
-@kernel
 def find_candidates(outlooks: Outlook, count: int, trades: int, coolings: int) -> Candidates:
     """`outlooks` has a leading axis of days. A day's candidates depend on its own outlook alone."""
     days, workers = outlooks.jsi.shape
@@ -44,50 +77,56 @@ def find_candidates(outlooks: Outlook, count: int, trades: int, coolings: int) -
     )
     space = new_workspace(workers, np.zeros(1, np.uint64))
     for day in range(days):
-        outlook = Outlook(outlooks.mean[day], outlooks.variance[day], outlooks.allowed[day], outlooks.jsi[day])
-        _fill_day(outlook, trades, coolings, space, found, day)
+        outlook = Outlook(*(table[day] for table in outlooks))
+        space.state[0] = 1
+        proposals = propose(outlook, count, trades, coolings, space)
+        stressed, replanned = stress_test(outlook, proposals, _SHOCKS, _REOPTIMISING_ROUNDS, space)
+        found.unlearned[day] = fittest(proposals, stressed)
+        _describe(outlook, proposals, stressed, replanned, found, day)
     return found
 
 
 @kernel
-def _fill_day(outlook: Outlook, trades: int, coolings: int, space: Workspace, found: Candidates, day: int) -> None:
+def _describe(
+    outlook: Outlook, proposals: Proposals, stressed: Array, replanned: Array, found: Candidates, day: int
+) -> None:
     count = found.level.shape[1]
-    space.state[0] = 1
-    proposals = propose(outlook, count, trades, coolings, space)
-    stressed, mended = stress_test(outlook, proposals, _SHOCKS, _MENDING_ROUNDS, space)
-    found.unlearned[day] = fittest(proposals, stressed)
-    plans, prices, room = proposals.plans, proposals.prices, _room_later(outlook)
+    plans, prices = proposals.plans, proposals.prices
+    later, last = _possible_loads(outlook)
     for slot in range(count):
         index = min(slot, len(plans) - 1)
         level = found.level[day, slot] = planned_level(outlook, plans[index], prices)
         per_lead = CLIFF_START / level / LEAD_SCALE
         for worker in range(len(prices)):
             found.first_hour[day, slot, worker] = plans[index, 0, worker]
-            out = found.workers[day, slot, worker]
-            out[LEAD] = (mended[index, worker] - level) * per_lead
-            out[1] = _squash(out[LEAD])
-            out[2] = prices[worker] * len(prices) - 1
-            _describe_worker(outlook, plans[index], worker, level, room[worker], out[3:])
-        found.days[day, slot, STRESSED] = (stressed[index] - level) * per_lead
-        _describe_day(outlook, plans[index], level, prices, room, found.days[day, slot, 1:])
+            lead, price = np.float32((replanned[index, worker] - level) * per_lead), prices[worker] * len(prices) - 1
+            features = _describe_worker(outlook, plans[index], worker, level, np.float64(lead), price, later, last)
+            for column in range(WORKER_FEATURES):
+                found.workers[day, slot, worker, column] = features[column]
+        whole = _describe_day(outlook, plans[index], level, (stressed[index] - level) * per_lead, prices, later)
+        found.days[day, slot, STRESSED] = whole.stressed
+        found.days[day, slot, min(len(outlook.mean), _HORIZON)] = 1
+        for column in range(1, len(whole)):
+            found.days[day, slot, _HORIZON + column] = whole[column]
 
 
 @kernel
-def _room_later(outlook: Outlook) -> Array:
-    """[worker, 6]: the least, mean and most JSI that the hours after the first could add; then the last alone."""
+def _possible_loads(outlook: Outlook) -> tuple[Array, Array]:
+    """The JSI [worker, (least, mean, most)] that the hours after the first could add, and the last of them alone."""
     hours, workers, places = outlook.mean.shape
     resting = workers - (places - 1)
-    room = np.zeros((workers, 6))
-    for hour, worker in np.ndindex(hours - 1, workers):
-        least, total, most, count = 0.0 if resting else np.inf, 0.0, 0.0, resting
-        for task in range(places - 1):
-            if outlook.allowed[worker, task]:
-                load = outlook.mean[hour + 1, worker, task]
-                least, total, most, count = min(least, load), total + load, max(most, load), count + 1
-        for column, value in enumerate((least, total / count, most)):
-            room[worker, column] += value
-            room[worker, 3 + column] = value
-    return room
+    later, last = np.zeros((workers, 3)), np.zeros((workers, 3))
+    for hour in range(1, hours):
+        for worker in range(workers):
+            least, total, most, count = 0.0 if resting else np.inf, 0.0, 0.0, resting
+            for task in range(places - 1):
+                if outlook.allowed[worker, task]:
+                    load = outlook.mean[hour, worker, task]
+                    least, total, most, count = min(least, load), total + load, max(most, load), count + 1
+            last[worker, _LEAST], last[worker, _MEAN], last[worker, _MOST] = least, total / count, most
+            for column in range(3):
+                later[worker, column] += last[worker, column]
+    return later, last
 
 
 @inline_kernel
@@ -96,50 +135,62 @@ def _squash(value: float) -> float:
 
 
 @inline_kernel
-def _describe_worker(outlook: Outlook, plan: Array, worker: int, level: float, room: Array, out: Array) -> None:
+def _describe_worker(
+    outlook: Outlook, plan: Array, worker: int, level: float, lead: float, price: float, later: Array, last: Array
+) -> _WorkerFeatures:
     """Everything is relative to the level, so a day far from the cliff looks like one on it."""
-    scale = CLIFF_START / level
-    last, following = len(plan) - 1, min(1, len(plan) - 1)
-    first_load = outlook.mean[0, worker, plan[0, worker]]
-    last_load = outlook.mean[last, worker, plan[last, worker]] * (last > 0)
-    budget = level - outlook.jsi[worker] - first_load  # what the later hours may add
+    scale, more, final, second = CLIFF_START / level, len(plan) > 1, len(plan) - 1, min(1, len(plan) - 1)
+    mean, variance, places = outlook.mean[:, worker], outlook.variance[:, worker], plan[:, worker]
+    first_load, last_load = mean[0, places[0]], mean[final, places[final]] * more
+    budget = level - outlook.jsi[worker] - first_load
     later_variance = 0.0
     for hour in range(1, len(plan)):
-        later_variance += outlook.variance[hour, worker, plan[hour, worker]]
-
-    out[0] = _squash((planned_jsi(outlook, plan, worker) - level) * scale / LEAD_SCALE)
-    variances = (
-        outlook.variance[0, worker, plan[0, worker]],
-        outlook.variance[following, worker, plan[following, worker]] * (last > 0),
-        outlook.variance[last, worker, plan[last, worker]] * (last > 0),
-        later_variance,
+        later_variance += variance[hour, places[hour]]
+    return _WorkerFeatures(
+        lead=lead,
+        squashed_lead=_squash(lead),
+        price=price,
+        planned_lead=_squash((planned_jsi(outlook, plan, worker) - level) * scale / LEAD_SCALE),
+        first_spread=_spread(variance[0, places[0]], scale),
+        second_spread=_spread(variance[second, places[second]] * more, scale),
+        last_spread=_spread(variance[final, places[final]] * more, scale),
+        later_spread=_spread(later_variance, scale),
+        budget_over_least=_load(budget - later[worker, _LEAST], scale),
+        budget_over_mean=_load(budget - later[worker, _MEAN], scale),
+        budget_under_most=_load(later[worker, _MOST] - budget, scale),
+        last_load_over_least=_load(last_load - last[worker, _LEAST], scale),
+        last_load_over_mean=_load(last_load - last[worker, _MEAN], scale),
+        last_load_under_most=_load(last[worker, _MOST] - last_load, scale),
+        second_load=_load(mean[second, places[second]] * more, scale),
+        first_load=_load(first_load, scale),
     )
-    for index, variance in enumerate(variances):
-        out[1 + index] = _squash(math.sqrt(variance) * scale / _SPREAD_SCALE)
-    loads = (
-        budget - room[0],
-        budget - room[1],
-        room[2] - budget,
-        last_load - room[3],
-        last_load - room[4],
-        room[5] - last_load,
-        outlook.mean[following, worker, plan[following, worker]] * (last > 0),
-        first_load,
-    )
-    for index, load in enumerate(loads):
-        out[5 + index] = _squash(load * scale / _LOAD_SCALE)
 
 
 @inline_kernel
-def _describe_day(outlook: Outlook, plan: Array, level: float, prices: Array, room: Array, out: Array) -> None:
+def _spread(variance: float, scale: float) -> float:
+    return _squash(math.sqrt(variance) * scale / _SPREAD_SCALE)
+
+
+@inline_kernel
+def _load(jsi: float, scale: float) -> float:
+    return _squash(jsi * scale / _LOAD_SCALE)
+
+
+@inline_kernel
+def _describe_day(
+    outlook: Outlook, plan: Array, level: float, stressed: float, prices: Array, later: Array
+) -> _DayFeatures:
     hours, workers, places = outlook.mean.shape
     unplanned = variance = 0.0
     for worker in range(workers):
-        unplanned += prices[worker] * (outlook.jsi[worker] + outlook.mean[0, worker, plan[0, worker]] + room[worker, 1])
+        after_first = outlook.jsi[worker] + outlook.mean[0, worker, plan[0, worker]]
+        unplanned += prices[worker] * (after_first + later[worker, _MEAN])
         for hour in range(hours):
             variance += prices[worker] ** 2 * outlook.variance[hour, worker, plan[hour, worker]]
-    out[min(hours, _HORIZON) - 1] = 1
-    out[_HORIZON] = 4 / workers
-    out[_HORIZON + 1] = 1 - (places - 1) / workers
-    out[_HORIZON + 2] = _squash((unplanned / level - 1) * CLIFF_START / LEAD_SCALE)  # what the plan saves later
-    out[_HORIZON + 3] = _squash(math.sqrt(variance) / level * CLIFF_START / _SPREAD_SCALE)
+    return _DayFeatures(
+        stressed=stressed,
+        smallness=4 / workers,
+        resting_share=1 - (places - 1) / workers,
+        saved_later=_squash((unplanned / level - 1) * CLIFF_START / LEAD_SCALE),
+        common_spread=_squash(math.sqrt(variance) / level * CLIFF_START / _SPREAD_SCALE),
+    )

@@ -15,19 +15,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.checkpoint import Card, Weights
+from agents.common.checkpoint import Card, Weights
+from agents.common.torch_state import set_state, state_of, weights_of
 from agents.generalist.policy import Generalist, Judgement
-from agents.torch_state import set_state, state_of, weights_of
-from baselines.outlook import Outlook
-from baselines.places import schedule_of
-from rotation_env.compiled import Array
+from baselines.search.outlook import Outlook
+from baselines.search.places import schedule_of
+from rotation_env import play_days
+from rotation_env.support import Array
 
 _LAST_HOUR_DRAWS = 32  # the last hour needs no search, so it can afford many
 _ERROR_SCALE = 0.01  # JSI
 _COMMON_ERROR_WEIGHT = 0.2  # of the error that a state's candidates share
 
 
-class _Lessons(NamedTuple):
+class _Examples(NamedTuple):
     """Each is [state, tried candidate, ...]."""
 
     workers: Tensor
@@ -45,11 +46,12 @@ class GeneralistLearner:
         torch.manual_seed(card.seed)
         self.agent = Generalist(card.settings)
         self._optimizer = torch.optim.Adam(self.agent.network.parameters())
-        self._memory: deque[_Lessons] = deque(maxlen=card.settings["memory_rounds"])
+        self._memory: deque[_Examples] = deque(maxlen=card.settings["memory_rounds"])
         self._rng = np.random.default_rng([card.seed, 0])
         self.steps = 0
 
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
+        """Play a round and fit to the remembered ones, until the steps are used."""
         sizes = self._settings["sizes"]
         while self.steps < self._settings["steps"]:
             self._memory.append(self._play_round(sizes[self._rng.integers(len(sizes))]))
@@ -57,30 +59,30 @@ class GeneralistLearner:
             after_update({"train/loss": self._fit()})
 
     def weights(self) -> Weights:
+        """The network's."""
         return weights_of(self.agent.network)
 
     def validate(self) -> float:
+        """Mean lost days on the validation days of generated problems."""
         days, results = self._settings["validation_days"], []
         for size in self._settings["validation_sizes"]:
             env = _make_env(size, days, days="validation")
-            policy = self.agent.policy(env.layout)
-            observations, info = env.reset(options={"scenario": np.arange(days)})
-            for _ in range(size[2]):
-                observations, _, _, _, info = env.step(policy(observations))
-            results.append(info["max_lost_days"].mean())
+            results.append(play_days(env, self.agent.policy(env.layout))["max_lost_days"].mean())
         return float(np.mean(results))
 
     def state(self) -> Weights:
+        """The network and its optimiser. The remembered rounds are not kept."""
         return state_of(self.agent.network, self._optimizer)
 
     def restore(self, state: Weights, steps: int) -> None:
+        """Go on from a `state`, with new days."""
         set_state(self.agent.network, self._optimizer, state)
         self.steps, self._rng = steps, np.random.default_rng([self._seed, steps])
 
-    def _play_round(self, size: list[int]) -> _Lessons:
+    def _play_round(self, size: list[int]) -> _Examples:
         env = _make_env(size, self._settings["envs"])
         observations, _ = env.reset(seed=int(self._rng.integers(2**63)))
-        rows, lessons = np.arange(env.num_envs), []
+        rows, examples = np.arange(env.num_envs), []
         for hour in range(size[2]):
             seen = env.layout.split(observations)
             outlooks = Outlook.of(seen.mean[:, hour:], seen.spread[:, hour:] ** 2, seen.qualified, seen.jsi)
@@ -88,10 +90,10 @@ class GeneralistLearner:
             tried = self._pick_tried(judged)
             found = judged.candidates
             inputs = (array[rows[:, None], tried] for array in (found.workers, found.days, found.level))
-            lessons.append([*inputs, *self._targets(outlooks, found.first_hour[rows[:, None], tried])])
+            examples.append([*inputs, *self._targets(outlooks, found.first_hour[rows[:, None], tried])])
             played = tried[rows, (self._rng.random(len(rows)) < self._settings["exploration"]).astype(int)]
             observations, *_ = env.step(schedule_of(found.first_hour[rows, played], size[1]))
-        return _Lessons(*(torch.from_numpy(np.concatenate(parts)).float() for parts in zip(*lessons, strict=True)))
+        return _Examples(*(torch.from_numpy(np.concatenate(parts)).float() for parts in zip(*examples, strict=True)))
 
     def _pick_tried(self, judged: Judgement) -> Array:
         """[day, tried]: the favourite, and then others by chance, mostly its close rivals."""
@@ -137,9 +139,9 @@ class GeneralistLearner:
             losses.append(loss.item())
         return float(np.mean(losses))
 
-    def _loss(self, lessons: _Lessons) -> Tensor:
-        rows = torch.from_numpy(self._rng.integers(len(lessons.level), size=self._settings["batch_size"]))
-        batch = _Lessons(*(part[rows] for part in lessons))
+    def _loss(self, examples: _Examples) -> Tensor:
+        rows = torch.from_numpy(self._rng.integers(len(examples.level), size=self._settings["batch_size"]))
+        batch = _Examples(*(part[rows] for part in examples))
         mean, spread = self.agent.network(batch.workers, batch.days, batch.level)
         # The spread is matched in variance, in which a noisy target is unbiased.
         errors = torch.stack(

@@ -1,24 +1,29 @@
 """The generalist at play."""
 
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import torch
 
-from agents.checkpoint import Card, Weights
+from agents.common.checkpoint import Card, Weights, check_shapes
 from agents.generalist.candidates import Candidates, find_candidates
-from agents.generalist.network import OutcomeNetwork, expected_lost_days
-from agents.torch_state import set_weights
-from baselines.outlook import Outlook
-from baselines.places import schedule_of
+from agents.generalist.outcome import predict_outcome, weight_shapes
+from baselines.search.outlook import Outlook
+from baselines.search.places import schedule_of
 from rotation_env import InputError, Observation, ObservationLayout, Problem
-from rotation_env.compiled import Array
-from rotation_env.errors import check_choice, check_whole
+from rotation_env.ergonomics.injury import expected_lost_days
+from rotation_env.support import Array
+from rotation_env.support.errors import check_choice, check_whole
+
+if TYPE_CHECKING:
+    from agents.generalist.network import OutcomeNetwork
 
 _MOST_TRADES = 30_000
 
 
 class Judgement(NamedTuple):
+    """What the network makes of a search's plans."""
+
     candidates: Candidates
     mean: Array  # [day, candidate]: of the worst worker's JSI at the end of the day
     spread: Array  # [day, candidate]
@@ -28,39 +33,54 @@ class Judgement(NamedTuple):
 class Generalist:
     """The search and the network together. With `learned=False` it picks among the same plans by `lookahead`'s rule."""
 
-    def __init__(self, settings: dict[str, Any], learned: bool = True) -> None:
+    def __init__(self, settings: dict[str, Any], learned: bool = True, weights: Weights | None = None) -> None:
         names = ("width", "candidates", "trades_per_pair", "coolings")
-        width, self._count, self._trades_per_pair, self._coolings = (
+        self._width, self._count, self._trades_per_pair, self._coolings = (
             check_whole(name, settings.get(name), 1, 4096) for name in names
         )
-        self.network = OutcomeNetwork(width)
         self._learned = learned
+        if weights is None:
+            from agents.generalist.network import OutcomeNetwork
+
+            self.network = OutcomeNetwork(self._width)
+        else:
+            self._weights = check_shapes(weights, weight_shapes(self._width))
 
     @classmethod
     def from_checkpoint(cls, card: Card, weights: Weights, learned: bool = True) -> "Generalist":
+        """An agent that plays without torch."""
         check_choice("the generalist's information level", card.information, ["realtime"])
+        return cls(card.settings, learned, weights)
+
+    @cached_property
+    def network(self) -> "OutcomeNetwork":
+        """The weights as a torch module. Once that exists, the agent plays by it."""
+        import torch
+
+        from agents.common.torch_state import set_weights
+        from agents.generalist.network import OutcomeNetwork
+
         with torch.random.fork_rng(devices=[]):  # building a network draws from torch's global generator
-            agent = cls(card.settings, learned)
-        try:
-            set_weights(agent.network, weights)
-        except RuntimeError as error:
-            raise InputError(f"the weights do not fit the settings: {' '.join(str(error).split())[:200]}") from None
-        return agent
+            network = OutcomeNetwork(self._width)
+        set_weights(network, self._weights)
+        return network
 
     def policy(self, source: Problem | ObservationLayout) -> "GeneralistPolicy":
         """For a problem in `JobRotation-v0`, or for the layout of a `RandomJobRotation-v0`."""
         return GeneralistPolicy(self, source)
 
     def search(self, outlooks: Outlook) -> Candidates:
+        """Plans for a batch of days at one hour."""
         trades = min(self._trades_per_pair * outlooks.jsi.shape[1] ** 2, _MOST_TRADES)
         return find_candidates(outlooks, self._count, trades, self._coolings)
 
-    @torch.inference_mode()
     def judge(self, found: Candidates) -> Judgement:
-        level = torch.from_numpy(found.level).float()
-        mean, spread = self.network(torch.from_numpy(found.workers), torch.from_numpy(found.days), level)
-        best = expected_lost_days(mean.double(), spread.double()).argmin(dim=1)
-        return Judgement(found, mean.numpy(), spread.numpy(), best.numpy())
+        """Predict how the day ends after each candidate, and pick the best."""
+        if "network" in vars(self):
+            self._weights = {name: each.detach().numpy() for name, each in self.network.named_parameters()}
+        mean, spread = predict_outcome(self._weights, found.workers, found.days, found.level.astype(np.float32))
+        best = expected_lost_days(mean.astype(np.float64), spread.astype(np.float64)).argmin(axis=1)
+        return Judgement(found, mean, spread, best)
 
     def assign(self, mean: Array, spread: Array, qualified: Array, jsi: Array) -> Array:
         """[day, task], for the remaining mean and spread [day, hour, worker, task] of days at one hour."""
@@ -91,6 +111,7 @@ class GeneralistPolicy:
         check_choice("the generalist's information level", self._layout.information, ["realtime"])
 
     def __call__(self, observation: Array) -> Array:
+        """The assignment [task], or [day, task] for a batch."""
         seen = self._layout.split(np.atleast_2d(observation))
         assert seen.jsi is not None
         mean, spread, qualified = self._tables(seen)

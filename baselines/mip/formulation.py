@@ -17,9 +17,9 @@ import pulp
 from baselines.mip.highs import run_highs
 from baselines.mip.solution import INFEASIBLE, OPTIMAL, SLACK, TIME_LIMIT, KnownDay, Score, Solution
 from rotation_env import lost_days
-from rotation_env.compiled import Array
-from rotation_env.errors import check_number
-from rotation_env.injury import CLIFF_END, CLIFF_START
+from rotation_env.ergonomics.injury import CLIFF_END, CLIFF_START
+from rotation_env.support import Array
+from rotation_env.support.errors import check_number
 
 MAX_TIME_LIMIT = 1e7
 
@@ -44,12 +44,14 @@ class Formulation:
         ]
 
     def variable(self, name: str, value_under: Callable[[Score], Any], *, binary: bool = False) -> Any:
+        """A variable that is not negative. `value_under` gives its value under a scored schedule."""
         self._value_under[name] = value_under
         return self.program.add_variable(
             name, 0, 1 if binary else None, pulp.LpInteger if binary else pulp.LpContinuous
         )
 
     def require(self, constraint: Any) -> None:
+        """Add a constraint."""
         self.program += constraint
 
     def cover_tasks(self, y: list[Any]) -> None:
@@ -58,14 +60,19 @@ class Formulation:
             for j in self.tasks:
                 self.require(pulp.lpSum(self.x[i, j, k] for i in self.workers if (i, j, k) in self.x) == 1)
         for i in self.workers:
-            for k in self.hours if self._tasks_of[i] else ():
+            if not self._tasks_of[i]:
+                continue
+            for k in self.hours:
                 self.require(pulp.lpSum(self.x[i, j, k] for j in self._tasks_of[i]) <= y[i])
-            if self._tasks_of[i] and self._cap < np.inf:
+            if self._cap < np.inf:
                 self.require(self.jsi[i] <= self._cap * y[i])
 
     def hiring(self) -> tuple[list[Any], Any]:
         """y[i], whether worker i is on the payroll, and the labour cost."""
         y = [self.variable(f"y_{i}", lambda score, i=i: i in score.hired, binary=True) for i in self.workers]  # type: ignore[misc]
+        for i in self.workers:
+            if not self._tasks_of[i]:
+                self.require(y[i] == 0)  # PuLP 4.0 cannot solve with a variable that stands in no row
         return y, pulp.lpSum(float(self.day.costs[i]) * y[i] for i in self.workers)
 
     def injury_loss(self, i: int) -> Any:

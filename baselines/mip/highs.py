@@ -7,9 +7,10 @@ import numpy as np
 import pulp
 
 from baselines.mip.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
+from rotation_env.support.waiting import waiting
 
-# No `threads`: a second value in one process makes HiGHS solve nothing. Its MIP search is serial anyway.
-_OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-8, "mip_feasibility_tolerance": 1e-8}
+# One thread: HiGHS's MIP search is serial, and by default every job would start half the machine's threads.
+_OPTIONS = {"threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-8, "mip_feasibility_tolerance": 1e-8}
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: OPTIMAL,
     highspy.HighsModelStatus.kTimeLimit: TIME_LIMIT,
@@ -19,6 +20,8 @@ _STATUSES = {
 
 
 class Run(NamedTuple):
+    """What HiGHS found."""
+
     status: str
     values: dict[str, float] | None  # by variable name; None without a solution
     bound: float  # minus infinity if there is none yet
@@ -36,12 +39,18 @@ class _WarmHiGHS(pulp.HiGHS):
             solution = highspy.HighsSolution()
             solution.col_value = [self._start.get(variable.name, 0.0) for variable in lp.variables()]
             lp.solverModel.setSolution(solution)
-        lp.solverModel.run()
+        # A process has one pool of threads, and HiGHS solves nothing if it was made for another number.
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            lp.solverModel.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
 
 
 def run_highs(program: pulp.LpProblem, time_limit: float, start: dict[str, float]) -> Run:
     """Minimise an objective that has no constant, from `start`, whose missing variables are zero."""
-    program.solve(_WarmHiGHS(time_limit, start))
+    with waiting(f"HiGHS is solving MIPs, for up to {time_limit:g} s each"):
+        program.solve(_WarmHiGHS(time_limit, start))
     highs: Any = program.solverModel
     if highs.getModelStatus() not in _STATUSES:
         raise RuntimeError(f"HiGHS stopped with: {highs.modelStatusToString(highs.getModelStatus())}")

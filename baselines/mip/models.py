@@ -9,10 +9,10 @@ import pulp
 
 from baselines.mip.formulation import Formulation
 from baselines.mip.solution import IDLE_LOST_DAYS, KnownDay, Solution
-from rotation_env.compiled import Array
-from rotation_env.errors import check_number
-from rotation_env.injury import CLIFF_START
-from rotation_env.pricing import price_workers
+from rotation_env.ergonomics.injury import CLIFF_START
+from rotation_env.support import Array
+from rotation_env.support.errors import check_number
+from rotation_env.workplace.pricing import price_workers
 
 
 def model_i(day: KnownDay, time_limit: float, start: Array | None = None) -> Solution:

@@ -2,10 +2,10 @@
 
 from baselines.mip.models import model_i, model_ii
 from baselines.mip.solution import OPTIMAL, TIME_LIMIT, KnownDay, Solution
-from baselines.report_policies import Clairvoyant
+from baselines.report.policies import Clairvoyant
 from rotation_env import Problem
-from rotation_env.compiled import Array
 from rotation_env.policy import Proof
+from rotation_env.support import Array
 
 
 class Mip(Clairvoyant):
@@ -16,14 +16,17 @@ class Mip(Clairvoyant):
         self.time_limit = time_limit
 
     def plan(self, jsi: Array) -> Array:
+        """The best schedule [hour, task] found for jsi[hour, worker, task]."""
         self._stages = self.solve(KnownDay.of(self.problem, jsi), start=super().plan(jsi))
         assert self._stages[-1].score is not None  # a solve is never worse than its start
         return self._stages[-1].score.schedule
 
     def solve(self, day: KnownDay, start: Array) -> list[Solution]:
+        """Model I, as the only stage."""
         return [model_i(day, self.time_limit, start)]
 
     def proof(self) -> Proof:
+        """What the last day's solves showed."""
         last = self._stages[-1]
         assert last.bound is not None and last.gap is not None
         proven = all(stage.status == OPTIMAL for stage in self._stages)
@@ -34,6 +37,7 @@ class MipTotal(Mip):
     """Model I, then Model II with Model I's value as its cap. Its bound is on the total lost days."""
 
     def solve(self, day: KnownDay, start: Array) -> list[Solution]:
+        """Both stages."""
         (first,) = super().solve(day, start)
         assert first.score is not None
         return [first, model_ii(day, first.score.max_jsi, self.time_limit, first.score.schedule)]

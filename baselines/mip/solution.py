@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_env import Problem, lost_days, schedule_jsi
-from rotation_env.compiled import Array
-from rotation_env.injury import LOW_PIECE
+from rotation_env.ergonomics.injury import LOW_PIECE
+from rotation_env.support import Array
 
 OPTIMAL, TIME_LIMIT, INFEASIBLE = "optimal", "time-limit", "infeasible"
 SLACK = 1e-7  # a schedule exactly at a limit is within it, whatever the rounding
@@ -15,12 +15,15 @@ IDLE_LOST_DAYS = LOW_PIECE[0]
 
 
 class KnownDay(NamedTuple):
+    """A day whose demands are all known, with each worker's cost of hiring."""
+
     jsi: Array  # [hour, worker, task]
     qualified: Array  # [worker, task]
     costs: Array  # [worker]
 
     @classmethod
     def of(cls, problem: Problem, jsi: Array) -> "KnownDay":
+        """For a problem's jsi[hour, worker, task]."""
         return cls(jsi, problem.qualified, np.array([worker.cost for worker in problem.workers]))
 
 
@@ -38,6 +41,7 @@ class Score:
 
     @classmethod
     def of(cls, schedule: Array, day: KnownDay) -> "Score":
+        """Score schedule[hour, task]."""
         jsi = schedule_jsi(schedule, day.jsi, day.qualified)
         hired, days = np.unique(schedule), lost_days(jsi)
         figures = day.costs[hired].sum(), jsi.max(), days[hired].sum(), days.sum()
@@ -63,6 +67,7 @@ class Solution:
 
     @property
     def gap(self) -> float | None:
+        """(value - bound) / value, if both exist."""
         if self.value is None or self.bound is None:
             return None
         return (self.value - self.bound) / self.value if self.value else 0.0

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from baselines.hindsight import solve_hindsight
 from baselines.mip.models import model_i, model_ii, model_iii, model_iv
 from baselines.mip.solution import INFEASIBLE, OPTIMAL, SLACK, KnownDay, Score, Solution
+from baselines.yardsticks.hindsight import solve_hindsight
 from rotation_env import InputError, Problem
-from rotation_env.compiled import Array
-from rotation_env.injury import CLIFF_START
-from rotation_env.pricing import price_workers
+from rotation_env.ergonomics.injury import CLIFF_START
+from rotation_env.support import Array
+from rotation_env.workplace.pricing import price_workers
 
 _MOST_CREWS_TRIED = 300
 
@@ -25,6 +25,7 @@ class Staffing:
 
     @property
     def recommended(self) -> Score | None:
+        """The schedule of the last model that has one."""
         scores = (self.models[name].score for name in ("IV", "III", "II", "I") if name in self.models)
         return next((score for score in scores if score is not None), None)
 

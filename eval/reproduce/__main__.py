@@ -4,10 +4,10 @@ from pathlib import Path
 
 from eval.reproduce import information, staffing_tables, sweep, table_2
 from eval.reproduce.request import Request
-from eval.workers import MAX_PROCESSES, available_cores
-from rotation_env import cli
-from rotation_env.errors import check_number, check_whole
-from rotation_env.files import claimed, write_whole
+from eval.running.processes import MAX_PROCESSES, available_cores
+from rotation_env.support import cli
+from rotation_env.support.errors import check_number, check_whole
+from rotation_env.support.files import claimed, write_whole
 
 PARTS = {
     "table-2": table_2.tables,
@@ -22,6 +22,7 @@ CAVEAT = (
 
 
 def main(arguments: list[str]) -> int:
+    """Run the command, and return its exit status."""
     parser = cli.Parser("eval.reproduce", __doc__)
     parser.add_argument("--out", type=Path, default=Path("reproduction"), metavar="DIR")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))

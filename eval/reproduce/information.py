@@ -2,11 +2,11 @@
 
 from itertools import pairwise
 
-from eval.figures import grouped_bars, picture
-from eval.intervals import estimate
+from eval.presenting.figures import grouped_bars, picture
+from eval.presenting.summary import days_used, distance_table
+from eval.presenting.tables import Table
 from eval.reproduce.request import Request, figure_of
-from eval.summary import days_used, distance_table
-from eval.tables import Table
+from eval.statistics.intervals import estimate
 from rotation_env import LIFTING_PROBLEMS
 
 STEPS = ("the past", "the hour ahead", "the whole day")
@@ -18,6 +18,7 @@ LADDERS = {
 
 
 def tables(request: Request) -> list[Table]:
+    """The lost days that each further level of information saves."""
     policies = [policy for ladder in LADDERS.values() for rung in ladder for policy in rung]
     results = request.play("information", LIFTING_PROBLEMS, policies)
     table = Table(

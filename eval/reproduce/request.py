@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from eval.comparison import PROTOCOL_SCENARIOS, Comparison
-from eval.results import Results
-from rotation_env.compiled import Array
-from rotation_env.problem_file import ProblemSource
+from eval.running.results import Results
+from rotation_env.problems.problem_file import ProblemSource
+from rotation_env.support import Array
 
 
 class Request(NamedTuple):
+    """The command's options."""
+
     folder: Path
     scenarios: int | None
     time_limit: float
@@ -23,6 +25,7 @@ class Request(NamedTuple):
     def play(
         self, part: str, problems: Sequence[ProblemSource], policies: Sequence[str], scenarios: int = PROTOCOL_SCENARIOS
     ) -> Results:
+        """Run one comparison in the subfolder `part`. The command's `--scenarios` overrides `scenarios`."""
         comparison = Comparison(problems, policies, scenarios=self.scenarios or scenarios)
         results = comparison.run(
             self.folder / part, jobs=self.jobs, overwrite=self.overwrite, command=self.command, report=False

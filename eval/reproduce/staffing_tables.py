@@ -8,12 +8,12 @@ from tqdm import tqdm
 
 from baselines.mip.solution import OPTIMAL, Solution
 from baselines.mip.staffing import Staffing, lower_base_crew_total, staff_base_crew, staff_from_pool
+from eval.presenting.tables import Table
 from eval.reproduce.printed import PRINTED
 from eval.reproduce.request import Request
-from eval.tables import Table
-from eval.workers import process_pool
+from eval.running.processes import process_pool
 from rotation_env import STAFFING_PROBLEMS, load_problem
-from rotation_env.injury import CLIFF_START
+from rotation_env.ergonomics.injury import CLIFF_START
 
 _AVERAGES = {
     "second_at_own_cap": "Model II under Model I's value, on Model I",
@@ -34,6 +34,7 @@ def follow_report(name: str, time_limit: float) -> Staffing:
 
 
 def tables(request: Request) -> list[Table]:
+    """Models I to IV on the staffing problems, beside the printed figures."""
     with process_pool(request.jobs) as pool:
         solved = pool.map(partial(follow_report, time_limit=request.time_limit), STAFFING_PROBLEMS)
         plans = dict(zip(STAFFING_PROBLEMS, tqdm(solved, total=len(STAFFING_PROBLEMS), unit="problem"), strict=True))

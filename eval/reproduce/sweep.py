@@ -4,12 +4,12 @@ from itertools import product
 
 import numpy as np
 
-from eval.figures import picture
+from eval.presenting.figures import picture
+from eval.presenting.summary import days_used
+from eval.presenting.tables import Table
 from eval.reproduce.request import Request, figure_of
-from eval.summary import days_used
-from eval.tables import Table
 from rotation_env import generate_problem
-from rotation_env.compiled import Array
+from rotation_env.support import Array
 
 LOADS = (1.1, 1.3, 1.4, 1.5, 1.6, 1.8)
 VARIABILITIES = (0.1, 0.2, 0.35, 0.5)
@@ -23,6 +23,7 @@ WORTHS = {
 
 
 def tables(request: Request) -> list[Table]:
+    """What load and variability do to the worth of information, on generated problems."""
     problems = [
         generate_problem(seed=seed, name=f"{load} ±{spread} #{seed}", load=load, variability=spread, timing=0.4)
         for load, spread, seed in product(LOADS, VARIABILITIES, SEEDS)

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from eval.figures import draw_lost_days
-from eval.intervals import estimate
+from eval.presenting.figures import draw_lost_days
+from eval.presenting.summary import days_used
+from eval.presenting.tables import Table
 from eval.reproduce.printed import PRINTED, REPORT_POLICIES, tolerance
 from eval.reproduce.request import Request, figure_of
-from eval.summary import days_used
-from eval.tables import Table
+from eval.statistics.intervals import estimate
 from rotation_env import LIFTING_PROBLEMS
 
 
 def tables(request: Request) -> list[Table]:
+    """The heuristic's lost days, beside the report's Table 2."""
     results = request.play("table-2", LIFTING_PROBLEMS, REPORT_POLICIES, scenarios=1000)
     draw_lost_days(results, request.folder / "figure-1.png")
     days = {policy: figure_of(results, policy) for policy in REPORT_POLICIES}

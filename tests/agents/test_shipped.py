@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agents import SHIPPED_FOLDER
-from agents.checkpoint import load_checkpoint
-from agents.generalist.network import expected_lost_days
+from agents.common.checkpoint import load_checkpoint
+from agents.generalist import Generalist
 from agents.loading import load_agent
-from baselines import make_policy, report_search
+from baselines import make_policy
+from baselines.search.outlook import Outlook
 from rotation_env import InputError, JobRotationEnv, Scenarios, generate_problem, load_problem
 from scripts.train_shipped import PROBLEMS
 from tests.helpers import play, worst_days
@@ -94,8 +95,13 @@ def test_generalist_beats_recourse():
     assert ours.mean() < theirs.mean() - 2
 
 
-def test_the_networks_closed_form_is_the_searchs():
-    for mean in (1.0, 1.5, 1.58, 2.0):
-        assert expected_lost_days(*torch.tensor([mean, 0.05], dtype=torch.float64)).item() == pytest.approx(
-            report_search.expected_lost_days(mean, 0.05**2)
-        )
+def test_the_generalists_network_is_the_same_in_numpy_and_in_torch():
+    agent = Generalist.from_checkpoint(*load_checkpoint(SHIPPED_FOLDER / "generalist"))
+    mean, spread, qualified, *_ = load_problem("staffing-9").forecast()
+    found = agent.search(Outlook.of(mean[None], spread[None] ** 2, qualified[None], np.zeros((1, 6))))
+    played, network = agent.judge(found), agent.network
+    workers, days, level = (torch.from_numpy(array).float() for array in (found.workers, found.days, found.level))
+    np.testing.assert_allclose(torch.stack(network(workers, days, level)).detach(), played[1:3], rtol=1e-5)
+    with torch.no_grad():
+        network.crew[-1].bias[0] += 1
+    assert (agent.judge(found).mean > played.mean).all()

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from agents import SHIPPED_FOLDER, train
-from agents.checkpoint import load_checkpoint
-from agents.live import ModelPolicy
+from agents.common.checkpoint import load_checkpoint
 from agents.loading import load_agent
-from agents.stock_learner import StockLearner
-from agents.stock_policy import StockPolicy
+from agents.stock.learner import StockLearner
+from agents.stock.live import ModelPolicy
+from agents.stock.policy import StockPolicy
 from baselines import make_policy
 from rotation_env import InputError, JobRotationEnv, load_problem
 from tests.helpers import play, python, start_python, wait_until, worst_days

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 
@@ -138,3 +139,21 @@ def test_staffing_problems_are_built_to_the_report(name, mix):
     base = solve_hindsight(jsi[:, :size], problem.qualified[:size], effort=0.1)
     assert base.value < 1.5 if int(name.split("-")[1]) in (2, 4, 5, 17, 18) else base.bound > 1.5
     assert solve_hindsight(jsi, problem.qualified, effort=0.1).value < 1.5
+
+
+def test_a_spare_worker_with_no_task_and_no_cost_is_not_hired():
+    day = KnownDay(np.full((2, 3, 1), 0.5), np.array([[True], [False], [True]]), np.array([3.0, 0.0, 2.0]))
+    for solution in (model_iii(day, 10), model_iv(day, 2, 10)):
+        assert (solution.status, solution.score.hired.tolist()) == ("optimal", [2])
+
+
+def test_solves_take_turns_with_a_users_own_on_other_threads():
+    def users_solve():
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("threads", 2)
+        highs.maximize(highs.addIntegral(0, 2.5))
+        return highs.getObjectiveValue()
+
+    day = KnownDay(np.full((2, 2, 1), 0.5), np.ones((2, 1), bool), np.zeros(2))
+    assert [users_solve(), model_i(day, 10).value, users_solve()] == [2, 0.5, 2]

@@ -4,8 +4,8 @@ from hypothesis import given
 from scipy import integrate, stats
 
 from baselines import BASELINES, make_policy
-from baselines.report_policies import search_whole_day
-from baselines.report_search import expected_lost_days
+from baselines.report.heuristic import expected_lost_days
+from baselines.report.policies import search_whole_day
 from eval.reproduce.printed import PRINTED, REPORT_POLICIES
 from rotation_env import (
     LIFTING_PROBLEMS,

@@ -6,8 +6,8 @@ from hypothesis import given
 from scipy.optimize import linprog
 
 from baselines import make_policy, solve_hindsight
-from baselines.balancing import Balance, add_up, new_workspace, trade
-from baselines.optimal import Optimal
+from baselines.search.balancing import Balance, add_up, new_workspace, trade
+from baselines.yardsticks.optimal import Optimal
 from rotation_env import (
     InputError,
     Lift,
@@ -19,7 +19,7 @@ from rotation_env import (
     lost_days,
     schedule_jsi,
 )
-from rotation_env.draws import random_state
+from rotation_env.support.random_bits import random_state
 from tests.helpers import all_assignments, all_days, play, tiny_problems, worst_days
 
 

@@ -116,14 +116,16 @@ def test_a_mistake_is_one_line_and_status_2(workspace):
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
 
 
-def test_without_the_agents_extra_the_rest_runs(workspace):
+def test_without_torch_the_agents_play_and_training_names_the_remedy(workspace):
     (workspace / "torch.py").write_text("raise ModuleNotFoundError(\"No module named 'torch'\")")
+    agents = ["ppo", "maskable-ppo", "dqn", "generalist"]
     done = python(
-        "-m", "eval.compare", *["--problems", "lifting-1", "--policies", "fixed", "ppo", "--jobs", "1"], cwd=workspace
+        "-m", "eval.compare", "--problems", "lifting-1", "--scenarios", "2", "--policies", *agents, cwd=workspace
     )
-    assert done.returncode == 0
-    assert "pip install '.[agents]'" in done.stdout
-    assert {row["policy"] for row in read_rows("results")} == {"fixed"}
+    assert done.returncode == 0, done.stderr
+    assert {row["policy"] for row in read_rows("results")} == set(agents)
+    done = python("-m", "agents.train", "--agent", "ppo", "--problem", "lifting-1", "--out", "run", cwd=workspace)
+    assert (done.returncode, "pip install '.[agents]'" in done.stderr) == (2, True)
 
 
 def test_a_clash_of_package_names_is_explained(workspace):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eval.intervals import estimate, proportion_interval, share_of_gap
 from eval.reproduce.sweep import variance_shares
+from eval.statistics.intervals import estimate, proportion_interval, share_of_gap
 
 
 def test_one_seed_gives_students_interval():

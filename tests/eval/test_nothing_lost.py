@@ -1,5 +1,4 @@
 import re
-import resource
 import signal
 import socket
 from dataclasses import replace
@@ -9,8 +8,10 @@ import pytest
 
 from eval import Comparison, compare
 from rotation_env import InputError, load_problem
-from rotation_env.files import claimed
+from rotation_env.support.files import claimed
 from tests.helpers import python, read_rows, start_python, wait_until
+
+resource = pytest.importorskip("resource", reason="these tests use POSIX limits and signals")
 
 RUN = ["--problems", "lifting-1", "--policies", "recourse", "mine:noisy", "--scenarios", "100"]
 

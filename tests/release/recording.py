@@ -17,12 +17,12 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+from rotation_env.problem_file import BUNDLED_PROBLEMS
 
 import rotation_env
 from agents.loading import load_agent
 from baselines import make_policy
 from rotation_env.policy import needs_of
-from rotation_env.problem_file import BUNDLED_PROBLEMS
 
 PACKAGES = ("rotation_env", "baselines", "agents", "eval")
 COMMANDS = ("agents.train", "eval.compare", "eval.export_days", "eval.staffing", "eval.reproduce.__main__")

@@ -134,3 +134,18 @@ def test_staffing_writes_all_that_it_did(stored):
         assert (old[model]["status"], old[model]["bound"]) == (new[model]["status"], pytest.approx(new[model]["bound"]))
     jsi = schedule_jsi(old["I"]["schedule"], problem.scenarios(1).jsi[0], problem.qualified)
     assert jsi.max() == pytest.approx(old["I"]["max_jsi"])
+
+
+def test_an_old_module_is_the_new_one_to_its_users(monkeypatch):
+    import baselines.static
+    import rotation_env.dynamics
+
+    from baselines.yardsticks import optimal
+
+    monkeypatch.setattr("baselines.optimal.MAX_WORKERS", 5)
+    assert optimal.MAX_WORKERS == 5
+    assert rotation_env.dynamics.Days is rotation_env.engine.state.State
+    assert rotation_env.injury.CLIFF_START == 1.5
+    assert callable(baselines.static)  # the function, as released
+    with pytest.raises(ImportError):
+        from rotation_env.dynamics import nothing  # noqa: F401

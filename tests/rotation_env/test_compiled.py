@@ -1,20 +1,132 @@
+"""Whatever state the cache is in, results are right and no traceback is shown."""
+
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from rotation_env import InputError
+from rotation_env.support import waiting
+from rotation_env.support.compiled import COMPILE_SETTING, CompileWhenItPays, interpreted, kernel
 from tests.helpers import ENVIRONMENT, python
 
-CALLEE = "from rotation_env.compiled import kernel\n@kernel\ndef inner():\n    return {}\n"
-CALLER = (
-    "from callee import inner\nfrom rotation_env.compiled import kernel\n@kernel\ndef outer():\n    return inner()\n"
-)
+SOURCES = {
+    "constants": "from typing import NamedTuple\nSTEP = 1\nclass Pair(NamedTuple):\n    one: int\n    other: int\n",
+    "callee": "from constants import STEP\nfrom rotation_env.support.compiled import kernel\n"
+    "@kernel\ndef inner(x):\n    return x + STEP\n",
+    "caller": "from callee import inner\nfrom rotation_env.support.compiled import kernel\n"
+    "@kernel\ndef outer(pair):\n    return 10 * inner(pair.one)\n",
+}
+CALL = "import caller, constants; print(caller.outer(constants.Pair(one={}, other=5)))"
+COMPILING = "rotation-env: compiling"
 
 
-def test_a_change_in_a_callees_file_reaches_its_cached_caller(tmp_path):
-    (tmp_path / "caller.py").write_text(CALLER)
-    for value in ("1", "22"):
-        (tmp_path / "callee.py").write_text(CALLEE.format(value))
-        assert python("-c", "import caller; print(caller.outer())", cwd=tmp_path).stdout.strip() == value
+@pytest.fixture
+def folder(tmp_path):
+    for name, source in SOURCES.items():
+        (tmp_path / f"{name}.py").write_text(source)
+    return tmp_path
 
 
-def test_kernels_work_with_nowhere_to_cache(tmp_path):
-    (tmp_path / "callee.py").write_text(CALLEE.format(3))
-    (tmp_path / "__pycache__").write_text("a file where the folder would go")
-    blocked = ENVIRONMENT | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "__pycache__"))
-    assert python("-c", "import callee; print(callee.inner())", cwd=tmp_path, env=blocked).stdout.strip() == "3"
+def settings_in(folder):
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(folder / "home"))
+    return ENVIRONMENT | homes | {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1", COMPILE_SETTING: ""}
+
+
+def call(folder, value=2, before="", **options):
+    """The result, and whether it had to compile."""
+    done = python("-c", before + CALL.format(value), cwd=folder, env=settings_in(folder), **options)
+    assert done.returncode == 0, done.stderr
+    assert all(line.startswith(COMPILING) for line in done.stderr.splitlines())
+    return done.stdout.strip(), COMPILING in done.stderr
+
+
+def test_an_upgrade_of_anything_that_a_kernel_names_reaches_it(folder):
+    def edit(name, old, new):
+        (folder / f"{name}.py").write_text((folder / f"{name}.py").read_text().replace(old, new))
+
+    assert [call(folder), call(folder)] == [("30", True), ("30", False)]
+    edit("constants", "STEP = 1", "STEP = 2")
+    assert call(folder)[0] == "40"
+    edit("callee", "x + STEP", "x * x * STEP")
+    assert call(folder)[0] == "80"
+    assert len(list(folder.rglob("*.nbc"))) == 2  # the earlier versions are gone
+    edit("constants", "one: int\n    other: int", "other: int\n    one: int")
+    assert call(folder)[0] == "80"
+
+
+def test_a_damaged_cache_is_replaced(folder):
+    call(folder)
+    outer, inner = (next(folder.rglob(f"{name}-*.nbc")) for name in ("outer", "inner"))
+    content = bytearray(outer.read_bytes())
+    content[len(content) // 3] ^= 1
+    outer.write_bytes(content)
+    inner.write_bytes(b"")
+    assert [call(folder), call(folder)] == [("30", True), ("30", False)]
+
+
+def test_a_full_disk_leaves_nothing_behind(folder):
+    resource = pytest.importorskip("resource")
+    assert call(folder, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))) == ("30", True)
+    assert not [*folder.rglob("*.nbc"), *folder.rglob("*.partial")]
+
+
+def test_two_first_runs_keep_their_own_code(folder):
+    quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "cwd": folder, "env": settings_in(folder)}
+    runs = [subprocess.Popen([sys.executable, "-c", CALL.format(value)], text=True, **quiet) for value in (2, 0.25)]
+    assert [run.communicate()[0].strip() for run in runs] == ["30", "12.5"]
+    assert [call(folder, 2), call(folder, 0.25)] == [("30", False), ("12.5", False)]
+
+
+def test_a_read_only_install_reads_its_cache_and_writes_elsewhere(folder):
+    # File modes would not stop a test that runs as root.
+    read_only = """import pathlib
+write = pathlib.Path.write_bytes
+def refuse(path, data):
+    if "__pycache__" in path.parts: raise PermissionError(path)
+    return write(path, data)
+pathlib.Path.write_bytes = refuse
+"""
+    call(folder)
+    calls = [call(folder, value, read_only) for value in (2, 0.25, 0.25)]
+    assert calls == [("30", False), ("12.5", True), ("12.5", False)]
+
+
+def test_kernels_work_with_nowhere_to_cache(folder):
+    for name in ("__pycache__", "home"):
+        (folder / name).write_text("a file where the folder would go")
+    assert call(folder) == ("30", True)
+
+
+@pytest.mark.parametrize("env_id", ["JobRotation-v0", "RandomJobRotation-v0"])
+def test_a_first_day_compiles_nothing(tmp_path, env_id):
+    code = f"import gymnasium; env = gymnasium.make('rotation_env:{env_id}', actions='scores'); env.reset()\n"
+    code += "print([env.step(env.action_space.sample())[2] for _ in range(8)][-1])"
+    done = python("-c", code, cwd=tmp_path, env=settings_in(tmp_path) | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert (done.stdout.strip(), done.stderr, list(tmp_path.rglob("*.nbc"))) == ("True", "", [])
+
+
+def test_kernels_are_chosen_after_enough_work_or_once_on_disk(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.delenv(COMPILE_SETTING, raising=False)
+    double = kernel(lambda x: 2 * x)
+    choice = CompileWhenItPays(double)
+    assert [choice.pays_for(1.2) for _ in range(4)] == [False, False, True, True]
+    assert interpreted(double)("ab") == "abab"
+    assert double(4) == 8
+    assert CompileWhenItPays(double).pays_for(1e-6)
+    monkeypatch.setenv(COMPILE_SETTING, "yes")
+    with pytest.raises(InputError, match=COMPILE_SETTING):
+        choice.pays_for(1)
+
+
+def test_only_a_long_wait_is_explained_and_only_once(monkeypatch):
+    heard, spoken = [], threading.Event()
+    monkeypatch.setattr(waiting, "_elsewhere", [lambda note: (heard.append(note), spoken.set())])
+    with waiting.waiting("a short one"):
+        pass
+    with waiting.waiting("a long one"):
+        assert spoken.wait(60)
+    waiting.say("a long one")
+    assert heard == ["a long one"]

@@ -4,11 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy.special import ndtri
 
 from rotation_env import DEFAULT_CAPACITY, Lift, Problem, Task, Worker, lost_days
-from rotation_env.capacity import HEIGHTS
-from rotation_env.injury import lost_days_at
-from rotation_env.severity import _log
+from rotation_env.ergonomics.capacity import HEIGHTS
+from rotation_env.ergonomics.injury import expected_lost_days, expected_lost_days_at, lost_days_at
+from rotation_env.ergonomics.severity import portable_log
 from tests.helpers import tiny_problems
 
 
@@ -67,7 +68,7 @@ def test_capacity_is_positive_at_every_limit():
 
 def test_our_logarithm_is_the_librarys():
     for value in np.geomspace(1 / 480, 30, 500):
-        assert _log(value) == pytest.approx(math.log(value), abs=2e-15)
+        assert portable_log(value) == pytest.approx(math.log(value), abs=2e-15)
 
 
 @given(tiny_problems())
@@ -97,3 +98,10 @@ def test_capacity_model_can_be_replaced(depot):
     ratio = (stronger.scenarios(2).jsi / depot.scenarios(2).jsi).mean(axis=(0, 1, 3))
     assert ratio == pytest.approx([0.5, 0.5, 1, 0.5])
     assert stronger.digest != depot.digest
+
+
+@pytest.mark.parametrize("mean", [1.0, 1.5, 1.58, 2.0])
+def test_expected_lost_days_of_a_normal_jsi_match_quadrature(mean):
+    expected = lost_days(mean + 0.05 * ndtri((np.arange(10**5) + 0.5) / 10**5)).mean()
+    assert expected_lost_days_at(mean, 0.05) == pytest.approx(expected, abs=1e-3)
+    assert expected_lost_days(np.array([mean]), 0.05) == pytest.approx(expected_lost_days_at(mean, 0.05))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotation_env import InputError, generate_problem, load_problem, save_problem
-from rotation_env.problem_file import BUNDLED_FOLDER, BUNDLED_PROBLEMS, MAX_FILE_BYTES
+from rotation_env.problems.problem_file import BUNDLED_FOLDER, BUNDLED_PROBLEMS, MAX_FILE_BYTES
 from tests.helpers import ROOT, tiny_problems
 
 TEXT = (ROOT / "examples" / "depot.toml").read_text(encoding="utf-8")

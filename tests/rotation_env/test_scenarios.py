@@ -14,7 +14,7 @@ from rotation_env import (
     generate_problem,
     load_problem,
 )
-from rotation_env.draws import MAX_SCENARIO, day_id
+from rotation_env.days.streams import MAX_SCENARIO, day_id
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_training_days_are_in_no_stream(depot):
     env = gym.make_vec("JobRotation-v0", 500, problem=depot)
     for seed in range(3):
         env.reset(seed=seed)
-        assert env.simulator.days.day.min() > max(day_id(stream, MAX_SCENARIO) for stream in DAY_STREAMS)
+        assert env.simulator.state.day.min() > max(day_id(stream, MAX_SCENARIO) for stream in DAY_STREAMS)
     assert len({depot.scenarios(1, stream).digest for stream in DAY_STREAMS}) == len(DAY_STREAMS)
 
 

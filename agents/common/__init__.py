@@ -1,0 +1,1 @@
+"""What every agent shares: checkpoints, settings and the training loop."""

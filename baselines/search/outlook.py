@@ -1,0 +1,41 @@
+"""The rest of a day as a real-time policy sees it."""
+
+from typing import NamedTuple
+
+from baselines.search.places import with_rest
+from rotation_env import ObservationLayout, Problem, jsi_of
+from rotation_env.support import Array
+from rotation_env.support.errors import check_choice
+
+
+class Outlook(NamedTuple):
+    """Tables are by place: see `places`. An hour that is known has no variance."""
+
+    mean: Array  # JSI [hour, worker, place]
+    variance: Array  # [hour, worker, place]
+    allowed: Array  # [worker, place]
+    jsi: Array  # [worker], from the hours before
+
+    @classmethod
+    def of(cls, mean: Array, variance: Array, qualified: Array, jsi: Array) -> "Outlook":
+        """From tables by task. Axes in front, for a batch, are kept."""
+        return cls(with_rest(mean), with_rest(variance), with_rest(qualified, True), jsi)
+
+
+class OutlookReader:
+    """Joins an observation to a forecast's mean and variance [hour, worker, task]."""
+
+    def __init__(self, problem: Problem, information: str, mean: Array, variance: Array) -> None:
+        self._problem, self._mean, self._variance, self._qualified = (problem, mean, variance, problem.qualified)
+        self._layout = ObservationLayout.of(
+            problem, check_choice("information", information, ("realtime", "hour-ahead"))
+        )
+
+    def read(self, observation: Array) -> tuple[int, Outlook]:
+        """The hours worked, and the outlook on the others."""
+        seen = self._layout.split(observation)
+        assert seen.jsi is not None
+        outlook = Outlook.of(self._mean[seen.hour :], self._variance[seen.hour :], self._qualified, seen.jsi)
+        if seen.coming_hour is not None:
+            outlook.mean[0, :, :-1], outlook.variance[0] = jsi_of(self._problem, seen.coming_hour), 0.0
+        return seen.hour, outlook

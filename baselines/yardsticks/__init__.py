@@ -1,0 +1,1 @@
+"""Our own planners, which show how well a day can be played."""

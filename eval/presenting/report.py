@@ -1,0 +1,119 @@
+"""The files that present a comparison: one self-contained page, tables for papers, and a figure."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from eval.presenting import summary
+from eval.presenting.figures import draw_lost_days
+from eval.presenting.tables import latex_text, markdown_text
+from eval.running.results import Results
+from eval.running.store import Store
+from eval.statistics.intervals import estimate
+from rotation_env import Problem, Scenarios
+from rotation_env.ergonomics.injury import CLIFF_START
+from rotation_env.rendering import clipped, tasks_by_worker
+from rotation_env.schedule import hourly_jsi
+from rotation_env.support import Array
+from rotation_env.support.files import write_whole
+
+_MOST_WORKERS_SHOWN = 16
+
+
+class Mark(NamedTuple):
+    """A row of a chart with one horizontal scale."""
+
+    label: str
+    information: str
+    points: Sequence[float]  # low, middle, high; or low, the three quartiles, high
+
+
+class DayChart(NamedTuple):
+    """One policy's play of a day, as the page draws it."""
+
+    label: str
+    information: str
+    lost_days: float
+    workers: list[tuple[str, list[int], list[float]]]  # name, task by hour, JSI by hour
+
+
+def write_report(
+    folder: Path, store: Store, problems: list[Problem], day_of: Callable[[Problem, int], Scenarios]
+) -> None:
+    """Write the page, the tables and the figure. `day_of(problem, scenario)` gives a day's demands."""
+    results = store.results
+    tables, legend = summary.all_tables(results), summary.legend(results)
+    markdown = [*(table.markdown() for table in tables), *map(markdown_text, legend)]
+    write_whole(folder / "tables.md", "\n\n".join(markdown) + "\n")
+    write_whole(
+        folder / "tables.tex", "\n\n".join([*(table.latex() for table in tables), *map(latex_text, legend)]) + "\n"
+    )
+    draw_lost_days(results, folder / "lost-days.png")
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("eval.presenting", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("report.html").render(
+        results=results,
+        days=summary.days_used(results),
+        legend=legend,
+        rankings=[_ranking(results, names) for names in reversed(summary.problem_sets(results))],
+        proofs=[table for table in (summary.proof_table(results), summary.distance_table(results)) if table.rows],
+        sections=[_section(store, problem, day_of) for problem in problems if results.series(problem.name)],
+        cliff=CLIFF_START,
+        clipped=clipped,
+    )
+    write_whole(folder / "report.html", page)
+
+
+def _ranking(results: Results, problems: list[str]) -> dict[str, Any]:
+    """Charts the paired differences where there is a reference: their intervals are the telling ones."""
+    standings = summary.standings(results, problems)
+    paired = any(each.against_reference for each in standings)
+    marks = []
+    for each in standings:
+        mean, margin = np.nan_to_num((each.against_reference or (0, 0)) if paired else estimate(each.days))
+        marks.append(Mark(each.label, each.information, [mean - margin, mean, mean + margin]))
+    caption = f"Lost days against {summary.REFERENCE}" if paired else "Mean lost days"
+    return {"table": summary.ranking_table(results, problems), "chart": _chart(marks), "caption": caption}
+
+
+def _section(store: Store, problem: Problem, day_of: Callable[[Problem, int], Scenarios]) -> dict[str, Any]:
+    results = store.results
+    standings, series = summary.standings(results, [problem.name]), results.series(problem.name)
+    marks = [
+        Mark(each.label, each.information, np.quantile(each.days, [0, 0.25, 0.5, 0.75, 1]).tolist())
+        for each in standings
+    ]
+    by_hardness = np.mean([each.days.mean(axis=0) for each in standings], axis=0).argsort(kind="stable")
+    scenario = int(by_hardness[len(by_hardness) // 2])
+    jsi = day_of(problem, scenario).jsi[0]
+    charts = []
+    for each in series.values():
+        workers = _workers(problem, store.schedule(problem.name, each.policies[0], scenario), jsi)
+        charts.append(
+            DayChart(each.policies[0], each.information, each.scores[results.objective][0, scenario], workers)
+        )
+    table = summary.problem_table(results, problem.name)
+    return {"problem": problem, "table": table, "chart": _chart(marks), "scenario": scenario, "charts": charts}
+
+
+def _workers(problem: Problem, schedule: Array, jsi: Array) -> list[tuple[str, list[int], list[float]]]:
+    climbing = hourly_jsi(schedule, jsi, problem.qualified).cumsum(axis=0).T
+    tasks = tasks_by_worker(problem, schedule)
+    shown = np.sort(np.argsort(-climbing[:, -1], kind="stable")[:_MOST_WORKERS_SHOWN])
+    return [(problem.workers[worker].name, tasks[worker].tolist(), climbing[worker].tolist()) for worker in shown]
+
+
+def _chart(marks: list[Mark]) -> dict[str, Any]:
+    points = [point for mark in marks for point in mark.points] or [0.0]
+    ticks = MaxNLocator(7).tick_values(min(points) - 1e-3, max(points) + 1e-3)
+    return {"marks": marks, "ticks": [round(float(tick), 6) + 0.0 for tick in ticks]}

@@ -1,0 +1,1 @@
+"""From policies' names to stored rows: entrants, jobs, processes and the store."""

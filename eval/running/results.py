@@ -1,0 +1,96 @@
+"""Result rows, and a run's scores as arrays. Every table and figure is made from these."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rotation_env import INFORMATION_LEVELS
+from rotation_env.support import Array
+
+
+class Row(NamedTuple):
+    """One policy's play of one scenario: a line of `results.csv`."""
+
+    problem: str
+    policy: str
+    scenario: int
+    max_jsi: float
+    max_lost_days: float
+    total_lost_days: float
+    seconds: float
+    schedule: str  # JSON, [hour][task]
+    repairs: int
+    status: str  # this and the next two: see `rotation_env.policy.Proof`; empty without one
+    bound: float | None
+    gap: float | None
+    agent: str
+    information: str
+    days: str
+
+
+FIGURES = ("max_jsi", "max_lost_days", "total_lost_days", "seconds", "repairs", "bound", "gap")
+_SCORES = np.dtype([*((name, np.float64) for name in FIGURES), ("proven", bool), ("played", bool)])
+
+
+class Series(NamedTuple):
+    """One agent on one problem."""
+
+    agent: str
+    information: str
+    policies: list[str]  # its training seeds; usually just itself
+    scores: Array  # [seed, scenario], with the fields of `FIGURES` and `proven`
+
+
+@dataclass
+class Results:
+    """A run's description, as in `run.json`, and the scores of its rows."""
+
+    run: dict[str, Any]
+    scores: dict[tuple[str, str], Array] = field(default_factory=dict)  # by problem and policy
+    information: dict[tuple[str, str], str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # who sat out, and why
+    failures: list[str] = field(default_factory=list)
+
+    @property
+    def problems(self) -> list[str]:
+        """Their names, in the run's order."""
+        return list(self.run["problems"])
+
+    @property
+    def objective(self) -> str:
+        """The figure that is compared."""
+        return f"{self.run['objective']}_lost_days"
+
+    def add(self, row: Row) -> None:
+        """Take in a row's figures."""
+        pair = row.problem, row.policy
+        if pair not in self.scores:
+            self.scores[pair], self.information[pair] = (np.zeros(self.run["scenarios"], _SCORES), row.information)
+        figures = (getattr(row, name) for name in FIGURES)
+        self.scores[pair][row.scenario] = (
+            *(np.nan if x is None else x for x in figures),
+            row.status == "optimal",
+            True,
+        )
+
+    def has(self, problem: str, policy: str, scenarios: slice = slice(None)) -> bool:
+        """Whether the policy has played all these scenarios of the problem."""
+        return (problem, policy) in self.scores and bool(self.scores[problem, policy]["played"][scenarios].all())
+
+    def series(self, problem: str) -> dict[str, Series]:
+        """The agents that finished the problem, from those that know least to those that know most."""
+        return {each.agent: each for each in sorted(self._series(problem), key=_what_it_knows)}
+
+    def _series(self, problem: str) -> Iterator[Series]:
+        entries = self.run["policies"]
+        for agent in dict.fromkeys(entry["agent"] for entry in entries.values()):
+            seeds = [name for name, entry in entries.items() if entry["agent"] == agent and self.has(problem, name)]
+            if seeds:
+                level = max((self.information[problem, name] for name in seeds), key=INFORMATION_LEVELS.index)
+                yield Series(agent, level, seeds, np.stack([self.scores[problem, name] for name in seeds]))
+
+
+def _what_it_knows(series: Series) -> int:
+    return INFORMATION_LEVELS.index(series.information)

@@ -1,0 +1,1 @@
+"""Days of demands: the streams that they are drawn from, scenarios, and recorded days."""

@@ -1,0 +1,99 @@
+"""The rules of a day, in plain NumPy and one day at a time. `kernels` gives the same bits, faster."""
+
+import numpy as np
+
+from rotation_env.days.streams import TRAINING_BIT, draw_days
+from rotation_env.engine.actions import best_assignment, repaired_assignment, rows_outside
+from rotation_env.engine.state import REPAIRED, REWARD, TERMINATED, OutsideSpace, Rules, State, StepOutput
+from rotation_env.ergonomics.injury import lost_days
+from rotation_env.ergonomics.severity import Lifting, hourly_severity
+from rotation_env.observation import DEMAND_SCALES, HISTORICAL, HOUR_AHEAD, KNOWN, REALTIME, squash_lead
+from rotation_env.support import Array
+from rotation_env.support.compiled import interpreted
+from rotation_env.support.random_bits import STRIDE, mix_each
+from rotation_env.workplace.arrays import ProblemArrays
+
+Batch = tuple[Rules, ProblemArrays, State]
+
+
+def draw_training_days(streams: Array, rows: Array, days: Array) -> None:
+    """Give each marked row the next day id of its own stream."""
+    streams[rows] += STRIDE
+    days[rows] = mix_each(streams[rows]) | TRAINING_BIT
+
+
+def show_days(batch: Batch, rows: Array, restart: bool, out: StepOutput) -> None:
+    """Write the marked rows' observations and lost days, after going back to hour 0 if `restart` is set."""
+    rules, problems, state = batch
+    if restart:
+        state.hour[rows] = state.jsi[rows] = state.expected_jsi[rows] = 0
+    for row in np.flatnonzero(rows):
+        _show(rules, *_day_of(problems, state, row), state, row, out)
+
+
+def work_hour(batch: Batch, actions: Array, out: StepOutput) -> int:
+    """Work one hour of every unfinished day, and count the days that this ends."""
+    rules, problems, state = batch
+    hours, workers, tasks = problems.mean.shape[1:]
+    if rows_outside(actions, rules.score_actions, workers).any():
+        raise OutsideSpace
+    out.flags[:] = out.figures[REWARD] = 0
+    for row in np.flatnonzero(state.hour < hours):
+        (problem, demands), hour, projected = _day_of(problems, state, row), state.hour[row], state.projected[row]
+        if rules.score_actions:
+            assignment = best_assignment(actions[row].reshape(workers, tasks), problem.qualified)
+        else:
+            assignment = repaired_assignment(actions[row], problem.qualified, problem.worker_order, problem.task_order)
+            out.flags[REPAIRED, row] = (assignment != actions[row]).any()
+
+        state.schedule[hour, :, row] = assignment
+        state.jsi[row, assignment] += hourly_severity(Lifting.of(problem), demands[hour])[assignment, range(tasks)]
+        if rules.information == HISTORICAL:
+            state.expected_jsi[row, assignment] += problem.mean[hour, assignment, range(tasks)]
+        state.hour[row] += 1
+
+        _show(rules, problem, demands, state, row, out)
+        out.figures[REWARD, row] = projected - state.projected[row]
+        out.flags[TERMINATED, row] = state.hour[row] == hours
+    return int(out.flags[TERMINATED].sum())
+
+
+def _day_of(problems: ProblemArrays, state: State, row: int) -> tuple[ProblemArrays, Array]:
+    """A row's own problem, and its demands [hour, lift, demand]."""
+    problem, day = ProblemArrays(*(stack[row % len(stack)] for stack in problems)), state.day[row : row + 1]
+    return problem, (state.recorded[day] if len(state.recorded) else draw_days(problem.ranges, day))[0]
+
+
+def _show(rules: Rules, problem: ProblemArrays, demands: Array, state: State, row: int, out: StepOutput) -> None:
+    hour, jsi = state.hour[row], state.jsi[row]
+    known_jsi = state.expected_jsi[row] if rules.information == HISTORICAL else jsi
+    out.observations[row], out.jsi[row] = _observation(rules, problem, demands, hour, known_jsi), jsi
+
+    # The projection lets the rest of the day pass at the even pace. It assumes that rotation evens out a
+    # difference between workers, except for a share that grows to all of it by the last hour.
+    passed = hour / len(demands)
+    lasting = passed * passed * passed
+    shared = (1 - lasting) * _sum(problem.prices * jsi) + (problem.pace[-1] - problem.pace[hour])
+    projected, so_far = lost_days(shared + lasting * jsi), lost_days(jsi)
+    state.projected[row] = _sum(projected) if rules.total_objective else projected.max()
+    out.figures[REWARD + 1 :, row] = so_far.max(), _sum(so_far), state.projected[row]
+
+
+def _observation(rules: Rules, problem: ProblemArrays, demands: Array, hour: int, jsi: Array) -> Array:
+    """In the order of `ObservationLayout`. An hour outside the day shows zeros."""
+    hours, nothing = len(demands), np.zeros(demands.shape[1:])
+    shown = {HISTORICAL: [], REALTIME: [hour - 1], HOUR_AHEAD: [hour - 1, hour], KNOWN: [*range(hours)]}
+    revealed = shown[rules.information]
+    parts = [np.arange(hours + 1) == hour, interpreted(squash_lead)(jsi - problem.pace[hour])]
+    parts += [(demands[each] if 0 <= each < hours else nothing) / DEMAND_SCALES for each in revealed]
+    if rules.show_forecast:
+        mean, spread = problem.mean.copy(), problem.spread.copy()
+        settled = [each for each in revealed if rules.information == KNOWN or hour <= each < hours]
+        mean[settled], spread[settled] = hourly_severity(Lifting.of(problem), demands[settled]), 0
+        parts += [hours * mean, hours * spread, problem.qualified, problem.pace]
+    return np.concatenate(parts, axis=None)
+
+
+def _sum(values: Array) -> float:
+    """From left to right, as a loop adds. NumPy's `sum` adds in pairs, and so rounds otherwise."""
+    return values.cumsum()[-1]

@@ -1,0 +1,59 @@
+"""Imports run one way: between the packages, between the rooms of each, and between the files of a room."""
+
+import ast
+from graphlib import TopologicalSorter
+
+import pytest
+
+from rotation_env.support.moved import MOVED
+from tests.helpers import ROOT
+
+# From the lowest to the highest. A room may import those before it.
+ROOMS = {
+    "rotation_env": "support ergonomics workplace days problems schedule observation engine rendering env vector "
+    "wrappers policy __init__",
+    "baselines": "search simple report yardsticks mip __init__",
+    "agents": "__init__ common vec_env stock generalist loading train",
+    "eval": "__init__ statistics running presenting comparison live compare export_days staffing reproduce",
+}
+ORDER = [(package, room) for package, rooms in ROOMS.items() for room in rooms.split()]
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in ROOMS
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def imports_of(module):
+    """Those inside functions and for type checking too."""
+    for node in ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            members = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (member if member in FILES else node.module for member in members)
+
+
+def rank(module):
+    return ORDER.index((*module.split("."), "__init__")[:2])
+
+
+@pytest.mark.parametrize("package", ROOMS)
+def test_a_room_imports_only_those_below_it(package):
+    outside = {"scripts", "benchmarks", "tests"}
+    outside |= {"rotation_env": {"torch", "pulp"}, "baselines": {"torch"}}.get(package, set())
+    for module in (name for name in FILES if name.split(".")[0] == package):
+        for imported in imports_of(module):
+            assert imported.split(".")[0] not in outside, (module, imported)
+            assert imported not in MOVED, f"{module} imports {imported} by its old path"
+            assert imported not in FILES or rank(imported) <= rank(module), (module, imported)
+
+
+def test_no_files_import_each_other():
+    graph = {module: set(imports_of(module)) & FILES.keys() for module in FILES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+def test_no_old_path_hides_behind_a_new_file():
+    assert not MOVED.keys() & FILES.keys()
