@@ -7,7 +7,7 @@ from rotation_env.support.moved import keep_old_paths
 from rotation_env.support.waiting import waiting
 
 DISTRIBUTION = "rotation-env"  # another project has a top-level `agents` too
-AGENTS = ("ppo", "maskable-ppo", "dqn", "generalist")
+AGENTS = ("ppo", "maskable-ppo", "dqn", "generalist", "matching-q")
 SHIPPED_FOLDER = Path(__file__).parent / "weights"
 
 __getattr__ = keep_old_paths(__name__)

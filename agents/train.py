@@ -21,7 +21,10 @@ def main(arguments: list[str]) -> int:
     """Run the command, and return its exit status."""
     parser = cli.Parser("agents.train", __doc__)
     parser.add_argument("--agent", required=True, choices=AGENTS)
-    parser.add_argument("--problem", help="a name or a path; the generalist trains on generated problems only")
+    parser.add_argument(
+        "--problem",
+        help="a name or a path. Without it matching-q trains on generated problems, as the generalist always does",
+    )
     parser.add_argument("--steps", type=int, help="default: the agent's settings")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, required=True, help="an interrupted run in this folder is resumed")
@@ -38,7 +41,9 @@ def main(arguments: list[str]) -> int:
         from agents.common.training import train
 
         torch.set_num_threads(1)  # the networks are small, and a run then repeats exactly
-        prepare = _prepare_generalist if options.agent == "generalist" else _prepare_stock
+        prepare = {"generalist": _prepare_generalist, "matching-q": _prepare_matching_q}.get(
+            options.agent, _prepare_stock
+        )
         learner, card = prepare(options, parser.command_line(arguments))
     best = train(learner, card, options.out)
     print(f"kept step {best.steps}: {best.validation_lost_days:.2f} lost days on validation days, in {options.out}")
@@ -90,6 +95,31 @@ def _prepare_generalist(options: argparse.Namespace, command: str) -> tuple["Lea
         command=command,
     )
     return GeneralistLearner(card), card
+
+
+def _prepare_matching_q(options: argparse.Namespace, command: str) -> tuple["Learner", "Card"]:
+    from agents.common.checkpoint import Card
+    from agents.matching_q.learner import MatchingQLearner
+
+    if options.information != "realtime":
+        raise InputError("matching-q learns with --information realtime only: its state is each worker's JSI so far")
+    if options.problem is None and options.objective != "max":
+        raise InputError("matching-q learns --objective total for one problem only; name it with --problem")
+    problem = None if options.problem is None else load_problem(options.problem)
+    name, workers = ("matching-q", len(problem.workers)) if problem else ("matching-q@any", 0)
+    card = Card(
+        agent="matching-q",
+        problem=problem.name if problem else "generated problems",
+        problem_digest=problem.digest if problem else "",
+        shape=list(problem.shape) if problem else [],
+        information="realtime",
+        objective=options.objective,
+        actions="assignment",
+        settings=settings_for(name, workers, options.settings, options.steps),
+        seed=options.seed,
+        command=command,
+    )
+    return MatchingQLearner(card, problem), card
 
 
 if __name__ == "__main__":

@@ -1,20 +1,32 @@
-"""Train every agent under `runs/`, ship each one's best seed, and print every seed's validation result.
+"""Train agents under `runs/`, ship each one's best seed, and print every seed's validation result.
 
-About 100 minutes on one core. Runs that are already finished are not repeated.
+Name the agents to train, or none for all. On one core the stock agents and the generalist take about 100
+minutes together, `matching-q` 25, and `matching-q@any` 90. Runs that are already finished are not repeated.
 """
 
 import shutil
+import sys
 from pathlib import Path
 
 from agents import SHIPPED_FOLDER, train
 from agents.common.checkpoint import load_checkpoint, save_checkpoint
 from agents.common.training import CURVE_FILE
 from eval.presenting.tables import Table
-from rotation_env import LIFTING_PROBLEMS
+from rotation_env import GENERATED_PROBLEMS, LIFTING_PROBLEMS, STAFFING_PROBLEMS
 
-PROBLEMS = {"ppo": LIFTING_PROBLEMS, "maskable-ppo": (*LIFTING_PROBLEMS, "staffing-9"), "dqn": LIFTING_PROBLEMS[:5]}
+CLIFF_PROBLEMS = tuple(f"lifting-{number}" for number in (1, 3, 5, 9, 10))
+OTHER_LIFTING_PROBLEMS = tuple(name for name in LIFTING_PROBLEMS if name not in CLIFF_PROBLEMS)
+PROBLEMS = {
+    "ppo": LIFTING_PROBLEMS,
+    "maskable-ppo": (*LIFTING_PROBLEMS, "staffing-9"),
+    "dqn": LIFTING_PROBLEMS[:5],
+    "matching-q": (*CLIFF_PROBLEMS, *OTHER_LIFTING_PROBLEMS, *GENERATED_PROBLEMS, *STAFFING_PROBLEMS),
+}
+FOR_ANY_CREW = {"generalist": ("generalist", "generalist"), "matching-q@any": ("matching-q", "matching-q-any")}
 # Off the cliff there is little to learn, and on lifting-3 there is much.
 STEPS = {("ppo", "lifting-2"): 1_500_000, ("ppo", "lifting-4"): 1_500_000, ("ppo", "lifting-3"): 9_000_000}
+STEPS |= {("matching-q", name): 400_000 for name in OTHER_LIFTING_PROBLEMS + GENERATED_PROBLEMS}
+STEPS |= {("matching-q", name): 200_000 for name in STAFFING_PROBLEMS}
 
 
 def ship(source: Path, name: str) -> None:
@@ -24,10 +36,8 @@ def ship(source: Path, name: str) -> None:
 
 
 def train_seeds(agent: str, problem: str) -> list[object]:
-    folders = [
-        Path(f"runs/{agent}/{problem}/seed-{seed}")
-        for seed in range(3 if agent == "ppo" or problem == "lifting-1" else 1)
-    ]
+    several = problem == "lifting-1" or (agent in ("ppo", "matching-q") and problem in LIFTING_PROBLEMS)
+    folders = [Path(f"runs/{agent}/{problem}/seed-{seed}") for seed in range(3 if several else 1)]
     for seed, folder in enumerate(folders):
         steps = f" --steps {STEPS[agent, problem]}" if (agent, problem) in STEPS else ""
         train.main(f"--agent {agent} --problem {problem} --seed {seed} --out {folder.as_posix()}{steps}".split())
@@ -39,17 +49,16 @@ def train_seeds(agent: str, problem: str) -> list[object]:
 
 
 if __name__ == "__main__":
-    columns = {
-        "agent": "",
-        "problem": "",
-        "seed 0": ".2f",
-        "seed 1": ".2f",
-        "seed 2": ".2f",
-        "shipped": "d",
-        "longest run, s": ".0f",
-    }
-    table = Table("Lost days on 2,000 validation days, for every training seed", columns)
-    table.rows = [train_seeds(agent, problem) for agent, problems in PROBLEMS.items() for problem in problems]
+    columns = {"agent": "", "problem": ""} | {f"seed {seed}": ".2f" for seed in range(3)}
+    table = Table(
+        "Lost days on validation days, for every training seed", columns | {"shipped": "d", "longest run, s": ".0f"}
+    )
+    for name in sys.argv[1:] or [*PROBLEMS, *FOR_ANY_CREW]:
+        if name in PROBLEMS:
+            table.rows += [train_seeds(name, problem) for problem in PROBLEMS[name]]
+            continue
+        agent, shipped = FOR_ANY_CREW[name]
+        folder = Path("runs", agent, "any" * (agent != name), "seed-0")
+        train.main(["--agent", agent, "--seed", "0", "--out", folder.as_posix()])
+        ship(folder, shipped)
     print(table.markdown())
-    train.main(["--agent", "generalist", "--seed", "0", "--out", "runs/generalist/seed-0"])
-    ship(Path("runs/generalist/seed-0"), "generalist")

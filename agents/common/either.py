@@ -32,3 +32,32 @@ def log_sum_exp(values: Any, axis: int) -> Any:
         return values.logsumexp(axis, keepdim=True)
     top = values.max(axis, keepdims=True)
     return top + np.log(np.exp(values - top).sum(axis, keepdims=True))
+
+
+def detached(values: Any) -> Any:
+    """The same numbers, through which no gradient flows."""
+    return values if library_of(values) is np else values.detach()
+
+
+def constant(values: Any, like: Any) -> Any:
+    """Numbers in the library and the type of `like`."""
+    return library_of(like).asarray(np.array(values), dtype=like.dtype)
+
+
+def whole(values: Any) -> Any:
+    """Numbers that are not negative, rounded down to indices."""
+    return values.astype(np.int64) if library_of(values) is np else values.long()
+
+
+def take_rows(table: Any, rows: Any) -> Any:
+    """table[rows], for indices of any shape."""
+    if library_of(table) is np:
+        return table.take(rows, axis=0)
+    return table.index_select(0, rows.reshape(-1)).reshape(*rows.shape, *table.shape[1:])
+
+
+def take_last(values: Any, indices: Any) -> Any:
+    """Look up `indices` along the last axis. The other axes of `values` are broadcast to theirs."""
+    if library_of(values) is np:
+        return np.take_along_axis(values, indices, -1)
+    return values.expand(*indices.shape[:-1], -1).gather(-1, indices)

@@ -27,7 +27,7 @@ def set_state(network: torch.nn.Module, optimizer: torch.optim.Optimizer, state:
     """Undo `state_of`."""
     set_weights(network, under("network", state))
     saved = optimizer.state_dict()
-    for index in saved["param_groups"][0]["params"]:
+    for index in (index for group in saved["param_groups"] for index in group["params"]):
         if moments := under(f"optimizer.{index}", state):
             saved["state"][index] = {name: torch.from_numpy(array) for name, array in moments.items()}
     optimizer.load_state_dict(saved)

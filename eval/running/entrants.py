@@ -61,10 +61,9 @@ class Learned(Entrant):
     def training_seed(self, problem: Problem) -> int:
         """From the checkpoint's card."""
         from agents.common.checkpoint import load_checkpoint
-        from agents.loading import shipped_folder
+        from agents.loading import folder_of
 
-        folder = self.source if isinstance(self.source, Path) else shipped_folder(self.source, problem)
-        return load_checkpoint(folder)[0].seed
+        return load_checkpoint(folder_of(self.source, problem))[0].seed
 
     def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, str]]:
         """By `load_agent`."""

@@ -15,11 +15,15 @@ from eval.running.packages import check_is_ours
 from rotation_env import InputError
 from rotation_env.support.errors import located
 
-LEARNED = ("ppo", "maskable-ppo", "dqn", "generalist", "generalist@unlearned")
+LEARNED = (
+    *("ppo", "maskable-ppo", "dqn", "generalist", "generalist@unlearned"),
+    *("matching-q", "matching-q@any", "matching-q@search", "matching-q@search-untrained"),
+)
 DEFAULT_POLICIES = (
     *("fixed", "cyclic", "random", "robust", "recourse", "clairvoyant", "optimal", "lookahead", "hindsight"),
-    *LEARNED[:4],
+    *(name for name in LEARNED if "@" not in name),
 )
+_SEARCH = "@search"
 
 
 def resolve(policies: Sequence[str | os.PathLike[str] | Entrant]) -> list[Entrant]:
@@ -72,6 +76,8 @@ def _resolve_one(name: str) -> list[tuple[Entrant, str]]:
         return [(Learned(name, name, rotation_env.__version__, name), "")]
     if name and Path(name).is_dir():
         return _checkpoints(name)
+    if name.endswith(_SEARCH) and Path(name.removesuffix(_SEARCH)).is_dir():
+        return _checkpoints(name.removesuffix(_SEARCH), _SEARCH)
     if ":" in name:
         folder = str(Path.cwd())
         source = getattr(import_factory(name, folder)[0], "__file__", None)
@@ -82,7 +88,7 @@ def _resolve_one(name: str) -> list[tuple[Entrant, str]]:
     raise InputError(f"not a known name, a folder, or module:name; {hint}")
 
 
-def _checkpoints(name: str) -> list[tuple[Entrant, str]]:
+def _checkpoints(name: str, variant: str = "") -> list[tuple[Entrant, str]]:
     """The checkpoint in a folder, or those in its subfolders."""
     check_is_ours("agents")
     from agents.common.checkpoint import CARD_FILE, load_checkpoint
@@ -92,7 +98,8 @@ def _checkpoints(name: str) -> list[tuple[Entrant, str]]:
     for given in [str(card.parent) for card in inside] or [name]:
         folder = Path(given)
         recipe = repr(load_checkpoint(folder)[0].recipe)
-        found.append((Learned(given, given, _digest(folder / CARD_FILE), folder.resolve()), recipe))
+        label, source = given + variant, Path(f"{folder.resolve()}{variant}")
+        found.append((Learned(label, label, _digest(folder / CARD_FILE), source), recipe + variant))
     return found
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, kernel
+from rotation_env.support.compiled import CompileWhenItPays, inline_kernel, interpreted, kernel
 
 FORBIDDEN = np.inf
 
@@ -99,3 +99,29 @@ def match_priced(matcher: Matcher, loads: Array, prices: Array, qualified: Array
     for task in range(loads.shape[1]):
         total += matcher.cost[task, matcher.worker_of[task]]
     return total
+
+
+def match_each(costs: Array) -> Array:
+    """[table, task]: the workers of the cheapest matching of each costs[table, worker, task]."""
+    count, workers, tasks = costs.shape
+    solve = (
+        _match_each if _MATCHING.pays_for(1e-6 * count * workers * tasks * (tasks + 4)) else interpreted(_match_each)
+    )
+    return solve(np.ascontiguousarray(costs, np.float64))
+
+
+@kernel
+def _match_each(costs: Array) -> Array:
+    count, workers, tasks = costs.shape
+    matcher, worker_of = new_matcher(workers, tasks), np.zeros((count, tasks), np.int64)
+    for table in range(count):
+        for task in range(tasks):
+            for worker in range(workers):
+                matcher.cost[task, worker] = costs[table, worker, task]
+        match(matcher)
+        for task in range(tasks):
+            worker_of[table, task] = matcher.worker_of[task]
+    return worker_of
+
+
+_MATCHING = CompileWhenItPays(_match_each)

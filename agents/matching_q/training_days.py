@@ -1,0 +1,96 @@
+"""The model that `matching-q` trains on: training days of one problem, or of generated ones."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.search.places import with_rest
+from rotation_env import Forecast, InputError, Problem, generate_problem
+from rotation_env.days.streams import TRAINING_BIT, draw_days
+from rotation_env.ergonomics.severity import Lifting, hourly_severity
+from rotation_env.problems.generator import Recipe, arrays_from_keys
+from rotation_env.support import Array
+from rotation_env.support.errors import check_number, located
+from rotation_env.workplace.arrays import ProblemArrays, arrays_of
+
+MOST_CELLS = 1 << 15  # hours × workers × tasks, such as 8 × 64 × 64; a round holds each for thousands of states
+_PAIRS_IN_A_ROUND, _MOST_PROBLEMS = 256, 8  # of generated problems: small ones come several at a time
+# The knobs of an unusual round are drawn from these ranges, which are wider than the generator's own.
+_UNUSUAL = {"load": (1.0, 1.8), "variability": (0.03, 0.6), "timing": (-0.8, 0.9), "task_mix": (1.3, 8.0)}
+_VALIDATION_PROBLEMS = 12  # of each size
+
+
+class TrainingDays:
+    """Draws a round of days. Their ids, and the keys of generated problems, lie in none of the test streams."""
+
+    def __init__(self, problem: Problem | None, settings: dict[str, Any]) -> None:
+        self._problem, self._settings = problem, settings
+        for name in {"exploration", "trace_decay", "unusual_share"} & settings.keys():
+            check_number(name, settings[name], 0, 1)
+        for name in {
+            "noise",
+            "huber_delta",
+            "difference_weight",
+            "learning_rate",
+            "table_learning_rate",
+        } & settings.keys():
+            check_number(name, settings[name], 1e-9, 1e4)
+        if problem is None:
+            self._sizes = _checked_sizes("sizes", settings)
+            self.validation_problems = [
+                generate_problem(seed=seed, **size)
+                for size in _checked_sizes("validation_sizes", settings)
+                for seed in range(_VALIDATION_PROBLEMS)
+            ]
+        else:
+            _check_cells(*problem.shape)
+            self.validation_problems = [problem]
+
+    def draw(self, rng: np.random.Generator) -> tuple[Forecast, Array]:
+        """A stack of forecasts, and JSI [problem, hour, day, mirror, worker, place]."""
+        problems = self._generate(rng) if self._problem is None else arrays_of(self._problem)
+        days = (draw_days(ranges, _training_keys(rng, self._settings["days"])) for ranges in problems.ranges)
+        loads = [mirrored_loads(problems, index, demands).swapaxes(0, 1) for index, demands in enumerate(days)]
+        return Forecast(*(getattr(problems, name) for name in Forecast._fields)), np.array(loads)
+
+    def _generate(self, rng: np.random.Generator) -> ProblemArrays:
+        size = self._sizes[rng.integers(len(self._sizes))]
+        unusual = rng.random() < self._settings["unusual_share"]
+        knobs: dict[str, Any] = {
+            name: rng.uniform(*ends) for name, ends in _UNUSUAL.items() if unusual and rng.random() < 0.5
+        }
+        count = min(max(_PAIRS_IN_A_ROUND // (size["workers"] * size["tasks"]), 1), _MOST_PROBLEMS)
+        return arrays_from_keys(Recipe(**size, **knobs), _training_keys(rng, count))
+
+
+def mirrored_loads(problems: ProblemArrays, index: int, demands: Array, hour: int | slice = slice(None)) -> Array:
+    """JSI [day, hour, mirror, worker, place] for one problem's demands[day, hour, lift, demand], or for one `hour`.
+
+    The mirror image has each demand as far the other side of its range's middle, and is just as likely.
+    """
+    both = np.stack([demands, problems.ranges[index, hour].sum(axis=-1) - demands], axis=-3)
+    jsi = hourly_severity(Lifting(*(stack[index] for stack in Lifting.of(problems))), both).astype(np.float32)
+    return with_rest(jsi) if jsi.shape[-2] > jsi.shape[-1] else jsi
+
+
+def _training_keys(rng: np.random.Generator, count: int) -> Array:
+    return rng.integers(2**63, size=count, dtype=np.uint64) | TRAINING_BIT
+
+
+def _checked_sizes(name: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
+    keys = ("workers", "tasks", "hours", "skill_levels")
+    with located(name):
+        if not settings[name] or not all(isinstance(size, list) and len(size) == len(keys) for size in settings[name]):
+            raise InputError(f"it must be a list of [{', '.join(keys)}]")
+        sizes = [dict(zip(keys, size, strict=True)) for size in settings[name]]
+        for recipe in (Recipe(**size) for size in sizes):
+            _check_cells(recipe.hours, recipe.workers, recipe.tasks)
+    return sizes
+
+
+def _check_cells(hours: int, workers: int, tasks: int) -> None:
+    if hours * workers * tasks > MOST_CELLS:
+        raise InputError(
+            f"matching-q trains on up to {MOST_CELLS:,} hours × workers × tasks, and this is {hours} × {workers} × "
+            f"{tasks}; `matching-q@any` plays larger crews without training"
+        )
