@@ -13,7 +13,7 @@ ROOMS = {
     "rotation_env": "support ergonomics workplace days problems schedule observation engine rendering env vector "
     "wrappers policy __init__",
     "baselines": "search simple report yardsticks mip __init__",
-    "agents": "__init__ common vec_env stock generalist loading train",
+    "agents": "__init__ common vec_env stock generalist matching_q loading train",
     "eval": "__init__ statistics running presenting comparison live compare export_days staffing reproduce",
 }
 ORDER = [(package, room) for package, rooms in ROOMS.items() for room in rooms.split()]

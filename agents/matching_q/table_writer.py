@@ -17,7 +17,9 @@ from agents.matching_q.relaxation import relax
 from rotation_env import Forecast
 from rotation_env.ergonomics.injury import CLIFF_END, CLIFF_START
 
-_BINS, _BIN_WIDTH = 48, 0.02
+_BINS, _BIN_WIDTH = 56, 0.02
+# Tables go straight on past their ends. If an end were flat, a worker beyond it would be given every heavy task.
+_EDGE, _EDGE_COST = 0.42, 4.0
 _CELL_FEATURES, _LEAD_FEATURES, _TRAFFIC_FEATURES = 16, 8, 5
 _LAST_SOFTNESS, _CHOICE_SOFTNESS = 0.04, 0.01  # of the day's maximum and of a worker's choice, before learning
 _OUT_OF_REACH = 5.0  # the price of a task that the worker may not take
@@ -126,12 +128,12 @@ def _backwards(weights: dict[str, Any], cells: Cells, prices: Any, blur: Any, wo
     xp, gains, leads = library_of(prices), cells.frame.gains(), lead_grid(_BINS, _BIN_WIDTH, prices)
     worth = cells.worth[:, 0]
     value = _LAST_SOFTNESS * xp.log(1 - worth + worth * xp.exp(leads / _LAST_SOFTNESS)) / worth - leads
-    zero = xp.zeros_like(value)
+    zero, edges = xp.zeros_like(value), _EDGE_COST * relu(abs(leads) - _EDGE) ** 2
     seen, afters, choices = [zero] * (_LEAD_FEATURES - 3), [], []
     for hour in reversed(range(prices.shape[1])):
         features = xp.stack([5 * leads + zero, xp.tanh(15 * leads) + zero, xp.tanh(8 * value), *seen], axis=-1)
         hidden = relu(linear(weights, "lead", features) + worker[:, hour, :, None, 1:])
-        value = value + 0.03 * linear(weights, "out.value", relu(linear(weights, "hidden", hidden)))[..., 0]
+        value = value + edges + 0.03 * linear(weights, "out.value", relu(linear(weights, "hidden", hidden)))[..., 0]
 
         gain, spread, price = gains[:, hour], blur[:, hour], prices[:, hour, :, :, None]
         after = _blurred(value[:, :, None], gain, spread, _BINS)

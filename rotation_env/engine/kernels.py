@@ -295,8 +295,9 @@ def _show_forecast(problems: ProblemArrays, index: int, out: Array) -> None:
 
 @inline_kernel
 def _show_scaled(values: Array, scale: int, out: Array, at: int) -> int:
-    for index, value in enumerate(values.flat):
-        out[np.uint64(at + index)] = value * scale
+    target = out[at:]
+    for index in range(values.size):
+        target[index] = values.flat[index] * scale
     return at + values.size
 
 

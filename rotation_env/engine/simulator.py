@@ -23,6 +23,7 @@ from rotation_env.workplace.arrays import ProblemArrays, arrays_of
 
 DaySource = str | os.PathLike[str] | Scenarios
 
+_AT_ONCE = 1024  # generated problems; more would only fall out of the processor's cache
 _PLAYING = CompileWhenItPays(kernels.work_hour)
 
 
@@ -107,8 +108,10 @@ class Simulator:
             if not self._stream:
                 day[rows] %= np.uint64(len(self.state.recorded))
         if isinstance(self.source, Recipe):
-            for stack, drawn in zip(self.problems, arrays_from_keys(self.source, day[rows]), strict=True):
-                stack[rows] = drawn
+            marked = np.flatnonzero(rows)
+            for some in (marked[first : first + _AT_ONCE] for first in range(0, len(marked), _AT_ONCE)):
+                for stack, drawn in zip(self.problems, arrays_from_keys(self.source, day[some]), strict=True):
+                    stack[some] = drawn
         self._show(rows, True, outcome)
 
     def step(self, actions: Any, batch: tuple[int, ...]) -> tuple[StepOutput, int]:

@@ -19,7 +19,7 @@ WEIGHT, FREQUENCY, DISTANCE = range(3)
 
 
 @inline_kernel
-def frequency_factor(factors: Array, log_frequency: Any) -> Any:
+def frequency_factor(factors: Any, log_frequency: Any) -> Any:
     """What capacity is multiplied by, at the log of a task's total lifts a minute."""
     return factors[0] + log_frequency * (factors[1] + log_frequency * factors[2])
 

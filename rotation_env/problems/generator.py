@@ -14,8 +14,9 @@ from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_number, check_whole
 from rotation_env.support.random_bits import draw_uniforms
-from rotation_env.workplace.arrays import ProblemArrays, stack_problems
+from rotation_env.workplace.arrays import ProblemArrays, by_hour, moments_by_block, stack_problems
 from rotation_env.workplace.model import DEMAND_LIMITS, Block, Demand, Lift, Task, Worker, check_size
+from rotation_env.workplace.paces import even_paces
 
 # A knob that is not set is drawn from the first range; one that is set must lie in the second.
 _KNOBS = {
@@ -78,6 +79,11 @@ class Recipe:
         """How many lifts each task has."""
         return 2 - np.arange(self.tasks) % 2
 
+    @property
+    def block_of_hour(self) -> Array:
+        """Which part of the day each hour is in."""
+        return np.arange(self.hours) * _BLOCKS // self.hours
+
 
 class _Drafts(NamedTuple):
     """Generated problems. The first axis of every array counts them."""
@@ -87,7 +93,7 @@ class _Drafts(NamedTuple):
     worker_skill: Array  # [worker]
     task_skill: Array  # [task]
     heights: Array  # [lift]
-    ranges: Array  # [hour, lift, demand, (low, high)]
+    ranges: Array  # [block, lift, demand, (low, high)]
 
 
 class _KeyedRandom:
@@ -124,7 +130,7 @@ def problem_from_key(recipe: Recipe, key: int, name: str) -> Problem:
         for number, (gender, percentile, skill) in enumerate(crew, 1)
     ]
     lifts = (
-        Lift(HEIGHTS[height], *(_as_demand(draft.ranges[:, lift, demand]) for demand in range(3)))
+        Lift(HEIGHTS[height], *(_as_demand(draft.ranges[recipe.block_of_hour, lift, demand]) for demand in range(3)))
         for lift, height in enumerate(draft.heights)
     )
     tasks = [
@@ -155,10 +161,14 @@ def _draft(recipe: Recipe, keys: Array) -> _Drafts:
     drafts = _Drafts(*_crew(recipe, random), heights, ranges)
 
     # JSI is linear in the weights: scale them to the task mix, and then to the load.
-    natural_loads = _stack(recipe, drafts).mean.sum(axis=(1, 2))
+    strength, factors = _capacities(drafts)
+    first_lift, strain = np.concatenate([[0], np.cumsum(recipe.lifts)]), 1 / (recipe.hours * strength)
+    qualified = drafts.worker_skill[:, :, None] >= drafts.task_skill[:, None, :]
     weights = ranges[:, :, :, WEIGHT]
-    weights *= (task_loads / natural_loads)[:, None, task_of_lift, None]
-    weights *= (knobs["load"] / _stack(recipe, drafts).pace[:, -1])[:, None, None, None]
+    mean, _ = moments_by_block(ranges, heights, first_lift, strain, factors)
+    weights *= (task_loads / by_hour(mean, recipe.block_of_hour).sum(axis=(1, 2)))[:, None, task_of_lift, None]
+    mean, _ = moments_by_block(ranges, heights, first_lift, strain, factors)
+    weights *= (knobs["load"] / even_paces(mean, recipe.block_of_hour, qualified)[1][:, -1])[:, None, None, None]
     np.minimum(weights.round(1), DEMAND_LIMITS["weight"], out=weights)
     return drafts
 
@@ -192,32 +202,39 @@ def _lifts(
     first_height = random.below(len(HEIGHTS), recipe.tasks)[:, task_of_lift]
     heights = (first_height + is_second * (1 + random.below(len(HEIGHTS) - 1, lifts))) % len(HEIGHTS)
 
-    block = np.arange(recipe.hours) * _BLOCKS // recipe.hours
-    half = block // 2
-    weight = random.uniform(*_LIFT_FACTORS, 1, lifts) * random.uniform(*_BLOCK_FACTORS, _BLOCKS, lifts)[:, block]
+    half = np.arange(_BLOCKS) // 2
+    weight = random.uniform(*_LIFT_FACTORS, 1, lifts) * random.uniform(*_BLOCK_FACTORS, _BLOCKS, lifts)
     frequency = (_FREQUENCY[0] + _FREQUENCY[1] * heaviness) * random.uniform(*_FREQUENCY_FACTORS, 2, lifts)[:, half]
     frequency /= recipe.lifts[task_of_lift]
     distance = (_DISTANCE[0] + _DISTANCE[1] * heaviness) * random.uniform(*_DISTANCE_FACTORS, 2, lifts)[:, half]
-    middle = np.stack([weight, frequency, distance], axis=-1)
-
-    by_hour = np.array(recipe.timing)[block] if _is_list(recipe.timing) else 1 + timing[:, None] * (1 - 2 * half)
-    spread = np.minimum(variability[:, None] * by_hour, _MOST_VARIABILITY)
-    half_width = spread[:, :, None, None] * _HALF_WIDTHS * middle
-    ranges = np.stack([middle - half_width, middle + half_width], axis=-1)
-    ranges[:, :, :, 1:] = ranges[:, :, :, 1:].round(1)
+    by_block = np.array(recipe.timing) if _is_list(recipe.timing) else 1 + timing[:, None] * (1 - 2 * half)
+    spread = np.asfortranarray(np.minimum(variability[:, None] * by_block, _MOST_VARIABILITY))[:, :, None]
+    ranges = np.moveaxis(np.empty((_BLOCKS, lifts, len(_HALF_WIDTHS), 2, len(heights))), -1, 0)  # as kernels read it
+    for demand, middle in enumerate([weight, frequency, distance]):
+        half_width = spread * _HALF_WIDTHS[demand] * middle
+        for end, value in enumerate([middle - half_width, middle + half_width]):
+            ranges[..., demand, end] = value if demand == WEIGHT else value.round(1)  # weights are scaled first
     return heights, ranges
 
 
 def _stack(recipe: Recipe, drafts: _Drafts) -> ProblemArrays:
-    strength, factors = _capacity_tables()
+    strength, factors = _capacities(drafts)
     return stack_problems(
         ranges=drafts.ranges,
         heights=drafts.heights,
         lifts=recipe.lifts,
-        strength=strength[drafts.gender, drafts.percentile - 1],
-        factors=factors[drafts.gender],
+        strength=strength,
+        factors=factors,
         skills=(drafts.worker_skill, drafts.task_skill),
+        block_of_hour=recipe.block_of_hour,
     )
+
+
+def _capacities(drafts: _Drafts) -> tuple[Array, Array]:
+    """Strength [problem, worker, height] and factors [problem, worker, 5]."""
+    strength, factors = _capacity_tables()
+    rows = drafts.gender * strength.shape[1] + drafts.percentile - 1
+    return strength.reshape(-1, len(HEIGHTS)).take(rows, axis=0), factors.take(drafts.gender, axis=0)
 
 
 @cache

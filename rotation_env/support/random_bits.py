@@ -51,5 +51,5 @@ def random_state(seed: int) -> Array:
 def draw_uniforms(keys: Array, purpose: int, count: int) -> Array:
     """[key, count] uniforms, unrelated to those of another `purpose` and to the demands of day `key`."""
     states = mix_each(mix_each(keys) ^ mix_each(np.array([purpose + 1])))
-    bits = mix_each(states[:, None] + np.arange(1, count + 1, dtype=np.uint64) * STRIDE)
-    return (bits >> np.uint64(11)).view(np.int64) * 2.0**-53
+    bits = mix_each(states + np.arange(1, count + 1, dtype=np.uint64)[:, None] * STRIDE)
+    return ((bits >> np.uint64(11)).view(np.int64) * 2.0**-53).T  # NumPy is fastest along the keys, which are many

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_env.ergonomics.capacity import HEIGHTS
-from rotation_env.ergonomics.moments import jsi_moments
+from rotation_env.ergonomics.moments import stacked_moments
 from rotation_env.ergonomics.severity import Lifting, hourly_severity
 from rotation_env.support import Array
-from rotation_env.support.compiled import CompileWhenItPays, copy_into, interpreted, kernel
 from rotation_env.workplace.model import Workplace
-from rotation_env.workplace.pricing import even_pace
+from rotation_env.workplace.paces import even_paces
 
 
 class Forecast(NamedTuple):
@@ -46,17 +45,48 @@ class ProblemArrays(NamedTuple):
 
 
 def stack_problems(
-    *, ranges: Array, heights: Array, lifts: Array, strength: Array, factors: Array, skills: tuple[Array, Array]
+    *,
+    ranges: Array,
+    heights: Array,
+    lifts: Array,
+    strength: Array,
+    factors: Array,
+    skills: tuple[Array, Array],
+    block_of_hour: Array | None = None,
 ) -> ProblemArrays:
-    """Complete a stack from its givens: lifts[task] counts, strength in kg, and (worker, task) skills."""
-    worker_skill, task_skill = skills
-    first_lift = np.tile(np.concatenate([[0], np.cumsum(lifts)]), (len(ranges), 1))
-    strain = 1 / (ranges.shape[1] * strength)
-    qualified = worker_skill[:, :, None] >= task_skill[:, None, :]
-    ranges, heights = np.ascontiguousarray(ranges), np.ascontiguousarray(heights, np.uint8)
-    forecasts = _forecasts(Lifting(strain, factors, heights, first_lift), ranges, qualified)
-    worker_order, task_order = (np.argsort(-skill, kind="stable") for skill in skills)
-    return ProblemArrays(ranges, heights, first_lift, strain, factors, worker_order, task_order, *forecasts)
+    """Complete a stack from its givens: lifts[task] counts, strength in kg, and (worker, task) skills.
+
+    With `block_of_hour` [hour], the second axis of `ranges` counts blocks of hours that are alike.
+    """
+    blocks = np.arange(ranges.shape[1]) if block_of_hour is None else block_of_hour
+    first_lift, strain = np.concatenate([[0], np.cumsum(lifts)]), 1 / (len(blocks) * strength)
+    qualified = skills[0][:, :, None] >= skills[1][:, None, :]
+    mean, spread = moments_by_block(ranges, heights, first_lift, strain, factors)
+    arrays = ProblemArrays(
+        by_hour(np.moveaxis(ranges, 0, -1), blocks),
+        heights.astype(np.uint8),
+        np.tile(first_lift, (len(ranges), 1)),
+        strain,
+        factors,
+        *(np.argsort(-skill, kind="stable") for skill in skills),
+        by_hour(mean, blocks),
+        by_hour(spread, blocks),
+        qualified,
+        *even_paces(mean, blocks, qualified),
+    )
+    return ProblemArrays(*map(np.ascontiguousarray, arrays))
+
+
+def moments_by_block(ranges: Array, heights: Array, first_lift: Array, strain: Array, factors: Array) -> Array:
+    """[(mean, spread), block, worker, task, problem], from a stack's fields with blocks in place of hours."""
+    problems, workers = np.arange(len(strain)), np.arange(strain.shape[1])[:, None, None]
+    strain = strain.take((problems * len(workers) + workers) * strain.shape[2] + heights.T)  # [worker, lift, problem]
+    return stacked_moments(np.moveaxis(ranges, 0, -1), strain, np.moveaxis(factors, 0, -1), first_lift)
+
+
+def by_hour(values: Array, block_of_hour: Array) -> Array:
+    """[block, ..., problem] to [problem, hour, ...]."""
+    return np.ascontiguousarray(np.moveaxis(values, -1, 0)).take(block_of_hour, axis=1)
 
 
 @lru_cache(maxsize=16)
@@ -79,30 +109,3 @@ def jsi_of(problem: Workplace, demands: Array) -> Array:
     if demands.shape[-2:] != arrays.ranges.shape[2:4]:
         raise ValueError(f"demands must end in the shape {arrays.ranges.shape[2:4]}; got {demands.shape}")
     return hourly_severity(Lifting(*(stack[0] for stack in Lifting.of(arrays))), np.asarray(demands, np.float64))
-
-
-def _forecasts(liftings: Lifting, ranges: Array, qualified: Array) -> Forecast:
-    """A stack of them."""
-    (count, workers, tasks), (hours, lifts) = qualified.shape, ranges.shape[1:3]
-    mean, spread = np.empty((2, count, hours, workers, tasks))
-    forecasts = Forecast(mean, spread, qualified, np.empty((count, workers)), np.empty((count, hours + 1)))
-    plain_seconds = count * (2e-5 * hours * workers * lifts + 2e-6 * (40 + hours) * workers * tasks * tasks)
-    fill = _forecast_each if _FORECASTING.pays_for(plain_seconds) else interpreted(_forecast_each)
-    with np.errstate(all="ignore"):  # as in a kernel
-        fill(liftings, ranges, forecasts)
-    return forecasts
-
-
-@kernel
-def _forecast_each(liftings: Lifting, ranges: Array, forecasts: Forecast) -> None:
-    strain, factors, heights, first_lift = liftings
-    for index in range(len(ranges)):
-        moments = jsi_moments(Lifting(strain[index], factors[index], heights[index], first_lift[index]), ranges[index])
-        prices, pace = even_pace(moments[0], forecasts.qualified[index])
-        copy_into(moments[0], forecasts.mean[index])
-        copy_into(moments[1], forecasts.spread[index])
-        copy_into(prices, forecasts.prices[index])
-        copy_into(pace, forecasts.pace[index])
-
-
-_FORECASTING = CompileWhenItPays(_forecast_each)

@@ -13,7 +13,7 @@ from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, kernel
 from rotation_env.support.matching import match_priced, new_matcher
 
-_PACE_ROUNDS = 40
+PACE_ROUNDS = 40
 _FIRST_STEP, _LAST_STEP = 0.2, 0.002
 
 
@@ -70,13 +70,24 @@ def price_workers(loads: Array, qualified: Array, carried: Array, rounds: int) -
             best_bound = bound
             for worker in range(workers):
                 best_prices[worker] = prices[worker]
-        step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (round_ / rounds)
+        step = step_size(round_, rounds)
         for worker in range(workers):
-            excess = min(totals[worker] / max(bound, 1e-300) - 1, 2.0)
-            direction[worker] = 0.5 * direction[worker] + excess  # momentum damps the zigzag
+            direction[worker] = next_direction(direction[worker], totals[worker], bound)
             prices[worker] *= math.exp(step * direction[worker])
         _scale_to_one(prices)
     return best_prices, best_bound
+
+
+@inline_kernel
+def step_size(round_: int, rounds: int) -> float:
+    """Of the ascent, in log prices. It falls from round to round."""
+    return _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (round_ / rounds)
+
+
+@inline_kernel
+def next_direction(direction: float, load: float, bound: float) -> float:
+    """A worker whose load is above the bound becomes dearer. Momentum damps the zigzag."""
+    return 0.5 * direction + min(load / max(bound, 1e-300) - 1, 2.0)
 
 
 @kernel
@@ -88,7 +99,7 @@ def even_pace(mean: Array, qualified: Array) -> tuple[Array, Array]:
         for worker in range(workers):
             for task in range(tasks):
                 whole_day[0, worker, task] += mean[hour, worker, task]
-    prices, _ = price_workers(whole_day, qualified, np.zeros(workers), _PACE_ROUNDS)
+    prices, _ = price_workers(whole_day, qualified, np.zeros(workers), PACE_ROUNDS)
     matcher = new_matcher(workers, tasks)
     pace = np.zeros(hours + 1)
     for hour in range(hours):

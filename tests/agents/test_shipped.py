@@ -17,9 +17,15 @@ from rotation_env import InputError, JobRotationEnv, Scenarios, generate_problem
 from scripts.train_shipped import PROBLEMS
 from tests.helpers import play, worst_days
 
+STOCK = ("ppo", "maskable-ppo", "dqn")
+
 
 def test_shipped_weights_are_small_and_say_how_they_were_made():
-    names = ["generalist", *(f"{agent}-{problem}" for agent, problems in PROBLEMS.items() for problem in problems)]
+    names = [
+        "generalist",
+        "matching-q-any",
+        *(f"{agent}-{problem}" for agent, problems in PROBLEMS.items() for problem in problems),
+    ]
     assert sorted(folder.name for folder in SHIPPED_FOLDER.iterdir()) == sorted(names)
     assert sum(path.stat().st_size for path in SHIPPED_FOLDER.glob("*/*")) < 10**7
     for name in names:
@@ -29,7 +35,7 @@ def test_shipped_weights_are_small_and_say_how_they_were_made():
         assert card.steps > 0
 
 
-@pytest.mark.parametrize(("agent", "problem"), [(agent, name) for agent, names in PROBLEMS.items() for name in names])
+@pytest.mark.parametrize(("agent", "problem"), [(agent, name) for agent in STOCK for name in PROBLEMS[agent]])
 def test_shipped_agents_score_what_their_card_says(agent, problem):
     policy, card = load_agent(agent, problem), load_checkpoint(SHIPPED_FOLDER / f"{agent}-{problem}")[0]
     env = gym.make_vec("JobRotation-v0", 2000, problem=problem, actions=policy.actions, days="validation")

@@ -118,7 +118,7 @@ def test_a_mistake_is_one_line_and_status_2(workspace):
 
 def test_without_torch_the_agents_play_and_training_names_the_remedy(workspace):
     (workspace / "torch.py").write_text("raise ModuleNotFoundError(\"No module named 'torch'\")")
-    agents = ["ppo", "maskable-ppo", "dqn", "generalist"]
+    agents = ["ppo", "maskable-ppo", "dqn", "generalist", "matching-q", "matching-q@any", "matching-q@search"]
     done = python(
         "-m", "eval.compare", "--problems", "lifting-1", "--scenarios", "2", "--policies", *agents, cwd=workspace
     )
