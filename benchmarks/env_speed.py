@@ -87,8 +87,8 @@ def against_peers() -> Iterator[Row]:
         f"{large / small:.1f} × the time of 4×4",
     )
 
-    (drawn,) = race(vector(16, "RandomJobRotation-v0"), rounds=3)
-    yield "1,024 random 4×4 envs", f"{16 * ENVS / drawn:,.0f} steps/s", ""
+    fixed, drawn = race(vector(64), vector(64, "RandomJobRotation-v0"))
+    yield "1,024 random 4×4 envs", f"{64 * ENVS / drawn:,.0f} steps/s", f"{drawn / fixed:.1f} × the time of lifting-1"
 
 
 def share_of_ppo() -> Row:

@@ -1,4 +1,4 @@
-"""The yardsticks and the generalist beside their peers, on fresh days. About 10 minutes."""
+"""The yardsticks and the agents beside their peers, on fresh days. About 10 minutes."""
 
 import sys
 from collections.abc import Iterator
@@ -16,9 +16,9 @@ from baselines.yardsticks.optimal import Optimal
 from benchmarks.timing import output_of, race, seconds_of, use_one_core
 from eval.presenting.tables import Table
 from eval.statistics.intervals import estimate
-from rotation_env import LIFTING_PROBLEMS, JobRotationEnv, generate_problem, load_problem, play_day, play_days
+from rotation_env import LIFTING_PROBLEMS, JobRotationEnv, Policy, generate_problem, load_problem, play_day, play_days
 
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 _SOLVE = """
 import time, rotation_env
 from baselines.yardsticks.optimal import Optimal
@@ -31,11 +31,11 @@ print(time.process_time() - started, peak_mebibytes())
 
 def optimal() -> Iterator[Row]:
     seconds, memory = map(float, output_of(_SOLVE).split())
-    yield "optimal: solving lifting-1", f"{seconds:.1f} s, {memory:.0f} MiB", "under 15 s and 2 GB"
+    yield "optimal: solving lifting-1", f"{seconds:.1f} s, {memory:.0f} MiB"
     env = JobRotationEnv("lifting-1", days="fresh")
     policies = (Optimal(env.problem, fineness=fineness) for fineness in (1.0, 1.5))
     usual, finer = (np.array([play_day(env, policy, day).max_lost_days for day in range(5000)]) for policy in policies)
-    yield ("optimal: a grid 1.5 times as fine, 5,000 days", f"{estimate(finer - usual):+.3f} lost days", "within 0.15")
+    yield ("optimal: a grid 1.5 times as fine, 5,000 days", f"{estimate(finer - usual):+.3f} lost days")
 
 
 def hindsight() -> Iterator[Row]:
@@ -54,7 +54,6 @@ def hindsight() -> Iterator[Row]:
             f"hindsight at {size}, beside mip with 30 s, {len(found)} days",
             f"{1000 * seconds:.0f} ms against {mip_seconds:.1f} s ({mip_seconds / seconds:.0f} × faster); "
             f"JSI {excess:+.3%}; proven {proven:.0%} against {mip_proven:.0%}",
-            "50 × faster" if size == "4×4" else "as good, in about 100 ms",
         )
     large = [generate_problem(40, 40, seed=seed).scenarios(1, "fresh").jsi[0] for seed in range(3)]
     gaps: list[float] = []
@@ -62,38 +61,40 @@ def hindsight() -> Iterator[Row]:
     yield (
         "hindsight at 40×40, 3 problems",
         f"at most {max(gaps):.2%} above its bound, in {seconds:.1f} s",
-        "1% in 5 s",
     )
 
 
 def planners() -> Iterator[Row]:
-    for name in ("lifting-1", "lifting-9"):
-        lookahead, generalist = _decision_seconds(name)
-        yield f"lookahead on {name}", f"{1000 * lookahead:.2f} ms a decision", "under 10 ms at 8×8"
-        yield (
-            f"generalist on {name}, 256 days batched",
-            f"{1000 * generalist:.2f} ms, {lookahead / generalist:.1f} × faster",
-            "5 × faster",
-        )
+    for problem in ("lifting-1", "lifting-9"):
+        seconds = _decision_seconds(problem)
+        for name, each in seconds.items():
+            yield (
+                f"{name} on {problem}",
+                f"{1000 * each:.3f} ms a decision, {each / seconds['lookahead']:.3g} × lookahead's time",
+            )
 
 
-def _decision_seconds(problem: str, one_by_one: int = 32, batched: int = 256) -> tuple[float, float]:
-    env, lookahead = JobRotationEnv(problem, days="fresh"), make_policy("lookahead", problem)
-    envs, generalist = (
+def _decision_seconds(problem: str, one_by_one: int = 16, batched: int = 256) -> dict[str, float]:
+    env, envs = (
+        JobRotationEnv(problem, days="fresh"),
         gym.make_vec("JobRotation-v0", batched, problem=problem, days="fresh"),
-        load_agent("generalist", problem),
     )
 
-    slow, fast = race(
-        lambda: [play_day(env, lookahead, day) for day in range(one_by_one)],
-        lambda: play_days(envs, generalist),
-        rounds=3,
-    )
-    return slow / one_by_one / env.problem.hours, fast / batched / env.problem.hours
+    def singly(policy: Policy) -> None:
+        for day in range(one_by_one):
+            play_day(env, policy, day)
+
+    works: dict[str, tuple[Any, int]] = {"lookahead": (partial(singly, make_policy("lookahead", problem)), one_by_one)}
+    for name in ("matching-q@search", "matching-q"):
+        works[name] = partial(singly, load_agent(name, problem)), one_by_one
+    for name in ("matching-q", "matching-q@any", "generalist"):
+        works[f"{name}, {batched} days batched,"] = partial(play_days, envs, load_agent(name, problem)), batched
+    times = race(*(work for work, _ in works.values()), rounds=3)
+    return {name: time / days / env.problem.hours for (name, (_, days)), time in zip(works.items(), times, strict=True)}
 
 
 if __name__ == "__main__":
     use_one_core()
     parts = {"optimal": optimal, "hindsight": hindsight, "planners": planners}
     rows: list[Any] = [row for name in sys.argv[1:] or parts for row in parts[name]()]
-    print(Table("Policies on one core", dict.fromkeys(("case", "measured", "target"), ""), rows).markdown())
+    print(Table("Policies on one core", dict.fromkeys(("case", "measured"), ""), rows).markdown())

@@ -1,0 +1,80 @@
+"""`matching-q` beside the planners, on 2,000 fresh days. About an hour on one core.
+
+Name the parts to run, or none for all. `seeds` needs the runs of `scripts.train_shipped`. Finished rows are
+kept in `results-learning`.
+"""
+
+import sys
+from pathlib import Path
+
+from agents.loading import ANY_CREW, UNTRAINED_SEARCH
+from benchmarks.timing import use_one_core
+from eval import Comparison
+from eval.presenting.tables import Table
+from eval.statistics.intervals import Estimate, estimate
+from rotation_env import GENERATED_PROBLEMS
+from rotation_env.support import Array
+from scripts.train_shipped import CLIFF_PROBLEMS, OTHER_LIFTING_PROBLEMS
+
+DAYS = 2000
+SMALL_CLIFF_PROBLEMS = CLIFF_PROBLEMS[:3]
+
+
+def lost_days(policy: str, problem: str, days: str = "fresh") -> Array:
+    """[seed, day]. A folder of runs gives a row for each."""
+    folder = Path("results-learning", days, problem, policy.split("/")[0])
+    results = Comparison([problem], [policy], scenarios=DAYS, days=days).run(folder, report=False)
+    if results.failures:
+        raise RuntimeError("\n".join(results.failures))
+    (series,) = results.series(problem).values()
+    return series.scores["max_lost_days"]
+
+
+def against(reference: str, policy: str, problem: str) -> Estimate:
+    return estimate(lost_days(policy, problem) - lost_days(reference, problem))
+
+
+def seeds() -> list[Table]:
+    columns = {"problem": "", "against": ""} | dict.fromkeys(
+        ("seed 0", "seed 1", "seed 2", "mean of the seeds"), "+.2f"
+    )
+    table = Table(f"matching-q's lost days beside a planner's, on {DAYS:,} fresh days", columns)
+    for problem in CLIFF_PROBLEMS + OTHER_LIFTING_PROBLEMS:
+        reference = "lookahead" if problem in CLIFF_PROBLEMS else "recourse"
+        differences = lost_days(f"runs/matching-q/{problem}", problem) - lost_days(reference, problem)
+        table.rows.append([problem, reference, *map(estimate, differences), estimate(differences)])
+    return [table]
+
+
+def search() -> list[Table]:
+    columns = {"policy": "", "against": ""} | dict.fromkeys(CLIFF_PROBLEMS, "+.2f")
+    table = Table(f"The search, on {DAYS:,} fresh days", columns)
+    for policy, reference in [
+        ("matching-q@search", "optimal"),
+        ("matching-q@search", "lookahead"),
+        ("matching-q@search", "matching-q"),
+        (UNTRAINED_SEARCH, "matching-q@search"),
+    ]:
+        problems = SMALL_CLIFF_PROBLEMS if reference == "optimal" else CLIFF_PROBLEMS
+        cells = [against(reference, policy, name) if name in problems else None for name in CLIFF_PROBLEMS]
+        table.rows.append([policy, reference, *cells])
+    return [table]
+
+
+def any_crew() -> list[Table]:
+    cliff = Table(f"{ANY_CREW}, on {DAYS:,} fresh days", {"against": ""} | dict.fromkeys(CLIFF_PROBLEMS, "+.2f"))
+    cliff.rows = [
+        [other, *(against(other, ANY_CREW, name) for name in CLIFF_PROBLEMS)] for other in ("recourse", "lookahead")
+    ]
+    columns = {"problem": "", "recourse": ".2f", ANY_CREW: "+.2f", "matching-q": "+.2f"}
+    generated = Table(f"Beside recourse on the generated test set, on {DAYS:,} fresh days", columns)
+    for name in GENERATED_PROBLEMS:
+        differences = (against("recourse", policy, name) for policy in (ANY_CREW, "matching-q"))
+        generated.rows.append([name, lost_days("recourse", name).mean(), *differences])
+    return [cliff, generated]
+
+
+if __name__ == "__main__":
+    use_one_core()
+    parts = {"seeds": seeds, "search": search, "any": any_crew}
+    print("\n\n".join(table.markdown() for name in sys.argv[1:] or parts for table in parts[name]()))
