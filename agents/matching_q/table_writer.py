@@ -18,8 +18,6 @@ from rotation_env import Forecast
 from rotation_env.ergonomics.injury import CLIFF_END, CLIFF_START
 
 _BINS, _BIN_WIDTH = 56, 0.02
-# Tables go straight on past their ends. If an end were flat, a worker beyond it would be given every heavy task.
-_EDGE, _EDGE_COST = 0.42, 4.0
 _CELL_FEATURES, _LEAD_FEATURES, _TRAFFIC_FEATURES = 16, 8, 5
 _LAST_SOFTNESS, _CHOICE_SOFTNESS = 0.04, 0.01  # of the day's maximum and of a worker's choice, before learning
 _OUT_OF_REACH = 5.0  # the price of a task that the worker may not take
@@ -99,7 +97,7 @@ class TableWriter:
             cells.worth[..., None] * (after + 0.02 * cell[..., 2:])
             + (frame.prices[:, None, :, None] * gains)[..., None]
         )
-        tables = xp.swapaxes(tables, -1, -2)
+        tables = xp.swapaxes(_with_ends(tables, frame.prices[:, None, :, None, None], 1.0), -1, -2)
         hour = linear(weights, "out.hour", by_worker.mean(axis=2))
         offset = frame.pace[:, -1:] - frame.pace[:, :-1] + 0.05 * frame.unit[:, None] * hour[..., 0]
         scale = frame.common_spread((cells.shares * frame.spread**2).sum(axis=-1)) * xp.exp(xp.tanh(hour[..., 1]))
@@ -128,15 +126,15 @@ def _backwards(weights: dict[str, Any], cells: Cells, prices: Any, blur: Any, wo
     xp, gains, leads = library_of(prices), cells.frame.gains(), lead_grid(_BINS, _BIN_WIDTH, prices)
     worth = cells.worth[:, 0]
     value = _LAST_SOFTNESS * xp.log(1 - worth + worth * xp.exp(leads / _LAST_SOFTNESS)) / worth - leads
-    zero, edges = xp.zeros_like(value), _EDGE_COST * relu(abs(leads) - _EDGE) ** 2
+    zero, price_of_lead = xp.zeros_like(value), cells.frame.prices[..., None]
     seen, afters, choices = [zero] * (_LEAD_FEATURES - 3), [], []
     for hour in reversed(range(prices.shape[1])):
         features = xp.stack([5 * leads + zero, xp.tanh(15 * leads) + zero, xp.tanh(8 * value), *seen], axis=-1)
         hidden = relu(linear(weights, "lead", features) + worker[:, hour, :, None, 1:])
-        value = value + edges + 0.03 * linear(weights, "out.value", relu(linear(weights, "hidden", hidden)))[..., 0]
+        value = value + 0.03 * linear(weights, "out.value", relu(linear(weights, "hidden", hidden)))[..., 0]
 
         gain, spread, price = gains[:, hour], blur[:, hour], prices[:, hour, :, :, None]
-        after = _blurred(value[:, :, None], gain, spread, _BINS)
+        after = _blurred(_with_ends(value, price_of_lead, worth)[:, :, None], gain, spread, _BINS)
         softness = _CHOICE_SOFTNESS * xp.exp(2 * xp.tanh(worker[:, hour, :, :1, None]))
         merit = -(after + price) / softness
         best, broad = log_sum_exp(merit, 2), 4 * log_sum_exp(merit / 4, 2)
@@ -170,6 +168,16 @@ def _forwards(cells: Cells, choices: list[Any], blur: Any) -> tuple[Any, Any]:
     crowding, by_others = xp.log((demand + 0.1) / (supply + 0.1)), (demand - use) - (supply - cells.shares)
     features = [2 * use, crowding + zero, by_others.clip(-3, 3), 10 * mean + zero, 10 * spread + zero]
     return xp.stack(features, axis=-1), crowding
+
+
+def _with_ends(curves: Any, price: Any, worth: Any) -> Any:
+    """One more bin at each end, whose slope holds for all leads beyond it.
+
+    Far behind, a worker's lead no longer counts, and far ahead it alone counts. If these slopes were
+    learnt, a flat one would make it free to give one worker every heavy task.
+    """
+    behind, ahead = curves[..., :1] + _BIN_WIDTH * price / worth, curves[..., -1:] + _BIN_WIDTH * (1 - price) / worth
+    return library_of(curves).concatenate([behind, curves, ahead], axis=-1)
 
 
 def _blurred(curves: Any, gain: Any, spread: Any, bins: int) -> Any:
