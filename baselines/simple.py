@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from baselines.search.day_by_day import DayByDay
 from rotation_env import ObservationLayout, Problem, declare
 from rotation_env.support import Array
 
@@ -26,7 +27,7 @@ def random_assignment(qualified: Array, rng: np.random.Generator) -> Array:
     return assignment
 
 
-class ScheduledPolicy:
+class ScheduledPolicy(DayByDay):
     """Plays the same schedule[hour, task] every day."""
 
     information = "historical"
@@ -35,9 +36,9 @@ class ScheduledPolicy:
         self.schedule = schedule
         self._layout = ObservationLayout.of(problem, self.information)
 
-    def __call__(self, observation: Array) -> Array:
+    def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
-        return self.schedule[self._layout.split(observation).hour].copy()
+        return self.schedule[min(self._layout.split(observation).hour, len(self.schedule) - 1)].copy()
 
 
 @declare("historical")
@@ -55,7 +56,7 @@ def cyclic(problem: Problem) -> ScheduledPolicy:
     return ScheduledPolicy(problem, np.array([closest_legal(row, problem.qualified) for row in wanted]))
 
 
-class RandomPolicy:
+class RandomPolicy(DayByDay):
     """A legal assignment by chance, each hour."""
 
     information = "historical"
@@ -66,8 +67,9 @@ class RandomPolicy:
 
     def reset(self, seed: int) -> None:
         """Begin a day."""
+        super().reset(seed)
         self._rng = np.random.default_rng(seed)
 
-    def __call__(self, observation: Array) -> Array:
+    def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
         return random_assignment(self._qualified, self._rng)

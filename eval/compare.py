@@ -24,7 +24,7 @@ def main(arguments: list[str]) -> int:
         nargs="+",
         metavar="NAME",
         default=DEFAULT_POLICIES,
-        help=f"{', '.join([*BASELINES, *LEARNED])}; a folder from agents.train; module:name; or LABEL=A,B,C "
+        help=f"{', '.join([*BASELINES, *LEARNED])}; a folder from agents.train; module:name; sb3:PATH; or LABEL=A,B,C "
         "for training seeds of one agent (default: all but static, the MIPs and the @ variants)",
     )
     parser.add_argument("--scenarios", type=int, metavar="N", help="default: 100, or all recorded days")
@@ -59,6 +59,7 @@ def main(arguments: list[str]) -> int:
         folder, jobs=options.jobs, scheduler=options.scheduler, overwrite=options.overwrite, command=command
     )
     print(summary_text(results))
+    print(f"Played {results.rows - results.kept} rows, and kept {results.kept} that were already stored.")
     print(f"Wrote results.csv, report.html, tables.md, tables.tex and lost-days.png in {folder}")
     for failure in results.failures:
         print(failure, file=sys.stderr)

@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from baselines import DEFAULT_TIME_LIMIT
-from eval.running.entrants import Entrant, Learned
+from eval.running.entrants import Entrant, Learned, Saved
 from eval.running.jobs import Job, split_scenarios
 from eval.running.names import DEFAULT_POLICIES, resolve
 from eval.running.packages import versions
@@ -29,12 +29,13 @@ from rotation_env import (
     load_problem,
 )
 from rotation_env.problems.problem_file import ProblemSource
-from rotation_env.support.errors import check_choice, check_number, check_whole
+from rotation_env.support.errors import check_choice, check_number, check_whole, located, shown
 from rotation_env.support.files import claimed
 from rotation_env.support.waiting import waiting
 
 PROTOCOL_SCENARIOS = 100
 MAX_SCENARIOS = 1_000_000
+_FORECASTERS = ("robust", "static", "recourse", "optimal", "lookahead")
 
 
 class Comparison:
@@ -44,7 +45,7 @@ class Comparison:
         problems: names, paths or `Problem`s.
         policies: as on the command line.
         scenarios: by default 100, or all recorded days.
-        days: one of `DAY_STREAMS`, or the path of a CSV file of recorded days.
+        days: one of `DAY_STREAMS`, or recorded days, as the path of a CSV file or a `Scenarios`.
     """
 
     def __init__(
@@ -53,20 +54,21 @@ class Comparison:
         policies: Sequence[str | os.PathLike[str] | Entrant] = DEFAULT_POLICIES,
         *,
         scenarios: int | None = None,
-        days: str | os.PathLike[str] = "protocol",
+        days: str | os.PathLike[str] | Scenarios = "protocol",
         objective: str = "max",
         time_limit: float = DEFAULT_TIME_LIMIT,
     ) -> None:
         self._objective = check_choice("objective", objective, OBJECTIVES)
         self._time_limit = check_number("the time limit", time_limit, 1e-9, 1e7)
         self._problems = _load_distinct([problems] if isinstance(problems, str | os.PathLike | Problem) else problems)
-        self._recorded = {} if days in DAY_STREAMS else _load_recorded(self._problems, Path(days))
-        self._days = Path(days).name
+        self._recorded = {} if isinstance(days, str) and days in DAY_STREAMS else _load_recorded(self._problems, days)
+        self._days = f"Scenarios({days.source})" if isinstance(days, Scenarios) else Path(days).name
         held = min(map(len, self._recorded.values()), default=None)
         wanted = (held or PROTOCOL_SCENARIOS) if scenarios is None else scenarios
         self._scenarios = check_whole("the number of scenarios", wanted, 1, held or MAX_SCENARIOS)
         self._entrants = resolve([policies] if isinstance(policies, str) else policies)
         self._pairs, self._notes = _pair_up(self._problems, self._entrants)
+        self._notes += _distribution_notes(self._entrants) if self._recorded else []
 
     def run(
         self,
@@ -83,7 +85,7 @@ class Comparison:
         with runner_for(jobs, scheduler) as run_jobs, claimed(folder):
             provenance = {"command": command, "versions": versions(), "training_seeds": self._training_seeds()}
             store = Store.open(folder, self._description() | provenance, overwrite)
-            store.results.notes = self._notes
+            store.results.notes, store.results.kept = self._notes, store.results.rows
             failed: set[tuple[str, str]] = set()
             self._collect(run_jobs(self._jobs(store.results, failed)), store, failed)
             store.finish()
@@ -118,14 +120,14 @@ class Comparison:
 
     def _jobs(self, results: Results, failed: set[tuple[str, str]]) -> Iterator[Job]:
         for problem, entrant in self._pairs:
-            for scenarios in split_scenarios(self._scenarios, entrant.name):
+            for scenarios in split_scenarios(self._scenarios, entrant.name, entrant.batched):
                 span = slice(scenarios.start, scenarios.stop)
                 if (problem.name, entrant.name) not in failed and not results.has(problem.name, entrant.name, span):
                     recorded = self._recorded[problem.name].demands[span] if self._recorded else None
                     yield Job(problem, entrant, scenarios, self._days, recorded, self._objective, self._time_limit)
 
     def _collect(self, finished: Finished, store: Store, failed: set[tuple[str, str]]) -> None:
-        done = sum(int(scores["played"].sum()) for scores in store.results.scores.values())
+        done = store.results.kept
         with (
             closing(finished),
             tqdm(total=len(self._pairs) * self._scenarios, initial=done, unit="day", mininterval=0.5) as bar,
@@ -133,6 +135,7 @@ class Comparison:
             for job, result in finished:
                 pair = job.problem.name, job.entrant.name
                 bar.set_description(" ".join(pair)[:40], refresh=False)
+                store.note_reads(job.entrant.name, result.reads or {})
                 bar.update(store.append(result.rows))
                 if result.failure and pair not in failed:
                     failed.add(pair)
@@ -152,7 +155,22 @@ def _load_distinct(sources: Sequence[ProblemSource]) -> list[Problem]:
     return list(problems.values())
 
 
-def _load_recorded(problems: list[Problem], path: Path) -> dict[str, Scenarios]:
+def _distribution_notes(entrants: list[Entrant]) -> list[str]:
+    names = [each.name for each in entrants if isinstance(each, Learned) or each.name.partition("@")[0] in _FORECASTERS]
+    note = (
+        f"on recorded days {', '.join(names)} still assume{'s' * (len(names) == 1)} the problem's own distribution, "
+        "with independent hours. On days that differ from it, even optimal can be beaten"
+    )
+    return [note] if names else []
+
+
+def _load_recorded(problems: list[Problem], days: str | os.PathLike[str] | Scenarios) -> dict[str, Scenarios]:
+    if isinstance(days, Scenarios):
+        with located("days"):
+            return {problem.name: Scenarios(problem, days.demands, days.source) for problem in problems}
+    if not isinstance(days, str | os.PathLike):
+        raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}, a CSV file or a Scenarios; got {shown(days)}")
+    path = Path(days)
     if not path.exists():
         raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}, or a CSV file; there is no file {path}")
     return {problem.name: load_days(problem, path) for problem in problems}
@@ -172,7 +190,8 @@ def _pair_up(problems: list[Problem], entrants: list[Entrant]) -> tuple[list[tup
     notes = []
     for entrant, reasons in declined.items():
         everywhere, reason = len(reasons) == len(problems), next(iter(reasons.values()))
-        if everywhere and isinstance(entrant, Learned) and isinstance(entrant.source, Path):
+        users_own = isinstance(entrant, Saved) or (isinstance(entrant, Learned) and isinstance(entrant.source, Path))
+        if everywhere and users_own:
             raise InputError(reason)  # the user's own checkpoint is of no use here: that is a mistake
         notes.append(f"{entrant.name} sits out {'every problem' if everywhere else ', '.join(reasons)}: {reason}")
     if not pairs:

@@ -5,23 +5,28 @@ import tempfile
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 from eval.comparison import Comparison
 from eval.presenting.summary import problem_table
 from eval.presenting.tables import Table
-from eval.running.entrants import Entrant
+from eval.running.entrants import Entrant, as_policy, is_model
 from rotation_env import InputError, Policy, Problem, load_problem
-from rotation_env.policy import needs_of
+from rotation_env.policy import Wrap, is_declared
 from rotation_env.problems.problem_file import ProblemSource
 
 
 @dataclass(frozen=True)
 class _Live(Entrant):
     policy: Policy = field(compare=False)
-    needs: dict[str, str] = field(compare=False)
+    needs: dict[str, Any] = field(compare=False)
 
-    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, str]]:
+    @property
+    def batched(self) -> bool:
+        return is_declared("batched", self.policy)
+
+    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         return self.policy, self.needs
 
 
@@ -33,6 +38,9 @@ def evaluate(
     against: Sequence[str] = ("robust", "recourse", "lookahead"),
     information: str | None = None,
     actions: str | None = None,
+    wrap: Wrap | None = None,
+    batched: bool | None = None,
+    forecast: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     **comparison: Any,
@@ -42,7 +50,7 @@ def evaluate(
     Args:
         policy: a callable from observation to action, a Stable-Baselines3 model, or a list of either:
             training seeds of one agent.
-        information, actions: override what the policy declares.
+        information, actions, wrap, batched, forecast: as for `declare`; they override what the policy declares.
         out: a folder for the rows and the report. By default nothing is kept.
         comparison: `scenarios`, `days`, `objective` and `time_limit`, as for `Comparison`.
 
@@ -53,26 +61,21 @@ def evaluate(
     if name in against:
         raise InputError(f"the name {name!r} is taken by a policy in `against`")
     seeds = list(policy) if isinstance(policy, list | tuple) else [policy]
-    given = {key: value for key, value in (("information", information), ("actions", actions)) if value}
+    if wrap is not None and not callable(wrap):
+        raise InputError(f"wrap must be a function from an env to a wrapped env; got {type(wrap).__name__}")
+    given = SimpleNamespace(information=information, actions=actions, wrap=wrap, batched=batched, forecast=forecast)
     entrants: list[str | Entrant] = list(against)
     for number, seed in enumerate(seeds):
-        playing = _as_policy(seed, loaded, (needs_of(seed) | given)["information"])
+        if not callable(seed) and not is_model(seed):
+            raise InputError(f"a policy is a callable or a Stable-Baselines3 model; got {type(seed).__name__}")
         label = name if len(seeds) == 1 else f"{name}#{number}"
         # Nothing tells whether a live object has changed, so its rows are never taken up again.
-        entrants.append(_Live(label, name, uuid.uuid4().hex, playing, needs_of(playing) | given))
+        entrants.append(_Live(label, name, uuid.uuid4().hex, *as_policy(seed, loaded, overriding=given)))
     with tempfile.TemporaryDirectory() as scratch:
         request = Comparison([loaded], entrants, **comparison)
         results = request.run(out or scratch, overwrite=overwrite, command="eval.evaluate(...)", report=out is not None)
     if results.failures:
         raise RuntimeError("\n".join(results.failures))
-    return problem_table(results, loaded.name)
-
-
-def _as_policy(candidate: Any, problem: Problem, information: str) -> Policy:
-    if hasattr(candidate, "predict") and hasattr(candidate, "get_vec_normalize_env"):
-        from agents.stock.live import ModelPolicy
-
-        return ModelPolicy(candidate, problem, information)
-    if not callable(candidate):
-        raise InputError(f"a policy is a callable or a Stable-Baselines3 model; got {type(candidate).__name__}")
-    return candidate
+    table = problem_table(results, loaded.name)
+    table.note = " ".join(f"Note: {note}." for note in results.notes)
+    return table

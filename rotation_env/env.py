@@ -1,11 +1,17 @@
 """The Gymnasium environments."""
 
+import os
+from dataclasses import replace
+from enum import Enum
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
-from rotation_env.engine.simulator import DaySource, Simulator
+from rotation_env.days.scenarios import Scenarios
+from rotation_env.engine.choosing import DaySource, as_json
+from rotation_env.engine.simulator import Simulator
 from rotation_env.engine.state import StepOutput
 from rotation_env.problems.generator import Recipe
 from rotation_env.problems.problem import Problem
@@ -15,7 +21,52 @@ from rotation_env.support import Array
 from rotation_env.support.errors import check_choice
 
 
-class RotationEnv(gym.Env[Array, Any]):
+class Reseedable:
+    """What single and vector envs do when Gymnasium or a user sets their `spec` or `np_random`."""
+
+    simulator: Simulator
+    _started = False
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How to make this env again, in a form that survives JSON."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, kwargs={name: _plain(value) for name, value in spec.kwargs.items()})
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it decides the days to come, and draws the hidden hours of the present day afresh."""
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+        if self._started:
+            streams = generator.bit_generator.random_raw(self.simulator.size)
+            self.simulator.training_streams[:] = streams
+            self.simulator.redraw_hidden_hours()
+            self.simulator.training_streams[:] = streams  # so that the next day depends on the generator alone
+
+
+def _plain(argument: Any) -> Any:
+    if isinstance(argument, os.PathLike):
+        return os.fspath(argument)
+    if isinstance(argument, Scenarios):
+        return as_json(argument)
+    return (
+        argument.value
+        if isinstance(argument, Enum)
+        else argument.item()
+        if isinstance(argument, np.generic)
+        else argument
+    )
+
+
+class RotationEnv(Reseedable, gym.Env[Array, Any]):  # type: ignore[misc]
     """What the two environments share: a batch of one day."""
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 2}  # noqa: RUF012
@@ -27,7 +78,8 @@ class RotationEnv(gym.Env[Array, Any]):
         self.action_space = simulator.action_form.space
         self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
         self._only_row = np.ones(1, bool)
-        self._started = self._running = False
+        self._running = False
+        self.repaired_hours: list[int] = []  # of the present day, counted from 0
 
     @property
     def problem(self) -> Problem:
@@ -40,14 +92,18 @@ class RotationEnv(gym.Env[Array, Any]):
         return self.simulator.schedule(0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        """Start a training day, or scenario k of the env's `days` with `options={"scenario": k}`."""
-        chosen = self.simulator.choose_days(options)
+        """Start a day by chance, or by the option `scenario` or `start`."""
+        chosen, known = self.simulator.choose_days(options), self.simulator.read_start(options, self._only_row)
         super().reset(seed=seed)
         if seed is not None or not self._started:
             self.simulator.training_streams[0] = self.np_random.bit_generator.random_raw()
         output = self.simulator.new_outcome()
-        self.simulator.reset(self._only_row, output, chosen)
+        if known is None:
+            self.simulator.reset(self._only_row, output, chosen)
+        else:
+            self.simulator.start_from(self._only_row, output, known)
         self._started = self._running = True
+        self.repaired_hours = []
         return output.observations[0], _reward_and_info(output, repaired=False)[1]
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -57,6 +113,8 @@ class RotationEnv(gym.Env[Array, Any]):
         output, finished = self.simulator.step(action, ())
         self._running = not finished
         reward, info = _reward_and_info(output, repaired=output.flags.item(1))
+        if info["repaired"]:
+            self.repaired_hours.append(self.simulator.state.hour.item() - 1)
         return output.observations[0], reward, finished > 0, False, info
 
     def render(self) -> Any:
@@ -84,8 +142,9 @@ class JobRotationEnv(RotationEnv):
             `legal_assignments`.
         render_mode: None, `ansi` or `rgb_array`.
         days: what `reset(options={"scenario": k})` counts: one of `DAY_STREAMS`, or recorded days, as
-            a CSV file's path or a `Scenarios`. A reset without a scenario draws a training day, which
-            is in none of the streams, or picks a recorded day at random.
+            a CSV file's path or a `Scenarios`. A reset without a scenario picks one of these at
+            random, except under `protocol`: there it draws a training day, which is in none of the streams.
+        forecast: show the problem in the layout of `RandomJobRotation-v0`, for agents that trained there.
 
     Observation:
         A flat float32 `Box`. `env.unwrapped.layout.split(observation)` gives its parts in natural units.
@@ -113,6 +172,12 @@ class JobRotationEnv(RotationEnv):
         `reset(options={"scenario": k})` plays day k of `days`. The last hour is `terminated`, and
         nothing is ever `truncated`.
 
+    Planning:
+        **A copy of the env holds the day's hidden hours, so a search on copies cheats.** For an honest
+        model, make another env and call `reset(seed=s, options={"start": observation})`. It begins
+        where the observation stands, and draws all that the observation does not reveal afresh.
+        Setting a copy's `np_random` does the same to the copy.
+
     Info:
         `jsi` [worker], `max_lost_days`, `total_lost_days`, `projected_lost_days` and `repaired`. Like the
         reward it is for the experimenter, and is the same at every information level.
@@ -126,8 +191,10 @@ class JobRotationEnv(RotationEnv):
         actions: str = "assignment",
         render_mode: str | None = None,
         days: DaySource = "protocol",
+        forecast: bool = False,
     ) -> None:
-        super().__init__(Simulator(load_problem(problem), 1, information, objective, actions, days), render_mode)
+        simulator = Simulator(load_problem(problem), 1, information, objective, actions, days, forecast)
+        super().__init__(simulator, render_mode)
 
 
 class RandomJobRotationEnv(RotationEnv):

@@ -5,24 +5,30 @@ The factory, or the policy itself, may have the attributes that `declare` sets. 
 
     reset(seed)  called before each day, with a seed that depends on the scenario's number alone
     proof()      called after each day, returning a `Proof`
+    attach(envs) called with the list of envs that it will play, if it plays through `wrap` and needs their masks
 """
 
+import inspect
+import os
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from rotation_env.engine.actions import ACTION_FORMS
+from rotation_env.engine.state import MAX_LOST_DAYS, TOTAL_LOST_DAYS
 from rotation_env.env import RotationEnv
 from rotation_env.observation import INFORMATION_LEVELS
 from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
-from rotation_env.support.errors import InputError, check_choice
+from rotation_env.support.errors import InputError, check_choice, shown
 
 Policy = Callable[[Array], Any]
+Wrap = Callable[[Any], gym.Env[Any, Any]]
 PolicyFactory = Callable[[Problem], Policy]
 Declared = TypeVar("Declared")
 
@@ -47,45 +53,110 @@ class Day(NamedTuple):
     proof: Proof | None
 
 
-def declare(information: str = "realtime", actions: str = "assignment") -> Callable[[Declared], Declared]:
-    """Decorate a factory or a policy with the information level and the action form that it needs."""
+def declare(
+    information: str = "realtime",
+    actions: str = "assignment",
+    *,
+    batched: bool = False,
+    forecast: bool = False,
+    files: Sequence[str | os.PathLike[str]] = (),
+    wrap: Wrap | None = None,
+) -> Callable[[Declared], Declared]:
+    """Decorate a factory or a policy with what it needs.
+
+    Args:
+        information, actions: of the env underneath any wrappers.
+        batched: it takes observations [day, number] at one hour, and returns an action for each day.
+            `reset(seed)` is then called once for all those days.
+        forecast: it reads the problem in the layout of `RandomJobRotation-v0`.
+        files: files or folders that it loads. A change in one makes it another policy.
+        wrap: from the env to the wrapped env through which it plays. Scores come from the env underneath.
+    """
     check_choice("information", information, INFORMATION_LEVELS)
     check_choice("actions", actions, ACTION_FORMS)
+    if wrap is not None and not callable(wrap):
+        raise InputError(f"wrap must be a function from an env to a wrapped env; got {shown(wrap)}")
+    paths = (files,) if isinstance(files, str | os.PathLike) else tuple(files)
+    extras = {"batched": batched, "forecast": forecast, "files": paths, "wrap": wrap}
 
     def decorate(target: Any) -> Any:
         target.information, target.actions = information, actions
+        for name, value in extras.items():
+            if value:  # on a class, a plain function would become a method
+                setattr(target, name, staticmethod(value) if name == "wrap" and isinstance(target, type) else value)
         return target
 
     return decorate
 
 
-def needs_of(*candidates: object) -> dict[str, str]:
+def needs_of(*candidates: object) -> dict[str, Any]:
     """The env arguments that a policy needs, each from the first candidate that declares it."""
-    needs = {}
+    needs: dict[str, Any] = {}
     for name, default in (("information", "realtime"), ("actions", "assignment")):
         declared = (getattr(candidate, name, None) for candidate in candidates)
         needs[name] = next((value for value in declared if isinstance(value, str)), default)
-    return needs
+    return needs | ({"forecast": True} if is_declared("forecast", *candidates) else {})
 
 
-def play_day(env: RotationEnv, policy: Policy, scenario: int, seed: int | None = None) -> Day:
-    """Play one scenario. The policy is shown observations and nothing else. `seed` defaults to `scenario`."""
-    seconds = 0.0
+def is_declared(name: str, *candidates: object) -> bool:
+    """Whether any candidate declares `batched` or `forecast`, as opposed to only having that attribute."""
+    return any(getattr(candidate, name, None) is True for candidate in candidates)
 
-    def timed(call: Callable[[Any], Any], argument: Any) -> Any:
-        nonlocal seconds
-        started = time.perf_counter()
-        result = call(argument)
-        seconds += time.perf_counter() - started
-        return result
 
-    first, _ = env.reset(options={"scenario": scenario})
-    if hasattr(policy, "reset"):
-        timed(policy.reset, scenario if seed is None else seed)
-    infos = list(_play_to_the_end(env, lambda observation: timed(policy, observation), first))
-    last, repairs = infos[-1], sum(info["repaired"] for info in infos)
-    proof = policy.proof() if hasattr(policy, "proof") else None
-    return Day(env.schedule, last["jsi"], last["max_lost_days"], last["total_lost_days"], repairs, seconds, proof)
+def wrap_of(*candidates: object) -> Wrap | None:
+    """The `wrap` of the first candidate that declares one."""
+    declared = (getattr(candidate, "wrap", None) for candidate in candidates)
+    return next((wrap for wrap in declared if callable(wrap) and not _is_own_method(wrap, candidates)), None)
+
+
+def _is_own_method(value: Any, owners: Sequence[object]) -> bool:
+    if isinstance(value, FunctionType):  # as a class shows its methods
+        return any(isinstance(owner, type) and inspect.getattr_static(owner, "wrap", None) is value for owner in owners)
+    return any(getattr(value, "__self__", None) is owner for owner in owners)
+
+
+def play_day(env: gym.Env[Any, Any], policy: Policy, scenario: int, seed: int | None = None) -> Day:
+    """Play one scenario. The policy is shown observations and nothing else. `seed` defaults to `scenario`.
+
+    The env may be wrapped. The day is then scored by the env underneath.
+    """
+    if is_declared("batched", policy):
+        return play_together([env], policy, [scenario], seed)[0]
+    timed, episode = _Timed(policy, scenario if seed is None else seed), _Episode(env, scenario)
+    _play_to_the_end(episode.step, timed, episode.first)
+    return episode.finish(timed.seconds, policy.proof() if hasattr(policy, "proof") else None)
+
+
+def play_together(
+    envs: VectorEnv | Sequence[gym.Env[Any, Any]], policy: Policy, scenarios: Sequence[int], seed: int | None = None
+) -> list[Day]:
+    """`play_day` for a policy that takes batches, with one scenario in each env. They share its time evenly."""
+    timed = _Timed(policy, scenarios[0] if seed is None else seed)
+    if isinstance(envs, VectorEnv):
+        infos = _play_vector(envs, timed, np.array(scenarios))
+        last, repairs, simulator = infos[-1], sum(info["repaired"] for info in infos), envs.unwrapped.simulator  # type: ignore[attr-defined]
+        figures = zip(
+            *(each.tolist() for each in (last["max_lost_days"], last["total_lost_days"], repairs)), strict=True
+        )
+        seconds = timed.seconds / len(scenarios)
+        return [
+            Day(simulator.schedule(row), last["jsi"][row], *each, seconds, None) for row, each in enumerate(figures)
+        ]
+
+    episodes = [_Episode(env, scenario) for env, scenario in zip(envs, scenarios, strict=True)]
+
+    def step(actions: Any) -> tuple[Any, bool]:
+        if len(actions) != len(episodes):
+            raise InputError(f"a batched policy must return one action for each of {len(episodes)} days")
+        observations, over = zip(
+            *(each.step(action) for each, action in zip(episodes, actions, strict=True)), strict=True
+        )
+        if any(over) != all(over):
+            raise InputError("under these wrappers days take different numbers of steps, so they cannot be batched")
+        return _stacked(observations), over[0]
+
+    _play_to_the_end(step, timed, _stacked([each.first for each in episodes]))
+    return [each.finish(timed.seconds / len(episodes), None) for each in episodes]
 
 
 def play_days(envs: VectorEnv, policy: Policy, first: int = 0) -> dict[str, Array]:
@@ -93,15 +164,80 @@ def play_days(envs: VectorEnv, policy: Policy, first: int = 0) -> dict[str, Arra
 
     The envs must not reset within their last step, as they do with `autoreset_mode="SameStep"`.
     """
-    if envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
-        raise InputError("play_days needs envs that keep their last hour; leave autoreset_mode at its default")
-    observations, _ = envs.reset(options={"scenario": first + np.arange(envs.num_envs)})
-    return deque(_play_to_the_end(envs, policy, observations), maxlen=1)[0]
+    return _play_vector(envs, policy, first + np.arange(envs.num_envs))[-1]
 
 
-def _play_to_the_end(env: Any, policy: Policy, observation: Array) -> Iterator[dict[str, Any]]:
+def _play_vector(envs: VectorEnv, policy: Policy, scenarios: Array) -> list[dict[str, Array]]:
     """Each hour's info."""
-    terminated = False
-    while not np.all(terminated):
-        observation, _, terminated, _, info = env.step(policy(observation))
-        yield info
+    if envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
+        raise InputError("scoring needs envs that keep their last hour; leave autoreset_mode at its default")
+    infos = []
+
+    def step(actions: Any) -> tuple[Array, bool]:
+        observations, _, terminated, _, info = envs.step(actions)
+        infos.append(info)
+        return observations, bool(terminated.all())
+
+    _play_to_the_end(step, policy, envs.reset(options={"scenario": scenarios})[0])
+    return infos
+
+
+def _play_to_the_end(step: Callable[[Any], tuple[Any, bool]], policy: Policy, observation: Any) -> None:
+    over = False
+    while not over:
+        observation, over = step(policy(observation))
+
+
+def _stacked(observations: Sequence[Any]) -> Any:
+    if isinstance(observations[0], dict):
+        return {key: _stacked([each[key] for each in observations]) for key in observations[0]}
+    return np.stack(observations)
+
+
+class _Timed:
+    """Begins a policy's day, and counts the seconds inside it."""
+
+    def __init__(self, policy: Policy, seed: int) -> None:
+        self._policy, started = policy, time.perf_counter()
+        if hasattr(policy, "reset"):
+            policy.reset(seed)
+        self.seconds = time.perf_counter() - started
+
+    def __call__(self, observation: Any) -> Any:
+        started = time.perf_counter()
+        action = self._policy(observation)
+        self.seconds += time.perf_counter() - started
+        return action
+
+
+class _Episode:
+    """One scenario in an env that may be wrapped. It checks that the wrappers leave the day itself alone."""
+
+    def __init__(self, env: gym.Env[Any, Any], scenario: int) -> None:
+        if not isinstance(env.unwrapped, RotationEnv):
+            raise InputError(f"a day is played in a rotation env, or a wrapper around one; got {shown(env)}")
+        self._env, self._base, self._flagged = env, env.unwrapped, set[int]()
+        self._simulator = self._base.simulator
+        self.first, _ = env.reset(options={"scenario": scenario})
+        self._chosen = self._simulator.choose_days({"scenario": scenario})
+        self._check_day()
+
+    def step(self, action: Any) -> tuple[Any, bool]:
+        hour = self._simulator.state.hour.item()
+        observation, _, terminated, truncated, info = self._env.step(action)
+        if info.get("repaired"):  # a wrapper may repair an action before the env sees it
+            self._flagged.add(hour)
+        return observation, terminated or truncated
+
+    def finish(self, seconds: float, proof: Proof | None) -> Day:
+        self._check_day()
+        schedule, shown_now = self._base.schedule, self._simulator.show()
+        if len(schedule) < len(self._simulator.state.schedule):
+            raise InputError(f"a wrapper ended the day after {len(schedule)} hours, so it has no score")
+        worst, total = shown_now.figures[[MAX_LOST_DAYS, TOTAL_LOST_DAYS], 0].tolist()
+        repairs = len(self._flagged.union(self._base.repaired_hours))
+        return Day(schedule, shown_now.jsi[0], worst, total, repairs, seconds, proof)
+
+    def _check_day(self) -> None:
+        if self._simulator.chosen_days != self._chosen or self._simulator.redrawn:
+            raise InputError("a wrapper changed the day: it must hand on reset's options, and not reset by itself")

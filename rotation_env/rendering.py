@@ -11,6 +11,7 @@ from rotation_env.days.scenarios import Scenarios
 from rotation_env.ergonomics.injury import CLIFF_START, lost_days
 from rotation_env.schedule import hourly_jsi
 from rotation_env.support import Array
+from rotation_env.support.errors import InputError
 from rotation_env.workplace.model import Workplace
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ _MOST_LABELLED_WORKERS = 24
 def render_day(mode: str, day: Scenarios, schedule: Array) -> Any:
     """The hours in `schedule` of the first day in `day`, as text or as an RGB array."""
     problem = day.problem
+    if (schedule < 0).any():
+        raise InputError("a day that began from an observation cannot be drawn: its earlier hours are unknown")
     added = hourly_jsi(schedule, day.jsi[0, : len(schedule)], problem.qualified)
     if mode == "ansi":
         return day_text(problem, schedule, added.sum(axis=0))

@@ -9,7 +9,8 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from rotation_env.engine.simulator import DaySource, Simulator
+from rotation_env.engine.choosing import DaySource
+from rotation_env.engine.simulator import Simulator
 from rotation_env.engine.state import (
     MAX_LOST_DAYS,
     PROJECTED_LOST_DAYS,
@@ -19,7 +20,7 @@ from rotation_env.engine.state import (
     TOTAL_LOST_DAYS,
     StepOutput,
 )
-from rotation_env.env import RotationEnv
+from rotation_env.env import Reseedable, RotationEnv
 from rotation_env.problems.generator import Recipe
 from rotation_env.problems.problem_file import ProblemSource, load_problem
 from rotation_env.rendering import RENDER_MODES, render_day
@@ -29,12 +30,12 @@ from rotation_env.support.errors import InputError, check_choice, check_whole, s
 MAX_ENVS = 1 << 20
 
 
-class RotationVectorEnv(VectorEnv):
+class RotationVectorEnv(Reseedable, VectorEnv):  # type: ignore[misc]
     """Many days at once, on the same dynamics as the single env.
 
     `reset(seed=[a, b, ...])` gives each env the days of a single env with that seed. One number gives
-    all envs streams of their own, which no other seed shares. The option `scenario` is one number for
-    all envs, or one for each, and holds until the next automatic reset. The option `reset_mask` resets
+    all envs streams of their own, which no other seed shares. The options `scenario` and `start` are one for
+    all envs, or one for each, and hold until the next automatic reset. The option `reset_mask` resets
     only the marked envs. With same-step resets, `info["final_obs"]` is a plain [env, number] array.
     """
 
@@ -53,7 +54,6 @@ class RotationVectorEnv(VectorEnv):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._started = False
         self._over: Array | None = None  # the envs whose day has ended, if any have
 
     def reset(
@@ -66,10 +66,13 @@ class RotationVectorEnv(VectorEnv):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, some true; got {shown(rows)}")
         if not self._started and not rows.all():
             raise gym.error.ResetNeeded("the first reset() must start every env")
-        chosen = self.simulator.choose_days(options)
+        chosen, known = self.simulator.choose_days(options), self.simulator.read_start(options, rows)
         self._seed(seed, rows)
         output = self.simulator.show()
-        self.simulator.reset(rows, output, chosen)
+        if known is None:
+            self.simulator.reset(rows, output, chosen)
+        else:
+            self.simulator.start_from(rows, output, known)
         self._started = True
         if self._over is not None:
             self._over = self._over & ~rows if (self._over & ~rows).any() else None
@@ -140,9 +143,10 @@ class JobRotationVectorEnv(RotationVectorEnv):
         render_mode: str | None = None,
         days: DaySource = "protocol",
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        forecast: bool = False,
     ) -> None:
         size = check_whole("num_envs", num_envs, 1, MAX_ENVS)
-        simulator = Simulator(load_problem(problem), size, information, objective, actions, days)
+        simulator = Simulator(load_problem(problem), size, information, objective, actions, days, forecast)
         super().__init__(simulator, render_mode, autoreset_mode)
 
 

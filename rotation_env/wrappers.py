@@ -6,6 +6,7 @@ is qualified for the later ones too, so no choice can lead to a dead end.
 """
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
@@ -17,6 +18,9 @@ from gymnasium.vector.utils import batch_space
 from rotation_env.engine.simulator import Simulator
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, shown
+
+# What an hour's info still says at the next hour's choices. The rest, such as `episode`, told of one step.
+_LASTING = ("jsi", "max_lost_days", "total_lost_days", "projected_lost_days")
 
 
 class Choices:
@@ -71,10 +75,10 @@ class Choices:
         return self.assignment
 
     def extend(self, observations: Array, day_over: bool = False) -> Array:
-        """Append the next task, one-hot, and which workers are taken."""
+        """Flatten each day's observation, and append the next task, one-hot, and which workers are taken."""
         task = np.zeros(self.assignment.shape, np.float32)
         task[self._rows, self._task_order[self._problems, self._made]] = not day_over
-        return np.concatenate([observations, task, self._taken], axis=1, dtype=np.float32)
+        return np.concatenate([np.reshape(observations, (len(task), -1)), task, self._taken], axis=1, dtype=np.float32)
 
 
 class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -95,7 +99,7 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Start a day, at its first choice."""
-        self._hour = self.env.reset(seed=seed, options=options)
+        self._hour = self.env.reset(seed=seed, options=_inner_options(options, self._choices, self.observation_space))
         self._choices.clear()
         return self._show(*self._hour, repaired=False)
 
@@ -110,7 +114,7 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
         terminated = truncated = False
         if self._choices.complete:
             observation, reward, terminated, truncated, info = self.env.step(self._choices.assignment[0])
-            self._hour = None if terminated else (observation, info)
+            self._hour = None if terminated or truncated else (observation, info)
             self._choices.clear()
         observation, info = self._show(observation, info, repaired)
         return observation, reward, terminated, truncated, info
@@ -142,7 +146,9 @@ class VectorOneChoiceAtATime(VectorWrapper):
         """Start every env's day, at its first choice."""
         if options and "reset_mask" in options:
             raise InputError("reset_mask is not available with one choice at a time: all envs choose in step")
-        self._hour = observations, info = self.env.reset(seed=seed, options=options)
+        self._hour = observations, info = self.env.reset(
+            seed=seed, options=_inner_options(options, self._choices, self.single_observation_space)
+        )
         self._choices.clear()
         return self._choices.extend(observations), info | self._mask_info()
 
@@ -155,12 +161,16 @@ class VectorOneChoiceAtATime(VectorWrapper):
         if self._choices.complete:
             observations, reward, terminated, truncated, info = self.env.step(self._choices.assignment)
             self._choices.clear()
-            self._hour = observations, {key: value for key, value in info.items() if "final_" not in key}
+            self._hour = observations, {key: value for key, value in info.items() if key.lstrip("_") in _LASTING}
             if "final_obs" in info:
+                if np.size(info["final_obs"]) != np.size(observations):
+                    raise InputError(
+                        "the wrapper below does not change `final_obs` as it does observations; put it above"
+                    )
                 info["final_obs"] = self._choices.extend(info["final_obs"], day_over=True)
                 info["final_info"]["repaired"], repaired = repaired, np.zeros_like(repaired)
         else:
-            observations, info = self._hour[0], {key: value.copy() for key, value in self._hour[1].items()}
+            observations, info = self._hour[0], deepcopy(self._hour[1])
             reward, (terminated, truncated) = np.zeros(self.num_envs), np.zeros((2, self.num_envs), bool)
         info = info | {"repaired": repaired} | self._mask_info()
         return self._choices.extend(observations), reward, terminated, truncated, info
@@ -175,9 +185,25 @@ def _set_up(env: Any, observation_space: Any) -> tuple[Choices, spaces.Box, Any]
         raise InputError("one choice at a time needs a rotation env with actions='assignment'")
     problems = simulator.problems
     _, workers, tasks = problems.qualified.shape
-    low, high = (np.pad(observation_space.low, (0, tasks + workers)), observation_space.high)
-    box = spaces.Box(low, np.pad(high, (0, tasks + workers), constant_values=1), dtype=np.float32)
+    if getattr(env, "single_action_space", env.action_space) != simulator.action_form.space:
+        raise InputError("one choice at a time hands on assignments, so wrappers that change actions go above it")
+    if not isinstance(observation_space, spaces.Box):
+        raise InputError("one choice at a time extends a Box observation, so put this observation wrapper above it")
+    low = np.pad(observation_space.low.ravel(), (0, tasks + workers))
+    high = np.pad(observation_space.high.ravel(), (0, tasks + workers), constant_values=1)
+    box = spaces.Box(low.astype(np.float32), high.astype(np.float32), dtype=np.float32)
     return Choices(simulator.size, problems.qualified, problems.task_order), box, spaces.Discrete(workers)
+
+
+def _inner_options(options: dict[str, Any] | None, choices: Choices, space: Any) -> dict[str, Any] | None:
+    """A `start` that is the wrapper's own observation loses what the wrapper added."""
+    start = np.asarray((options or {}).get("start", ()))
+    if not options or start.shape[-1:] != space.shape:
+        return options
+    workers, tasks = choices.masks().shape[1], choices.assignment.shape[1]
+    if start[..., -workers:].any():
+        raise InputError("start: a day can only begin at an hour's first choice")
+    return options | {"start": start[..., : -workers - tasks]}
 
 
 def _check_choices(actions: Any, space: Any) -> Array:

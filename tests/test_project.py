@@ -45,14 +45,19 @@ def test_the_wheel_works_from_any_folder_and_imports_lightly(tmp_path):
     [
         ("ppo", "realtime    ppo"),
         ("maskable_ppo", "realtime    maskable"),
-        ("subprocess_envs", "spawn [ True  True]"),
+        ("torch_learner", "realtime    actor-critic"),
+        ("recurrent_ppo", "realtime    recurrent"),
+        ("saved_model", "realtime    saved"),
+        ("imitation", "realtime    student"),
+        ("rollout_planner", "rollout saves [3-9] days on robust"),
+        ("subprocess_envs", r"spawn \[ True  True\]"),
         ("vector_wrappers", "episodes of 8 steps"),
         ("minari_dataset", "10 episodes, 80 steps; the rewards replay: True"),
     ],
 )
 def test_examples_run(tmp_path, example, expected):
     done = python(ROOT / "examples" / f"{example}.py", cwd=tmp_path)
-    assert expected in done.stdout, done.stderr
+    assert re.search(expected, done.stdout), done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -101,7 +101,7 @@ class Generalist:
 class GeneralistPolicy:
     """Takes one observation or a batch. Its action depends on the observation alone."""
 
-    information, actions = "realtime", "assignment"
+    information, actions, batched = "realtime", "assignment", True
     _BATCH_CELLS = 1 << 16  # larger batches only fall out of the processor's cache
 
     def __init__(self, agent: Generalist, source: Problem | ObservationLayout) -> None:

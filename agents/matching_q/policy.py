@@ -25,7 +25,7 @@ class MatchingQPolicy:
         source: the problem. Weights for any crew also take the layout of a `RandomJobRotation-v0`.
     """
 
-    information, actions = "realtime", "assignment"
+    information, actions, batched = "realtime", "assignment", True
 
     def __init__(self, card: Card, weights: Weights, source: Problem | ObservationLayout) -> None:
         self._network = network_of(card)

@@ -25,7 +25,7 @@ _USUAL_PAIRS, _MOST_EFFORT = 64, 4  # smaller crews get more draws for the same 
 class MatchingQSearch:
     """Takes one observation or a batch. Its draws are fixed, so its action depends on the observation alone."""
 
-    information, actions = "realtime", "assignment"
+    information, actions, batched = "realtime", "assignment", True
 
     def __init__(self, guide: MatchingQPolicy, problem: Problem) -> None:
         self._q = guide.q_function(problem.forecast(), np.float32)

@@ -15,9 +15,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from agents.common.checkpoint import Card, Weights, prefixed, under
 from agents.common.torch_state import set_state, state_of, weights_of
+from agents.stock.checking import check_settings
+from agents.stock.live import ModelPolicy
 from agents.stock.policy import StockPolicy, activation_of
 from agents.vec_env import make_vec_env
 from rotation_env import InputError, Problem, play_days
+from rotation_env.support import Array
+from rotation_env.support.errors import check_choice, check_number
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN}
 _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones", "pos", "full")
@@ -28,10 +32,15 @@ class StockLearner:
 
     def __init__(self, card: Card, problem: Problem) -> None:
         self._card, self._problem, settings = card, problem, card.settings
+        check_number("reward_scale", settings["reward_scale"], 1e-9, 1e9)
+        if card.agent == "dqn":
+            check_choice("dqn's actions", card.actions, ["index"])
         self._arguments = {name: getattr(card, name) for name in ("information", "objective", "actions")}
         env = make_vec_env(
             num_envs=settings["envs"], masked=card.agent == "maskable-ppo", problem=problem, **self._arguments
         )
+        check_settings("model", settings["model"], _ALGORITHMS[card.agent])
+        check_settings("policy", settings["policy"], _ALGORITHMS[card.agent].policy_aliases["MlpPolicy"])
         rate = settings["model"]["learning_rate"]
         try:
             self.model = _ALGORITHMS[card.agent](
@@ -42,8 +51,9 @@ class StockLearner:
                 **settings["model"] | {"learning_rate": lambda remaining: rate * max(remaining, 0.02)},
                 policy_kwargs=settings["policy"] | {"activation_fn": getattr(torch.nn, activation_of(card))},
             )
-        except (TypeError, AssertionError) as error:  # how SB3 refuses an argument
-            raise InputError(f"Stable-Baselines3 refuses these settings: {error}") from None
+        except Exception as error:  # what is left are settings that do not go together
+            named = [f"{table}.{key}" for table in ("model", "policy") for key in settings[table] if key in str(error)]
+            raise InputError(f"Stable-Baselines3 refuses {' with '.join(named) or 'these settings'}: {error}") from None
         self.model.set_logger(Logger(None, []))
 
     @property
@@ -69,6 +79,7 @@ class StockLearner:
         days = self._card.settings["validation_days"]
         env = gym.make_vec("JobRotation-v0", days, problem=self._problem, days="validation", **self._arguments)
         policy = StockPolicy(self._card, self.weights(), self._problem)
+        self._check_export(policy)
         return float(play_days(env, policy)[f"{self._card.objective}_lost_days"].mean())
 
     def state(self) -> Weights:
@@ -87,6 +98,20 @@ class StockLearner:
         self.model.num_timesteps = steps
         # New days from here on, and not the run's first ones again.
         self.model.set_random_seed(int(np.random.SeedSequence([self._card.seed, steps]).generate_state(1)[0]))
+
+    def _check_export(self, exported: StockPolicy) -> None:
+        """A checkpoint holds plain layers. Refuse to write one if the settings made the model anything else."""
+        model = ModelPolicy(self.model, self._problem, self._card.information)
+        differing = []
+
+        def both(observations: Array) -> Array:
+            ours, theirs = exported(observations), model(observations)
+            differing.append(np.mean(~np.isclose(ours, theirs, atol=1e-4)))
+            return ours
+
+        play_days(gym.make_vec("JobRotation-v0", 64, problem=self._problem, days="validation", **self._arguments), both)
+        if np.mean(differing) > 0.02:  # rounding may turn a near tie
+            raise InputError("with these `policy` settings the stored agent would not act as its model does")
 
 
 class _ScaledReward(VecEnvWrapper):

@@ -14,6 +14,8 @@ from rotation_env.wrappers import Choices
 class StockPolicy:
     """Takes one observation or a batch. The weights are the layers `0.weight`, `0.bias`, `1.weight`, ..."""
 
+    batched = True
+
     def __init__(self, card: Card, weights: Weights, problem: Problem) -> None:
         self.information, self.actions = card.information, card.actions
         self._agent, self._arrays = card.agent, arrays_of(problem)
@@ -30,6 +32,7 @@ class StockPolicy:
             inputs = self._size
             outputs = int(getattr(ActionForm(card.actions, problem.qualified).space, "n", workers * tasks))
         self._layers, self._rectified = _layers(weights), activation_of(card) == "ReLU"
+        self._squashed = bool(card.settings.get("policy", {}).get("squash_output"))
         made_for = self._layers[0][0].shape[0], self._layers[-1][0].shape[1]
         if made_for != (inputs, outputs):
             raise InputError(
@@ -49,7 +52,9 @@ class StockPolicy:
         if self._agent == "maskable-ppo":
             actions = self._choose_in_turn(batch)
         elif self.actions == "scores":
-            actions = self._forward(batch).clip(-1, 1)
+            actions = np.tanh(self._forward(batch)) if self._squashed else self._forward(batch).clip(-1, 1)
+        elif self.actions == "assignment":  # one independent choice for each task
+            actions = self._forward(batch).reshape(len(batch), -1, self._arrays.qualified.shape[1]).argmax(axis=2)
         else:
             actions = self._forward(batch).argmax(axis=1)
         return actions if np.ndim(observation) == 2 else actions[0]

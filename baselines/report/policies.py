@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from baselines.report.heuristic import search
+from baselines.search.day_by_day import DayByDay
 from baselines.search.outlook import Outlook, OutlookReader
 from baselines.simple import ScheduledPolicy, random_assignment
 from rotation_env import ObservationLayout, Problem, declare, jsi_of
@@ -46,11 +47,13 @@ def robust(problem: Problem) -> ScheduledPolicy:
     return ScheduledPolicy(problem, robust_schedule(problem))
 
 
-class Recourse:
+class Recourse(DayByDay):
     """Starts from `robust`. After each hour it fixes the past and searches the remaining hours again.
 
     The report has it at the `realtime` level. At `hour-ahead` the coming hour is fixed too.
     """
+
+    remembers = True
 
     def __init__(self, problem: Problem, information: str = "realtime") -> None:
         self.information = information
@@ -60,10 +63,11 @@ class Recourse:
 
     def reset(self, seed: int) -> None:
         """Begin a day."""
+        super().reset(seed)
         self._schedule = self._robust.copy()
         self._state = random_state(seed)
 
-    def __call__(self, observation: Array) -> Array:
+    def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
         hour, outlook = self._reader.read(observation)
         if hour == 0:
@@ -73,10 +77,10 @@ class Recourse:
         return self._schedule[hour].copy()
 
 
-class KnownDayPolicy:
+class KnownDayPolicy(DayByDay):
     """Plans once, when it is shown a new day, and then plays the plan."""
 
-    information = "known"
+    information, remembers = "known", True
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -89,17 +93,17 @@ class KnownDayPolicy:
 
     def reset(self, seed: int) -> None:
         """Begin a day."""
-        self.seed = seed
+        super().reset(seed)
         self._day = np.empty(0)
 
-    def __call__(self, observation: Array) -> Array:
+    def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
         seen = self._layout.split(observation)
         assert seen.whole_day is not None
         if not np.array_equal(seen.whole_day, self._day):
             self._schedule = self.plan(jsi_of(self.problem, seen.whole_day))
             self._day = seen.whole_day
-        return self._schedule[seen.hour].copy()
+        return self._schedule[min(seen.hour, self.problem.hours - 1)].copy()
 
 
 class Clairvoyant(KnownDayPolicy):

@@ -32,10 +32,11 @@ class OutlookReader:
         )
 
     def read(self, observation: Array) -> tuple[int, Outlook]:
-        """The hours worked, and the outlook on the others."""
+        """The hours worked, and the outlook on the others. A finished day is read as if its last hour were left."""
         seen = self._layout.split(observation)
         assert seen.jsi is not None
-        outlook = Outlook.of(self._mean[seen.hour :], self._variance[seen.hour :], self._qualified, seen.jsi)
+        hour = min(seen.hour, len(self._mean) - 1)
+        outlook = Outlook.of(self._mean[hour:], self._variance[hour:], self._qualified, seen.jsi)
         if seen.coming_hour is not None:
             outlook.mean[0, :, :-1], outlook.variance[0] = jsi_of(self._problem, seen.coming_hour), 0.0
-        return seen.hour, outlook
+        return hour, outlook

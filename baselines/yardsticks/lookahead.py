@@ -1,6 +1,7 @@
 """`lookahead`: a real-time planner for any size."""
 
 from baselines.search.balancing import new_workspace
+from baselines.search.day_by_day import DayByDay
 from baselines.search.outlook import OutlookReader
 from baselines.search.places import schedule_of
 from baselines.search.planning import propose
@@ -14,7 +15,7 @@ _TRADES_PER_PAIR, _MOST_TRADES, _COOLINGS = 240, 200_000, 6
 _PROPOSALS, _SHOCKS, _REOPTIMISING_ROUNDS = 16, 32, 4
 
 
-class Lookahead:
+class Lookahead(DayByDay):
     """Each hour it plans the rest of the day, stress-tests the best plans, and plays the winner's first hour.
 
     `information` is `realtime` or `hour-ahead`. `effort` scales the count of iterations.
@@ -31,9 +32,10 @@ class Lookahead:
 
     def reset(self, seed: int) -> None:
         """Begin a day."""
+        super().reset(seed)
         self._space = new_workspace(self._workers, random_state(seed))
 
-    def __call__(self, observation: Array) -> Array:
+    def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
         _, outlook = self._reader.read(observation)
         proposals = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, self._space)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.search.day_by_day import DayByDay
 from baselines.search.places import plan_of
 from rotation_env import OBJECTIVES, InputError, ObservationLayout, Problem, jsi_of, legal_assignments, lost_days
 from rotation_env.support import Array
@@ -61,7 +62,7 @@ def check_solvable(problem: Problem) -> None:
         )
 
 
-class Optimal:
+class Optimal(DayByDay):
     """Optimal up to the error of its grid. `fineness` multiplies the number of points on each axis."""
 
     information = "realtime"
@@ -74,11 +75,12 @@ class Optimal:
         self._layout = ObservationLayout.of(problem, self.information)
         self._assignments = legal_assignments(problem.qualified)
 
-    def __call__(self, observation: Array) -> Array:
+    def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
         seen = self._layout.split(observation)
         assert seen.jsi is not None
-        return self._assignments[self._values.expected_objective(seen.hour, seen.jsi).argmin()].copy()
+        hour = min(seen.hour, len(self._values.model.increments) - 1)
+        return self._assignments[self._values.expected_objective(hour, seen.jsi).argmin()].copy()
 
 
 @lru_cache(maxsize=1)

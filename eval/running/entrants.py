@@ -1,6 +1,8 @@
 """The policies in a comparison, in a form that another process can build."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -8,9 +10,13 @@ from typing import Any
 
 from baselines import make_policy
 from baselines.yardsticks.optimal import check_solvable
+from eval.running.fingerprints import files_read
 from eval.running.packages import check_is_ours
 from rotation_env import InputError, Policy, Problem
-from rotation_env.policy import needs_of
+from rotation_env.policy import Wrap, is_declared, needs_of, wrap_of
+from rotation_env.support.errors import located
+
+_READ_ON_IMPORT: dict[str, dict[str, str]] = {}  # by module
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,15 @@ class Entrant:
     agent: str
     fingerprint: str  # changes when the policy does
 
+    @property
+    def batched(self) -> bool:
+        """Whether it is known, before it is built, to take batches. It then gets longer jobs."""
+        return False
+
+    def watch(self) -> AbstractContextManager[dict[str, str]]:
+        """Yields a dictionary that the block fills with the digests of the files that the policy reads."""
+        return nullcontext({})
+
     def check_plays(self, problem: Problem) -> None:
         """Raise `InputError` to sit this problem out."""
 
@@ -28,7 +43,7 @@ class Entrant:
         """Of the weights that play this problem; None for a policy that is not trained."""
         return None
 
-    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, str]]:
+    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """The policy, and the env arguments that it needs."""
         raise NotImplementedError
 
@@ -41,7 +56,7 @@ class Baseline(Entrant):
         if self.name == "optimal":
             check_solvable(problem)
 
-    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, str]]:
+    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """By `make_policy`."""
         policy = make_policy(self.name, problem, objective=objective, time_limit=time_limit)
         return policy, needs_of(policy)
@@ -52,6 +67,11 @@ class Learned(Entrant):
     """A shipped agent, or a user's checkpoint."""
 
     source: str | Path  # a shipped agent's name, or a folder
+
+    @property
+    def batched(self) -> bool:
+        """All our agents take batches."""
+        return True
 
     def check_plays(self, problem: Problem) -> None:
         """It sits out the problems that its weights do not fit."""
@@ -65,7 +85,7 @@ class Learned(Entrant):
 
         return load_checkpoint(folder_of(self.source, problem))[0].seed
 
-    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, str]]:
+    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """By `load_agent`."""
         from agents.loading import load_agent
 
@@ -79,13 +99,91 @@ class Imported(Entrant):
 
     folder: str  # where the command was given
 
-    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, str]]:
+    @property
+    def batched(self) -> bool:
+        """If the factory says so."""
+        return is_declared("batched", import_factory(self.name, self.folder)[1])
+
+    @contextmanager
+    def watch(self) -> Iterator[dict[str, str]]:
+        """With the files that its module read when it was imported."""
+        with files_read() as digests:
+            yield digests
+        digests |= _READ_ON_IMPORT.get(self.name.rpartition(":")[0], {})
+
+    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """By calling the factory with the problem."""
         factory = import_factory(self.name, self.folder)[1]
         policy = factory(problem)
-        if not callable(policy):
+        if not callable(policy) and not is_model(policy):
             raise TypeError(f"{self.name} must return a callable from observation to action; it returned {policy!r}")
-        return policy, needs_of(policy, factory)
+        return as_policy(policy, problem, factory)
+
+
+@dataclass(frozen=True)
+class Saved(Entrant):
+    """A Stable-Baselines3 `.zip` or an RL Zoo run, named `sb3:PATH`."""
+
+    path: Path
+
+    @property
+    def batched(self) -> bool:
+        """It is, unless it plays through wrappers."""
+        return True
+
+    def check_plays(self, problem: Problem) -> None:
+        """It sits out the problems whose spaces are not the model's."""
+        with located(self.name):
+            self.build(problem, "max", 0.0)
+
+    def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
+        """By unpickling it."""
+        from agents.stock.saved import SavedModel
+
+        return as_policy(SavedModel(self.path), problem)
+
+
+def is_model(candidate: object) -> bool:
+    """Whether it is a Stable-Baselines3 model, or the policy network of one."""
+    return all(hasattr(candidate, name) for name in ("predict", "observation_space", "action_space"))
+
+
+def as_policy(
+    candidate: Any, problem: Problem, *declaring: object, overriding: object = None
+) -> tuple[Policy, dict[str, Any]]:
+    """A callable or a model as a policy that carries its own `wrap` and `batched`, and the env arguments it needs.
+
+    What the candidate declares comes before what `declaring` do, and after `overriding`.
+    """
+    sources = overriding, candidate, *declaring
+    if is_model(candidate):
+        from agents.stock.live import ModelPolicy
+
+        said = {name: [getattr(each, name, None) for each in sources] for name in ("information", "actions")}
+        level, form = (next((value for value in values if isinstance(value, str)), None) for values in said.values())
+        # `declare` fills in "assignment" unasked, and a model's own space says more.
+        form, forecast = None if form == "assignment" else form, is_declared("forecast", *sources) or None
+        candidate = ModelPolicy(candidate, problem, level, actions=form, forecast=forecast, wrap=wrap_of(*sources))
+        sources = candidate, *sources
+    batched = is_declared("batched", *sources) and getattr(overriding, "batched", None) is not False
+    return _Declared(candidate, batched, wrap_of(*sources)), needs_of(*sources)
+
+
+class _Declared:
+    """A policy with what was declared for it elsewhere."""
+
+    def __init__(self, policy: Policy, batched: bool, wrap: Wrap | None) -> None:
+        self._policy, self.batched, self.wrap = policy, batched, wrap
+        files = getattr(policy, "files", ())
+        self.declared_files = files if isinstance(files, list | tuple) else ()
+
+    def __call__(self, observation: Any) -> Any:
+        return self._policy(observation)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("reset", "proof", "attach"):
+            raise AttributeError(name)
+        return getattr(self._policy, name)
 
 
 def import_factory(name: str, folder: str) -> tuple[Any, Any]:
@@ -94,7 +192,11 @@ def import_factory(name: str, folder: str) -> tuple[Any, Any]:
     if folder not in sys.path:
         sys.path.append(folder)
     try:
-        factory = module = import_module(module_name.removesuffix(".py"))
+        fresh = module_name.removesuffix(".py") not in sys.modules
+        with files_read() as digests:
+            factory = module = import_module(module_name.removesuffix(".py"))
+        if fresh:
+            _READ_ON_IMPORT[module_name] = digests
         for part in attribute.split("."):
             factory = getattr(factory, part)
     except Exception as error:

@@ -1,7 +1,6 @@
 """From the names that a user gives to entrants."""
 
 import difflib
-import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +9,8 @@ from pathlib import Path
 
 import rotation_env
 from baselines import BASELINES
-from eval.running.entrants import Baseline, Entrant, Imported, Learned, import_factory
+from eval.running.entrants import Baseline, Entrant, Imported, Learned, Saved, import_factory
+from eval.running.fingerprints import digest_of, sources_of, with_our_code
 from eval.running.packages import check_is_ours
 from rotation_env import InputError
 from rotation_env.support.errors import located
@@ -23,7 +23,7 @@ DEFAULT_POLICIES = (
     *("fixed", "cyclic", "random", "robust", "recourse", "clairvoyant", "optimal", "lookahead", "hindsight"),
     *(name for name in LEARNED if "@" not in name),
 )
-_SEARCH = "@search"
+_SEARCH, _UNPICKLE = "@search", "sb3:"
 
 
 def resolve(policies: Sequence[str | os.PathLike[str] | Entrant]) -> list[Entrant]:
@@ -71,21 +71,54 @@ def _check_names(entrants: Iterable[Entrant]) -> None:
 def _resolve_one(name: str) -> list[tuple[Entrant, str]]:
     """Each entrant, with its training recipe if it has one."""
     if name in BASELINES:
-        return [(Baseline(name, name, rotation_env.__version__), "")]
+        return [(Baseline(name, name, with_our_code(rotation_env.__version__, "baselines")), "")]
     if name in LEARNED:
-        return [(Learned(name, name, rotation_env.__version__, name), "")]
+        return [(Learned(name, name, with_our_code(rotation_env.__version__, "agents"), name), "")]
+    if name.startswith(_UNPICKLE):
+        return [(_saved(name), "")]
+    if name.lower().endswith(".zip") or (name and _holds_only_zips(Path(name))):
+        raise InputError(
+            f"to score a Stable-Baselines3 model or an RL Zoo run, write {_UNPICKLE}{name}. "
+            "That unpickles it, which can run code, so do it only for files that you trust"
+        )
     if name and Path(name).is_dir():
         return _checkpoints(name)
     if name.endswith(_SEARCH) and Path(name.removesuffix(_SEARCH)).is_dir():
         return _checkpoints(name.removesuffix(_SEARCH), _SEARCH)
     if ":" in name:
-        folder = str(Path.cwd())
-        source = getattr(import_factory(name, folder)[0], "__file__", None)
-        return [(Imported(name, name, _digest(Path(source)) if source else "", folder), "")]
+        return [(_imported(name), "")]
     known = [*BASELINES, *LEARNED]
     close = difflib.get_close_matches(name, known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the names are {', '.join(known)}"
     raise InputError(f"not a known name, a folder, or module:name; {hint}")
+
+
+def _holds_only_zips(folder: Path) -> bool:
+    return (
+        folder.is_dir() and any(folder.glob("*.zip")) and not [*folder.glob("agent.json"), *folder.glob("*/agent.json")]
+    )
+
+
+def _saved(name: str) -> Saved:
+    check_is_ours("agents")
+    from agents import require_extra
+
+    require_extra()
+    from agents.stock.saved import files_of
+
+    path = Path(name.removeprefix(_UNPICKLE)).expanduser().resolve()
+    archive, statistics, settings = files_of(path)
+    return Saved(name, name, with_our_code(digest_of(filter(None, [archive, statistics, *settings])), "agents"), path)
+
+
+def _imported(name: str) -> Imported:
+    folder = str(Path.cwd())
+    module, factory = import_factory(name, folder)
+    declared = getattr(factory, "files", ())
+    files = [Path(each) for each in declared] if isinstance(declared, list | tuple) else []
+    if missing := [file for file in files if not file.exists()]:
+        raise InputError(f"it declares the file {missing[0]}, which does not exist")
+    return Imported(name, name, with_our_code(digest_of([*sources_of(module), *files]), "agents"), folder)
 
 
 def _checkpoints(name: str, variant: str = "") -> list[tuple[Entrant, str]]:
@@ -99,9 +132,7 @@ def _checkpoints(name: str, variant: str = "") -> list[tuple[Entrant, str]]:
         folder = Path(given)
         recipe = repr(load_checkpoint(folder)[0].recipe)
         label, source = given + variant, Path(f"{folder.resolve()}{variant}")
-        found.append((Learned(label, label, _digest(folder / CARD_FILE), source), recipe + variant))
+        found.append(
+            (Learned(label, label, with_our_code(digest_of([folder / CARD_FILE]), "agents"), source), recipe + variant)
+        )
     return found
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]

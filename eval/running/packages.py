@@ -2,6 +2,7 @@
 
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib import import_module, metadata, util
 
 import rotation_env
@@ -29,6 +30,11 @@ def check_is_ours(package: str) -> None:
 
 def versions() -> dict[str, str]:
     """Of Python, and of the installed libraries that can affect a result."""
+    return dict(_versions())
+
+
+@cache
+def _versions() -> dict[str, str]:
     found = {"rotation-env": rotation_env.__version__, "python": platform.python_version()}
     for name in _RECORDED:
         with suppress(metadata.PackageNotFoundError):

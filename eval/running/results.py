@@ -52,6 +52,7 @@ class Results:
     information: dict[tuple[str, str], str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # who sat out, and why
     failures: list[str] = field(default_factory=list)
+    kept: int = 0  # rows that the folder held when the run began
 
     @property
     def problems(self) -> list[str]:
@@ -62,6 +63,11 @@ class Results:
     def objective(self) -> str:
         """The figure that is compared."""
         return f"{self.run['objective']}_lost_days"
+
+    @property
+    def rows(self) -> int:
+        """How many there are."""
+        return sum(int(scores["played"].sum()) for scores in self.scores.values())
 
     def add(self, row: Row) -> None:
         """Take in a row's figures."""

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from eval.running.fingerprints import any_changed, same_policy
 from eval.running.results import Results, Row
 from rotation_env import INFORMATION_LEVELS
 from rotation_env.support import Array
@@ -38,7 +39,8 @@ def difference(folder: Path, run: dict[str, Any]) -> str | None:
     stored = _read_run(folder)
     changed = [name.replace("_", " ") for name in _IDENTITY if stored[name] != run[name]]
     before, now = stored["policies"], run["policies"]
-    edited = {name for name in before.keys() & now.keys() if before[name] != now[name]}
+    edited = {name for name in before.keys() & now.keys() if not same_policy(before[name], now[name])}
+    edited |= {name for name, digests in stored.get("reads", {}).items() if name in now and any_changed(digests)}
     # A policy that failed before its first row may be mended and run again.
     played = {policy for _, policy in Store(folder).results.scores} if edited else set()
     if policies := sorted(before.keys() ^ now.keys() | edited & played):
@@ -47,7 +49,7 @@ def difference(folder: Path, run: dict[str, Any]) -> str | None:
 
 
 class Store:
-    """Reads the folder as it stands. Only `open`, `append` and `finish` change it."""
+    """Reads the folder as it stands. Only `open`, `note_reads`, `append` and `finish` change it."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / ROWS_FILE
@@ -65,13 +67,22 @@ class Store:
             (folder / ROWS_FILE).unlink(missing_ok=True)
         elif held := difference(folder, run):
             raise InputError(f"{folder} holds {held}; choose another --out, or pass --overwrite")
-        write_json(folder / RUN_FILE, {"format": FORMAT, **run})
+        earlier = _read_run(folder).get("reads", {}) if not overwrite and (folder / RUN_FILE).exists() else {}
+        reads = {name: digests for name, digests in earlier.items() if not any_changed(digests)}
+        write_json(folder / RUN_FILE, {"format": FORMAT, **run, "reads": reads})
         store = cls(folder)
         if not store._end:
             write_whole(store._path, _HEADER)
             store._end = len(_HEADER)
         os.truncate(store._path, store._end)
         return store
+
+    def note_reads(self, policy: str, digests: dict[str, str]) -> None:
+        """Record the files that a policy read, before its rows. A file keeps the digest that it was first read with."""
+        run = self.results.run
+        if digests.keys() - (known := run["reads"].get(policy, {})).keys():
+            run["reads"][policy] = digests | known
+            write_json(self._path.with_name(RUN_FILE), run)
 
     def append(self, rows: Iterable[Row]) -> int:
         """Store the rows that are new, and count them."""

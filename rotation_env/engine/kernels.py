@@ -36,7 +36,7 @@ _LONGEST_SPAN = 72  # not a power of two, whose strides would collide in the cac
 
 
 class Scratch(NamedTuple):
-    """Working space for one span. Where each row has its own problem, it holds one row."""
+    """Working space for one span. Where observations hold a forecast, it holds one row."""
 
     demands: Array  # [lift, demand, row of the span]: one hour's
     keys: Array  # this and the rest: [row of the span]
@@ -139,7 +139,7 @@ def step_days(packed: tuple[Any, ...], actions: Array, out: tuple[Any, ...]) -> 
 def pack(rules: Rules, problems: ProblemArrays, state: State) -> tuple[Any, ...]:
     """A batch and its working space as plain tuples, which Numba reads much faster than named ones."""
     _, _, workers, tasks = problems.mean.shape
-    scratch = Scratch.for_batch(len(state.day) if len(problems.pace) == 1 else 1, problems.heights.shape[1])
+    scratch = Scratch.for_batch(1 if rules.show_forecast else len(state.day), problems.heights.shape[1])
     return tuple(map(tuple, (rules, problems, state, interpreted(new_matcher)(workers, tasks), scratch)))
 
 

@@ -1,27 +1,25 @@
 """A batch of days in progress: owns the state, chooses the days, and plays them by the rules or by the kernels."""
 
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from rotation_env.days.recorded import load_days
 from rotation_env.days.scenarios import MAX_ARRAY_BYTES, Scenarios
-from rotation_env.days.streams import DAY_STREAMS, MAX_SCENARIO, day_id, draw_days
 from rotation_env.engine import kernels, rules
 from rotation_env.engine.actions import ActionForm, rows_outside
+from rotation_env.engine.choosing import ANY_DAY, DayPool, DaySource
+from rotation_env.engine.merging import LiftMerger
+from rotation_env.engine.redrawing import UNKNOWN, Revealed, hidden_hours, read_start, redraw
 from rotation_env.engine.state import OutsideSpace, Rules, State, StepOutput
 from rotation_env.ergonomics.injury import OBJECTIVES
 from rotation_env.observation import INFORMATION_LEVELS, ObservationLayout
-from rotation_env.problems.generator import Recipe, arrays_from_keys, problem_from_key
+from rotation_env.problems.generator import Recipe, arrays_from_keys, generated_lifts, problem_from_key
 from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
 from rotation_env.support.compiled import CompileWhenItPays, bound_to_types
-from rotation_env.support.errors import InputError, check_choice, check_whole, shown
+from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.workplace.arrays import ProblemArrays, arrays_of
-
-DaySource = str | os.PathLike[str] | Scenarios
 
 _AT_ONCE = 1024  # generated problems; more would only fall out of the processor's cache
 _PLAYING = CompileWhenItPays(kernels.work_hour)
@@ -31,34 +29,50 @@ class Simulator:
     """`size` days of one problem, or of problems that are drawn from a recipe, one for each day."""
 
     def __init__(
-        self, source: Problem | Recipe, size: int, information: str, objective: str, actions: str, days: DaySource
+        self,
+        source: Problem | Recipe,
+        size: int,
+        information: str,
+        objective: str,
+        actions: str,
+        days: DaySource,
+        forecast: bool = False,
     ) -> None:
         self.source, self.size = source, size
         check_choice("objective", objective, OBJECTIVES)
         fixed = isinstance(source, Problem)
         first = arrays_of(source) if isinstance(source, Problem) else arrays_from_keys(source, np.zeros(1, np.uint64))
         (hours, workers, tasks), lifts = first.mean.shape[1:], first.heights.shape[1]
-        self.layout = ObservationLayout((hours, workers, tasks), lifts, information, first.pace[0] if fixed else None)
-        if 8 * size * (3 * self.layout.size + hours * tasks) > MAX_ARRAY_BYTES:
+        if not isinstance(forecast, bool | np.bool_):
+            raise InputError(f"forecast must be True or False; got {shown(forecast)}")
+        forecast = bool(forecast) or not fixed
+        own = ObservationLayout((hours, workers, tasks), lifts, information, None if forecast else first.pace[0])
+        self.layout, self._merge_lifts = own, None
+        if forecast and not np.array_equal(own_lifts := np.diff(first.first_lift[0]), generated_lifts(tasks)):
+            self.layout = ObservationLayout((hours, workers, tasks), generated_lifts(tasks).sum(), information, None)
+            self._merge_lifts = LiftMerger(own, self.layout, own_lifts, generated_lifts(tasks))
+        if 8 * size * (3 * own.size + hours * tasks) > MAX_ARRAY_BYTES:
             raise InputError(f"{size} envs of this size pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; use fewer")
         self.problems = first if fixed else ProblemArrays(*(array.repeat(size, axis=0) for array in first))
-        self.action_form = ActionForm(actions, first.qualified[0] if fixed else np.ones((workers, tasks), bool))
+        self.action_form = ActionForm(actions, np.ones((workers, tasks), bool) if forecast else first.qualified[0])
 
-        self._stream = days if isinstance(days, str) and days in DAY_STREAMS else None
+        self._pool = DayPool(source, days, (hours, lifts, 3))
+        self.chosen_days = np.zeros(size, np.uint64)  # [row]: as `DayPool` numbers them
+        self.redrawn = False  # whether `state.recorded` holds one day for each row, in place of the pool
         self.state = State(
-            day=np.zeros(size, np.uint64),
+            day=self.chosen_days,
             hour=np.zeros(size, np.int64),
             jsi=np.zeros((size, workers)),
             expected_jsi=np.zeros((size, workers)),
             projected=np.zeros(size),
             schedule=np.zeros((hours, tasks, size), np.uint16),
-            recorded=np.zeros((0, hours, lifts, 3)) if self._stream else _recorded_demands(source, days),
+            recorded=self._pool.recorded,
         )
         self.training_streams = np.zeros(size, np.uint64)
         level = INFORMATION_LEVELS.index(information)
-        self._batch = Rules(level, objective == "total", actions == "scores", not fixed), self.problems, self.state
-        self._packed = kernels.pack(*self._batch)
-        self._output_shape = size, self.layout.size, workers
+        self._rules = Rules(level, objective == "total", actions == "scores", forecast)
+        self._play_from(self.chosen_days, self._pool.recorded)
+        self._output_shape = size, own.size, workers
         matching = 2e-6 * workers * tasks * tasks if actions == "scores" else 0.0
         self._plain_seconds = size * (3e-4 + 1.5e-5 * (hours + lifts) + matching)  # for one step
         self._work_hour: Callable[..., int] | None = None  # the kernels, once they pay
@@ -74,7 +88,7 @@ class Simulator:
 
     def new_outcome(self) -> StepOutput:
         """Arrays for `reset` to fill."""
-        return StepOutput.empty(*self._output_shape)
+        return StepOutput.empty(self.size, self.layout.size, self.state.jsi.shape[1])
 
     def show(self) -> StepOutput:
         """The days as they stand, with no reward and no flag set."""
@@ -84,35 +98,63 @@ class Simulator:
         return output
 
     def choose_days(self, options: Mapping[str, Any] | None) -> Array | None:
-        """The days that a reset's options ask for, or None for training days."""
-        if not options:
+        """[row]: the days that a reset's options ask for, or None if they ask for none."""
+        return self._pool.choose(options, self.size) if options else None
+
+    def read_start(self, options: Mapping[str, Any] | None, rows: Array) -> Revealed | None:
+        """What the option `start` reveals of the marked rows' days, if it is given."""
+        if not options or options.get("start") is None:
             return None
-        for key in options:
-            check_choice("a reset option", key, ["scenario"])
-        chosen = options["scenario"]
-        if chosen is None:
-            return None
-        scenarios = list(chosen) if np.ndim(chosen) == 1 else [chosen] * self.size
-        if len(scenarios) != self.size:
-            raise InputError(f"scenario must be one number, or one for each of {self.size} envs; got {shown(chosen)}")
-        first, last = (day_id(self._stream, 0), MAX_SCENARIO) if self._stream else (0, len(self.state.recorded) - 1)
-        return np.array([first + check_whole("scenario", number, 0, last) for number in scenarios], np.uint64)
+        return read_start(self.layout, options["start"], self.problems, rows)
 
     def reset(self, rows: Array, outcome: StepOutput, chosen: Array | None = None) -> None:
         """Start the rows that are marked, and overwrite their part of `outcome`, except reward and flags."""
-        day = self.state.day
+        day, by_chance = self.chosen_days, rows if chosen is None else rows & (chosen == ANY_DAY)
         if chosen is not None:
             day[rows] = chosen[rows]
-        else:
-            (kernels if self._work_hour else rules).draw_training_days(self.training_streams, rows, day)
-            if not self._stream:
-                day[rows] %= np.uint64(len(self.state.recorded))
+        (kernels if self._work_hour else rules).draw_training_days(self.training_streams, by_chance, day)
+        self._pool.pick(day, by_chance)
         if isinstance(self.source, Recipe):
             marked = np.flatnonzero(rows)
             for some in (marked[first : first + _AT_ONCE] for first in range(0, len(marked), _AT_ONCE)):
                 for stack, drawn in zip(self.problems, arrays_from_keys(self.source, day[some]), strict=True):
                     stack[some] = drawn
+        if self.redrawn and rows.all():
+            self._play_from(day, self._pool.recorded)
+        elif self.redrawn:
+            self.state.recorded[rows] = self._pool_demands(rows)
         self._show(rows, True, outcome)
+
+    def start_from(self, rows: Array, outcome: StepOutput, known: Revealed) -> None:
+        """As `reset`, but the marked rows begin where `known` stands, with all that is hidden drawn afresh."""
+        if not self.redrawn:
+            if 8 * self.size * known.demands[0].size > MAX_ARRAY_BYTES:
+                raise InputError(
+                    f"{self.size} whole days pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; use fewer envs"
+                )
+            table = np.empty((self.size, *known.demands.shape[1:]))
+            table[~rows] = self._pool_demands(~rows)
+            self._play_from(np.arange(self.size, dtype=np.uint64), table)
+        state, keys, marked = self.state, np.zeros(self.size, np.uint64), np.flatnonzero(rows)
+        rules.draw_training_days(self.training_streams, rows, keys)
+        historical = self.layout.information == "historical"
+        for problem, some in self._by_problem(marked):
+            drawn = redraw(problem, Revealed(*(part[some] for part in known)), keys[marked[some]], historical)
+            state.recorded[marked[some]], state.jsi[marked[some]] = drawn
+        state.hour[rows], state.expected_jsi[rows] = known.hour, known.jsi * historical
+        state.schedule[:, :, rows] = np.moveaxis(known.schedule, 0, -1)
+        self._show(rows, False, outcome)
+
+    def redraw_hidden_hours(self) -> None:
+        """Keep what the unfinished days have revealed, and draw the rest afresh."""
+        state, information = self.state, self.layout.information
+        rows = state.hour < len(state.schedule)
+        if rows.any():
+            demands = state.recorded[rows] if self.redrawn else self._pool_demands(rows)
+            demands[hidden_hours(information, state.hour[rows], len(state.schedule))] = np.nan
+            jsi = state.expected_jsi if information == "historical" else state.jsi
+            known = Revealed(state.hour[rows], jsi[rows], demands, np.moveaxis(state.schedule[:, :, rows], -1, 0))
+            self.start_from(rows, self.new_outcome(), known)
 
     def step(self, actions: Any, batch: tuple[int, ...]) -> tuple[StepOutput, int]:
         """Work an hour, and count the days that it finished. `batch` is the actions' leading shape."""
@@ -121,41 +163,63 @@ class Simulator:
             self._work_hour = bound_to_types(kernels.work_hour, self._packed, rows, tuple(output))
         try:
             if self._work_hour:
-                return output, self._work_hour(self._packed, rows, tuple(output))
-            return output, rules.work_hour(self._batch, rows, output)
+                finished = self._work_hour(self._packed, rows, tuple(output))
+            else:
+                finished = rules.work_hour(self._batch, rows, output)
         except OutsideSpace:
             row = int(rows_outside(rows, self.action_form.name == "scores", output.jsi.shape[1]).argmax())
             raise self.action_form.refusal(*((actions[row], f" in env {row}") if batch else (actions,))) from None
+        if self._merge_lifts:
+            with np.errstate(all="ignore"):  # the rows of finished days are not filled in
+                output = output._replace(observations=self._merge_lifts(output.observations))
+        return output, finished
 
     def problem(self, row: int) -> Problem:
         """The problem that a row is playing."""
         if isinstance(self.source, Problem):
             return self.source
-        return problem_from_key(self.source, int(self.state.day[row]), "random")
+        return problem_from_key(self.source, int(self.chosen_days[row]), "random")
 
     def day(self, row: int) -> Scenarios:
         """The whole of a row's day, unrevealed hours included."""
-        day = self.state.day[row : row + 1]
-        ranges = self.problems.ranges[row % len(self.problems.ranges)]
-        return Scenarios(self.problem(row), draw_days(ranges, day) if self._stream else self.state.recorded[day])
+        demands = self.state.recorded[[row]] if self.redrawn else self._pool_demands(np.arange(self.size) == row)
+        return Scenarios(self.problem(row), demands)
 
     def schedule(self, row: int) -> Array:
-        """[hour, task] for the hours worked, after any repair."""
-        return self.state.schedule[: self.state.hour[row], :, row].astype(np.int64)
+        """[hour, task] for the hours worked, after any repair. Hours before a `start` are -1."""
+        worked = self.state.schedule[: self.state.hour[row], :, row].astype(np.int64)
+        worked[worked == UNKNOWN] = -1
+        return worked
 
-    def _show(self, rows: Array, restart: bool, output: StepOutput) -> None:
+    def _play_from(self, days: Array, recorded: Array) -> None:
+        self.redrawn = days is not self.chosen_days
+        self.state = self.state._replace(day=days, recorded=recorded)
+        self._batch = self._rules, self.problems, self.state
+        self._packed = kernels.pack(*self._batch)
+
+    def _by_problem(self, rows: Array) -> Iterator[tuple[ProblemArrays, slice]]:
+        """Each problem that these rows play, and which of them play it."""
+        if isinstance(self.source, Problem):
+            yield ProblemArrays(*(stack[0] for stack in self.problems)), slice(None)
+            return
+        for index, row in enumerate(rows):
+            yield ProblemArrays(*(stack[row] for stack in self.problems)), slice(index, index + 1)
+
+    def _pool_demands(self, rows: Array) -> Array:
+        days, demands = self.chosen_days[rows], np.empty((rows.sum(), *self.problems.ranges.shape[1:4]))
+        for problem, some in self._by_problem(np.flatnonzero(rows)):
+            demands[some] = self._pool.demands(problem.ranges, days[some])
+        return demands
+
+    def _show(self, rows: Array, restart: bool, outcome: StepOutput) -> None:
+        output = outcome
+        if self._merge_lifts:
+            output = outcome._replace(observations=np.zeros(self._output_shape[:2], np.float32))
         if self._show_days is None and _PLAYING.pays_for(self._plain_seconds):
             self._show_days = bound_to_types(kernels.show_days, self._packed, np.ones(1, bool), True, tuple(output))
         if self._show_days:
             self._show_days(self._packed, np.ascontiguousarray(rows, bool), restart, tuple(output))
         else:
             rules.show_days(self._batch, rows, restart, output)
-
-
-def _recorded_demands(source: Problem | Recipe, days: DaySource) -> Array:
-    if isinstance(source, Recipe) or not isinstance(days, str | os.PathLike | Scenarios):
-        recorded = "" if isinstance(source, Recipe) else ", a CSV file's path, or a Scenarios"
-        raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}{recorded}; got {shown(days)}")
-    if isinstance(days, Scenarios):
-        return Scenarios(source, days.demands.copy()).demands  # checks them against this problem
-    return load_days(source, days).demands
+        if self._merge_lifts:
+            outcome.observations[rows] = self._merge_lifts(output.observations[rows])

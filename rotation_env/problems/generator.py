@@ -77,7 +77,7 @@ class Recipe:
     @property
     def lifts(self) -> Array:
         """How many lifts each task has."""
-        return 2 - np.arange(self.tasks) % 2
+        return generated_lifts(self.tasks)
 
     @property
     def block_of_hour(self) -> Array:
@@ -113,6 +113,11 @@ class _KeyedRandom:
 
     def order(self, count: int) -> Array:
         return self.uniform(0, 1, count).argsort(kind="stable")
+
+
+def generated_lifts(tasks: int) -> Array:
+    """[task]: how many lifts each task of a generated problem has."""
+    return 2 - np.arange(tasks) % 2
 
 
 def generate_problem(workers: int = 4, tasks: int = 4, *, seed: int = 0, name: str = "", **knobs: Any) -> Problem:

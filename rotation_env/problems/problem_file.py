@@ -4,11 +4,11 @@ import difflib
 import json
 import os
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY
+from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY, CapacityModel, GenderCapacity
 from rotation_env.problems.problem import Problem
 from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.files import check_format, write_whole
@@ -24,14 +24,22 @@ STAFFING_PROBLEMS = tuple(f"staffing-{number}" for number in range(1, 25))
 GENERATED_PROBLEMS = tuple(f"generated-{number}" for number in range(1, 21))
 BUNDLED_PROBLEMS = LIFTING_PROBLEMS + STAFFING_PROBLEMS + GENERATED_PROBLEMS
 
-ProblemSource = str | os.PathLike[str] | Problem
+ProblemSource = str | os.PathLike[str] | Problem | Mapping[str, Any]
 Item = TypeVar("Item")
 
 
 def load_problem(source: ProblemSource) -> Problem:
-    """A bundled problem by name, or the problem in a TOML file. A `Problem` is passed through."""
+    """A bundled problem by name, or the problem in a TOML file. A `Problem` is passed through.
+
+    It also takes a problem's `dataclasses.asdict`, which is what becomes of one in an env's spec as JSON.
+    """
     if isinstance(source, Problem):
         return source
+    if isinstance(source, Mapping):
+        try:
+            return _from_fields(source)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"this mapping does not hold the fields of a Problem: {error!r}") from None
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"problem must be a name, a path or a Problem; got {shown(source)}")
     path = BUNDLED_FOLDER / f"{source}.toml" if source in BUNDLED_PROBLEMS else Path(source)
@@ -63,6 +71,27 @@ def save_problem(problem: Problem, path: str | os.PathLike[str], comment: str = 
         for lift in task.lifts:
             lines += ["", "[[tasks.lifts]]", *_assignments(lift, "height", *DEMANDS)]
     write_whole(Path(path), "\n".join(lines) + "\n")
+
+
+def _from_fields(fields: Mapping[str, Any]) -> Problem:
+    def demand(value: Any) -> Any:
+        in_blocks = isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple)
+        return [Block(*block) for block in value] if in_blocks else value
+
+    def task(table: Any) -> Task:
+        lifts = tuple(Lift(**{name: demand(value) for name, value in lift.items()}) for lift in table["lifts"])
+        return Task(**table | {"lifts": lifts})
+
+    def capacity(table: Any) -> GenderCapacity:
+        parts: Any = {name: tuple(values) for name, values in table.items()}
+        return GenderCapacity(**parts)
+
+    parts: dict[str, Any] = {
+        "workers": [Worker(**table) for table in fields["workers"]],
+        "tasks": [task(table) for table in fields["tasks"]],
+        "capacity": CapacityModel(**{gender: capacity(table) for gender, table in fields["capacity"].items()}),
+    }
+    return Problem(**dict(fields) | parts)
 
 
 def _read_problem(document: dict[str, Any]) -> Problem:

@@ -30,7 +30,7 @@ MOVED = {
     "rotation_env.problem_file": "rotation_env.problems.problem_file",
     "rotation_env.scenarios": "rotation_env.days.scenarios",
     "rotation_env.severity": "rotation_env.ergonomics.severity rotation_env.ergonomics.moments",
-    "rotation_env.simulator": "rotation_env.engine.simulator",
+    "rotation_env.simulator": "rotation_env.engine.simulator rotation_env.engine.choosing",
     "rotation_env.text": "rotation_env.support.text",
     "baselines.balancing": "baselines.search.balancing",
     "baselines.exact_search": "baselines.search.exact",

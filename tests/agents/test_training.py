@@ -1,9 +1,12 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import safetensors.numpy
+import torch
 
 from agents import SHIPPED_FOLDER, train
 from agents.common.checkpoint import load_checkpoint
@@ -52,15 +55,34 @@ def test_a_killed_run_resumes_and_beats_random(tmp_path):
     assert curve(tmp_path) == after
 
 
-@pytest.mark.parametrize("shipped", ["ppo-lifting-1", "ppo-lifting-9", "dqn-lifting-1", "maskable-ppo-staffing-9"])
-def test_stored_weights_act_as_sb3_does_and_state_survives(shipped):
+def test_an_export_that_would_act_otherwise_is_refused():
+    card = load_checkpoint(SHIPPED_FOLDER / "ppo-lifting-1")[0]
+    learner = StockLearner(card, load_problem("lifting-1"))
+    assert learner.validate() > 0
+    learner.model.policy.mlp_extractor.policy_net.append(torch.nn.LayerNorm(128))
+    with pytest.raises(InputError, match="would not act as its model does"):
+        learner.validate()
+
+
+@pytest.mark.parametrize(
+    ("shipped", "variant"),
+    [
+        *((name, "") for name in ("ppo-lifting-1", "ppo-lifting-9", "dqn-lifting-1", "maskable-ppo-staffing-9")),
+        *(("ppo-lifting-9", variant) for variant in ("squashed", "assignment")),
+    ],
+)
+def test_stored_weights_act_as_sb3_does_and_state_survives(shipped, variant):
     card = load_checkpoint(SHIPPED_FOLDER / shipped)[0]
+    card = replace(card, actions="assignment") if variant == "assignment" else card
+    if variant == "squashed":
+        card.settings["model"]["use_sde"] = card.settings["policy"]["squash_output"] = True
     card.settings.update(steps=6000, envs=64)
     problem = load_problem(card.problem)
     learner, resumed = StockLearner(card, problem), StockLearner(card, problem)
     learner.learn(lambda figures: None)
     ours, theirs = (StockPolicy(card, learner.weights(), problem), ModelPolicy(learner.model, problem, "realtime"))
     assert np.array_equal(*([day.schedule for day in play(policy, problem, 3)] for policy in (ours, theirs)))
+    assert learner.validate() > 0  # which compares them too, score by score
     resumed.restore(learner.state(), learner.steps)
     np.testing.assert_equal(resumed.state(), learner.state())
     assert any(name.startswith("optimizer") for name in resumed.state())
@@ -75,8 +97,10 @@ def test_generalist_trains_and_goes_on(tmp_path):
             == 0
         )
         assert steps <= curve(tmp_path / "run")[-1][0] < steps + 100
-        weights.append((tmp_path / "run" / "resume.safetensors").read_bytes())
-    assert weights[0] != weights[1]
+        weights.append(
+            safetensors.numpy.load_file(tmp_path / "run/resume.safetensors")["learner/network/threat.weight"]
+        )
+    assert not np.array_equal(*weights)
     assert play(load_agent(tmp_path / "run", "staffing-20"), "staffing-20", 1)[0].repairs == 0
 
 
@@ -85,6 +109,12 @@ def test_mistakes_in_training(tmp_path):
         ("envz = 3", "a setting must be one of"),
         ("envs = 0", "envs must be"),
         ("model = { nonsense = 1 }", "nonsense"),
+        ("model = { n_steps = 0 }", "model.n_steps must be"),
+        ("model = { gamma = 'one' }", "model.gamma must be"),
+        ("model = { learning_rate = -1.0 }", "model.learning_rate must be"),
+        ("model = { batch_size = 1 }", "model.batch_size"),
+        ("policy = { net_arch = [64, 'wide'] }", "each of policy.net_arch"),
+        ("policy = { squash_output = true }", "policy.squash_output"),
     ]:
         (tmp_path / "bad.toml").write_text(text)
         with pytest.raises(InputError, match=message):

@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,7 +17,8 @@ from rotation_env import (
     lost_days,
     schedule_jsi,
 )
-from tests.helpers import all_days, play, tiny_problems, worst_days
+from rotation_env.policy import play_together
+from tests.helpers import all_assignments, all_days, play, tiny_problems, worst_days
 
 QUICK = [name for name in BASELINES if not name.startswith("mip")]
 
@@ -106,3 +108,18 @@ def test_lifting_problems_behave_like_table_2(name):
 def test_unknown_policy():
     with pytest.raises(InputError, match="policy must be one of"):
         make_policy("recurse", "lifting-1")
+
+
+@pytest.mark.parametrize("name", [name for name in BASELINES if not name.startswith("mip")])
+def test_a_batch_of_days_is_played_as_single_days_are_and_a_finished_one_legally(name):
+    problem = generate_problem(3, 2, hours=3, seed=2, skill_levels=2)
+    policy = make_policy(name, problem)
+    envs = gym.make_vec("JobRotation-v0", 3, problem=problem, information=policy.information, days="fresh")
+    together, alone = play_together(envs, policy, range(3)), play(policy, problem, 3)
+    assert not any(day.repairs for day in together)
+    if not name.startswith(("random", "lookahead")):  # these draw from one generator for the whole batch
+        assert np.array_equal(*([day.schedule for day in days] for days in (together, alone)))
+    for action in policy(envs.simulator.show().observations):
+        assert tuple(action) in all_assignments(problem.qualified)
+    with pytest.raises(InputError, match="one observation or"):
+        policy(np.zeros((2, 2, envs.layout.size)))

@@ -1,0 +1,144 @@
+"""What makes a policy another policy, so that its stored rows are not taken for today's."""
+
+import ast
+import hashlib
+import os
+import site
+import sys
+import sysconfig
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any
+
+import rotation_env
+
+_OUR_FOLDER = Path(rotation_env.__file__).parent.parent
+_OUR_PACKAGES = ("rotation_env", "baselines", "agents", "eval")
+_CODE_SUFFIXES = (".pyc", ".nbc", ".nbi")
+_watched = threading.local()
+
+
+def digest_of(paths: Iterable[Path]) -> str:
+    """Of the contents of these files, and of all files in these folders."""
+    files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
+    digests = [_file_digest(file) for file in files if not file.is_dir() and file.suffix not in _CODE_SUFFIXES]
+    return digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()[:16]
+
+
+def with_our_code(own: str, package: str) -> str:
+    """A policy's own fingerprint, and that of `package` and the packages below it."""
+    return f"{own}+{_code_digest(package)}"
+
+
+def same_policy(stored: dict[str, str], now: dict[str, str]) -> bool:
+    """For two entries of `run.json`. Release 0.1 stored no digest of our code, and tests pin its policies' play."""
+    return stored in (now, now | {"fingerprint": now["fingerprint"].partition("+")[0]})
+
+
+def sources_of(module: Any) -> list[Path]:
+    """A user's module, and all of the user's modules that its code names, inside functions too."""
+    found = {module.__name__: Path(module.__file__)} if getattr(module, "__file__", None) else {}
+    names = list(found)
+    for name in names:  # it grows meanwhile
+        for imported in _imports_in(name, found[name]):
+            if imported not in found and (path := _users_file(imported)):
+                found[imported] = path
+                names.append(imported)
+    return list(found.values())
+
+
+@contextmanager
+def files_read() -> Iterator[dict[str, str]]:
+    """Fills a dictionary, by the block's end, with the digest of each user's file that Python opened to read."""
+    _install_hook()
+    outer, digests = getattr(_watched, "paths", None), dict[str, str]()
+    _watched.paths = paths = set()
+    try:
+        yield digests
+    finally:
+        _watched.paths = None
+        for path in map(Path, sorted(paths)):
+            if path.suffix not in _CODE_SUFFIXES and not _is_installed(path) and path.is_file():
+                digests[str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)] = digest_of(
+                    [path]
+                )
+        _watched.paths = outer
+
+
+def any_changed(digests: dict[str, str]) -> bool:
+    """Whether a file of `files_read` is now different, or gone."""
+    return any(digest_of([Path(name)]) != digest for name, digest in digests.items())
+
+
+def _file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError:
+        return "missing"
+
+
+@cache
+def _code_digest(package: str) -> str:
+    folders = [_OUR_FOLDER / name for name in _OUR_PACKAGES[: _OUR_PACKAGES.index(package) + 1]]
+    # A card names its weights by their checksum.
+    files = (file for folder in folders for pattern in ("*.py", "agent.json") for file in sorted(folder.rglob(pattern)))
+    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()[:12]
+
+
+def _imports_in(name: str, path: Path) -> Iterator[str]:
+    """Every dotted name that might be a module, with the packages above it."""
+    package, named = name.split(".") if path.stem == "__init__" else name.split(".")[:-1], [name]
+    with suppress(SyntaxError, ValueError, OSError):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                named += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                above = package[: len(package) + 1 - node.level] if node.level else []
+                named += [".".join(filter(None, [*above, node.module, alias.name])) for alias in node.names]
+    for parts in (each.split(".") for each in named):
+        yield from (".".join(parts[:length]) for length in range(1, len(parts) + 1))
+
+
+def _users_file(name: str) -> Path | None:
+    """Found without importing anything."""
+    parts, search, origin = name.split("."), None, None
+    if parts[0] in _OUR_PACKAGES or parts[0] in sys.stdlib_module_names:
+        return None
+    for length in range(1, len(parts) + 1):
+        loaded = getattr(sys.modules.get(".".join(parts[:length])), "__spec__", None)
+        spec = loaded or PathFinder.find_spec(parts[length - 1], search)
+        if spec is None:
+            return None
+        origin, search = spec.origin, list(spec.submodule_search_locations or ())
+    return Path(origin) if origin and Path(origin).is_file() and not _is_installed(Path(origin)) else None
+
+
+def _is_installed(path: Path) -> bool:
+    return str(path).startswith(_installed_folders())
+
+
+@cache
+def _installed_folders() -> tuple[str, ...]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders += [
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        *(str(_OUR_FOLDER / each) for each in _OUR_PACKAGES),
+    ]
+    return tuple(folder + os.sep for folder in (*folders, "/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib"))
+
+
+@cache
+def _install_hook() -> None:
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and (paths := getattr(_watched, "paths", None)) is not None:
+            path, _, flags = arguments
+            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
+                paths.add(os.path.abspath(os.fsdecode(path)))  # noqa: PTH100
+
+    sys.addaudithook(hook)

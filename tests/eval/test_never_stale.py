@@ -1,0 +1,163 @@
+"""A stored row is kept only while its policy is the same. Batches and recorded days."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from eval import Comparison, compare, evaluate
+from eval.running import fingerprints
+from rotation_env import InputError, declare, load_problem
+from tests.helpers import ROOT, read_rows
+
+OWN = {
+    "own.py": """
+import os, rotation_env
+AT_IMPORT = int(open("at-import.txt").read())
+
+@rotation_env.declare(files=["declared"])
+def policy(problem):
+    def act(observation):
+        from tools import helper
+        return helper.turn(AT_IMPORT + int(open("undeclared.txt").read()))
+    return act
+""",
+    "tools/__init__.py": "",
+    "tools/helper.py": "from .deeper import ORDER\ndef turn(by):\n    return ORDER[by:] + ORDER[:by]\n",
+    "tools/deeper.py": "ORDER = [0, 1, 2, 3]\n",
+    "at-import.txt": "0",
+    "undeclared.txt": "1",
+    "declared/weights.bin": "",
+    "unrelated.py": "",
+}
+
+
+@pytest.fixture
+def own(workspace):
+    for name, text in OWN.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    yield lambda: Comparison(["lifting-1"], ["own:policy", "fixed"], scenarios=3)
+    for name in ("own", "tools", "tools.helper", "tools.deeper"):
+        sys.modules.pop(name, None)
+
+
+@pytest.mark.parametrize("changed", OWN)
+def test_a_change_in_anything_that_a_policy_uses_makes_it_another(own, changed):
+    assert not own().run("results", report=False).failures
+    assert own().run("results", report=False).kept == 6
+    with Path(changed).open("a") as file:
+        file.write("\n")
+    if changed == "unrelated.py":
+        assert own().run("results", report=False).kept == 6
+        return
+    with pytest.raises(InputError, match=r"other policies \(own:policy\)"):
+        own().run("results")
+    assert own().default_folder() == Path("results-2")
+
+
+def test_a_declared_file_must_exist(own):
+    shutil.rmtree("declared")
+    with pytest.raises(InputError, match="declares the file declared"):
+        own()
+
+
+def test_a_change_in_our_own_code_or_weights_makes_another_policy(tmp_path, monkeypatch):
+    def fingerprints_now():
+        fingerprints._code_digest.cache_clear()
+        return [
+            each["fingerprint"]
+            for each in Comparison(["lifting-1"], ["recourse", "ppo"])._description()["policies"].values()
+        ]
+
+    for package in ("rotation_env", "baselines", "agents"):
+        shutil.copytree(
+            ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__", "*.safetensors")
+        )
+    seen = [fingerprints_now()]
+    with monkeypatch.context() as patch:
+        patch.setattr(fingerprints, "_OUR_FOLDER", tmp_path)
+        for name in ("README", "agents/weights/ppo-lifting-1/agent.json", "baselines/report/heuristic.py"):
+            with (tmp_path / name).open("a") as file:
+                file.write("\n")
+            seen.append(fingerprints_now())
+    fingerprints._code_digest.cache_clear()
+    assert (np.array(seen[1:]) != seen[:-1]).tolist() == [[False, False], [False, True], [True, True]]
+
+
+def test_the_output_counts_played_and_kept_rows_and_a_released_run_goes_on(workspace, capsys):
+    command = [
+        "--problems",
+        "lifting-1",
+        "--policies",
+        "fixed",
+        "ppo",
+        "--scenarios",
+        "5",
+        "--jobs",
+        "1",
+        "--out",
+        "out",
+    ]
+    compare.main(command)
+    rows, run = Path("out/results.csv"), json.loads(Path("out/run.json").read_text())
+    whole = read_rows("out")
+    rows.write_text("".join(rows.read_text().splitlines(keepends=True)[:-3]))
+    released = {name: {"agent": name, "fingerprint": "0.1.0"} for name in run["policies"]}
+    del run["reads"]
+    Path("out/run.json").write_text(json.dumps(run | {"policies": released}))
+    compare.main(command)
+    output = capsys.readouterr().out
+    assert "Played 10 rows, and kept 0" in output
+    assert "Played 3 rows, and kept 7" in output
+    assert read_rows("out") == whole
+
+
+@pytest.mark.parametrize("wrap", [None, lambda env: gym.wrappers.FrameStackObservation(env, 2)])
+def test_a_batched_policy_gets_whole_batches_and_the_same_rows(workspace, wrap):
+    sizes = set()
+
+    def least_loaded_first(observations):
+        sizes.add(observations.shape[0])
+        leads = observations[..., 9:13].sum(axis=-2) if wrap else observations[..., 9:13]
+        return leads.argsort() % 3  # which has to be repaired
+
+    evaluate(least_loaded_first, wrap=wrap, against=[], scenarios=260, out="single")
+    sizes.clear()
+    evaluate(declare(batched=True, wrap=wrap)(least_loaded_first), against=[], scenarios=260, out="batched")
+    assert (read_rows("batched"), sizes) == (read_rows("single"), {250, 10})
+
+
+def test_a_class_declares_its_wrapper(workspace):
+    Path("mine.py").write_text("""
+import gymnasium as gym, rotation_env
+
+@rotation_env.declare(wrap=lambda env: gym.wrappers.TransformAction(env, lambda action: action[::-1], env.action_space))
+class Backwards:
+    def __init__(self, problem): pass
+    def __call__(self, observation): return [3, 2, 1, 0]
+
+class Plain:
+    def __init__(self, problem): pass
+    def wrap(self, text): return f"[{text}]"
+    def __call__(self, observation): return [0, 1, 2, 3]
+""")
+    results = Comparison(["lifting-1"], ["mine:Backwards", "mine:Plain", "fixed"], scenarios=3).run("out", report=False)
+    assert len({scores["max_lost_days"].tobytes() for scores in results.scores.values()}) == 1
+    assert not results.failures
+
+
+def test_recorded_days_come_with_a_note_and_may_be_a_scenarios(workspace):
+    days = load_problem("lifting-1").scenarios(4, "fresh")
+    recorded, drawn = (
+        evaluate(lambda _: [0, 1, 2, 3], against=["recourse"], days=x, scenarios=4) for x in (days, "fresh")
+    )
+    assert [row["mean"] for row in recorded.records()] == [row["mean"] for row in drawn.records()]
+    assert "recourse still assumes the problem's own distribution" in recorded.note
+    assert not drawn.note
+    with pytest.raises(InputError, match="days: demands must have the shape"):
+        evaluate(lambda _: range(8), "lifting-9", days=days)
