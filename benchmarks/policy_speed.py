@@ -14,6 +14,7 @@ from baselines.mip import KnownDay, model_i
 from baselines.report.policies import search_whole_day
 from baselines.yardsticks.optimal import Optimal
 from benchmarks.timing import output_of, race, seconds_of, use_one_core
+from eval import evaluate
 from eval.presenting.tables import Table
 from eval.statistics.intervals import estimate
 from rotation_env import LIFTING_PROBLEMS, JobRotationEnv, Policy, generate_problem, load_problem, play_day, play_days
@@ -93,8 +94,22 @@ def _decision_seconds(problem: str, one_by_one: int = 16, batched: int = 256) ->
     return {name: time / days / env.problem.hours for (name, (_, days)), time in zip(works.items(), times, strict=True)}
 
 
+def batches(days: int = 2000) -> Iterator[Row]:
+    from stable_baselines3 import PPO
+
+    model = PPO("MlpPolicy", JobRotationEnv(actions="index"))
+    singly, together = race(
+        *(partial(evaluate, model, against=[], days="fresh", scenarios=days, batched=each) for each in (False, True)),
+        rounds=1,
+    )
+    yield (
+        f"evaluate on a PPO model, {days:,} days batched",
+        f"{together:.2f} s, {singly / together:.0f} × faster than one by one",
+    )
+
+
 if __name__ == "__main__":
     use_one_core()
-    parts = {"optimal": optimal, "hindsight": hindsight, "planners": planners}
+    parts = {"optimal": optimal, "hindsight": hindsight, "planners": planners, "batches": batches}
     rows: list[Any] = [row for name in sys.argv[1:] or parts for row in parts[name]()]
     print(Table("Policies on one core", dict.fromkeys(("case", "measured"), ""), rows).markdown())

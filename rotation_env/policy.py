@@ -13,7 +13,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from types import FunctionType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
@@ -77,7 +77,7 @@ def declare(
     if wrap is not None and not callable(wrap):
         raise InputError(f"wrap must be a function from an env to a wrapped env; got {shown(wrap)}")
     paths = (files,) if isinstance(files, str | os.PathLike) else tuple(files)
-    extras = {"batched": batched, "forecast": forecast, "files": paths, "wrap": wrap}
+    extras: dict[str, Any] = {"batched": batched, "forecast": forecast, "files": paths, "wrap": wrap}
 
     def decorate(target: Any) -> Any:
         target.information, target.actions = information, actions
@@ -134,13 +134,12 @@ def play_together(
     timed = _Timed(policy, scenarios[0] if seed is None else seed)
     if isinstance(envs, VectorEnv):
         infos = _play_vector(envs, timed, np.array(scenarios))
-        last, repairs, simulator = infos[-1], sum(info["repaired"] for info in infos), envs.unwrapped.simulator  # type: ignore[attr-defined]
-        figures = zip(
-            *(each.tolist() for each in (last["max_lost_days"], last["total_lost_days"], repairs)), strict=True
-        )
-        seconds = timed.seconds / len(scenarios)
+        simulator, last, seconds = cast(Any, envs.unwrapped).simulator, infos[-1], timed.seconds / len(scenarios)
+        repairs = np.sum([info["repaired"] for info in infos], axis=0).tolist()
+        worst, total = last["max_lost_days"].tolist(), last["total_lost_days"].tolist()
         return [
-            Day(simulator.schedule(row), last["jsi"][row], *each, seconds, None) for row, each in enumerate(figures)
+            Day(simulator.schedule(row), last["jsi"][row], worst[row], total[row], repairs[row], seconds, None)
+            for row in range(len(scenarios))
         ]
 
     episodes = [_Episode(env, scenario) for env, scenario in zip(envs, scenarios, strict=True)]

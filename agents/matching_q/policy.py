@@ -47,7 +47,8 @@ class MatchingQPolicy:
     def __call__(self, observation: Array) -> Array:
         """The assignment [task], or [day, task] for a batch. A finished day gets a legal one."""
         seen = self._layout.split(np.atleast_2d(observation))
-        places = np.empty(np.shape(seen.jsi), np.int64)
+        assert seen.jsi is not None
+        places = np.empty(seen.jsi.shape, np.int64)
         for q, hour, rows, jsi in self._groups(seen):
             places[rows] = q.best_places(q.costs(hour, jsi)[0])[0, 0]
         assignments = schedule_of(places, q.frame.tasks)

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.stacked_observations import StackedObserva
 from agents.vec_env import RotationVecEnv
 from rotation_env.policy import Wrap
 
-_CHANGING = (
+_CHANGING: tuple[Any, ...] = (
     *(gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.FrameStackObservation),
     *(gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper),
 )

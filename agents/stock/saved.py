@@ -29,7 +29,7 @@ class SavedModel:
             data, weights, _ = load_from_zip_file(archive, device="cpu", custom_objects=_unused_parts())
             assert data is not None
             network = _network(data, weights["policy"])
-            normaliser = statistics and pickle.loads(statistics.read_bytes())
+            normaliser: Any = statistics and pickle.loads(statistics.read_bytes())
             zoo = {key: value for file in settings for key, value in _read_yaml(file).items() if value}
         except Exception as error:
             raise InputError(f"{archive} cannot be loaded: {type(error).__name__}: {error}") from None
@@ -74,7 +74,7 @@ def _unused_parts() -> dict[str, Any]:
     return dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"))
 
 
-def _network(data: dict[str, Any], weights: dict[str, torch.Tensor]) -> Any:
+def _network(data: dict[str, Any], weights: Any) -> Any:
     arguments, takes = dict(data.get("policy_kwargs") or {}), inspect.signature(data["policy_class"]).parameters
     if "lr_schedule" in takes or "args" in takes:
         arguments["lr_schedule"] = lambda _: 0.0
@@ -98,7 +98,7 @@ def _wrap_of(entry: Any) -> Wrap | None:
     """From RL Zoo's `env_wrapper`: classes or their dotted names, each alone or with its arguments."""
     wrappers = []
     for each in _listed(entry):
-        ((kind, arguments),) = each.items() if isinstance(each, dict) else [(each, {})]
+        kind, arguments = next(iter(each.items())) if isinstance(each, dict) else (each, dict[str, Any]())
         if isinstance(kind, str):
             module, _, name = kind.rpartition(".")
             try:

@@ -56,7 +56,7 @@ def files_read() -> Iterator[dict[str, str]]:
     """Fills a dictionary, by the block's end, with the digest of each user's file that Python opened to read."""
     _install_hook()
     outer, digests = getattr(_watched, "paths", None), dict[str, str]()
-    _watched.paths = paths = set()
+    _watched.paths = paths = set[str]()
     try:
         yield digests
     finally:

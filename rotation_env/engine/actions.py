@@ -90,7 +90,7 @@ class ActionForm:
 def rows_outside(actions: Array, scores: bool, workers: int) -> Array:
     """[row]: whether a row of scores, or of requested workers, holds a number outside its space."""
     low, high = (-1, 1) if scores else (0, workers - 1)
-    return ~((low <= actions) & (actions <= high)).all(axis=1)
+    return np.logical_not(((low <= actions) & (actions <= high)).all(axis=1))
 
 
 def best_assignment(scores: Array, qualified: Array) -> Array:

@@ -27,7 +27,7 @@ def show_days(batch: Batch, rows: Array, restart: bool, out: StepOutput) -> None
     rules, problems, state = batch
     if restart:
         state.hour[rows] = state.jsi[rows] = state.expected_jsi[rows] = 0
-    for row in np.flatnonzero(rows):
+    for row in np.flatnonzero(rows).tolist():
         _show(rules, *_day_of(problems, state, row), state, row, out)
 
 
@@ -38,7 +38,7 @@ def work_hour(batch: Batch, actions: Array, out: StepOutput) -> int:
     if rows_outside(actions, rules.score_actions, workers).any():
         raise OutsideSpace
     out.flags[:] = out.figures[REWARD] = 0
-    for row in np.flatnonzero(state.hour < hours):
+    for row in np.flatnonzero(state.hour < hours).tolist():
         (problem, demands), hour, projected = _day_of(problems, state, row), state.hour[row], state.projected[row]
         if rules.score_actions:
             assignment = best_assignment(actions[row].reshape(workers, tasks), problem.qualified)

@@ -15,8 +15,8 @@ _NODE = 0.5 / math.sqrt(3)
 
 def jsi_moments(lifting: Lifting, ranges: Array) -> Array:
     """[(mean, standard deviation), hour, worker, task] for ranges[hour, lift, demand, (low, high)]."""
-    strain = lifting.strain[:, lifting.heights]
-    return stacked_moments(*(part[..., None] for part in (ranges, strain, lifting.factors)), lifting.first_lift)[..., 0]
+    strain, factors = lifting.strain[:, lifting.heights, None], lifting.factors[..., None]
+    return stacked_moments(ranges[..., None], strain, factors, lifting.first_lift)[..., 0]
 
 
 def stacked_moments(ranges: Array, strain: Array, factors: Array, first_lift: Array) -> Array:
@@ -33,7 +33,8 @@ def stacked_moments(ranges: Array, strain: Array, factors: Array, first_lift: Ar
     moments = np.zeros((2, len(ranges), len(strain), len(first_lift) - 1, ranges.shape[-1]))
     fill = _fill_moments if _MOMENTS.pays_for(3e-5 * len(ranges) * strain.size) else interpreted(_fill_moments)
     with np.errstate(all="ignore"):  # as in a kernel
-        fill(*map(np.ascontiguousarray, (ranges, strain, factors, first_lift)), moments)
+        ranges, strain, factors = map(np.ascontiguousarray, (ranges, strain, factors))
+        fill(ranges, strain, factors, np.ascontiguousarray(first_lift), moments)
     return moments
 
 

@@ -47,9 +47,10 @@ def inline_kernel(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     # Wrappers for callers that a kernel will never have would take much of the time to compile it.
     options["no_cpython_wrapper"] = function.__name__.startswith("_") and not options["_nrt"]
-    compiled: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options["no_cfunc_wrapper"] = True
+    compiled = numba.njit(error_model="numpy", **options)(function)
     if is_jitted(compiled):  # it is not under NUMBA_DISABLE_JIT
-        compiled._cache = KernelCache(compiled)
+        cast(Any, compiled)._cache = KernelCache(compiled)
     return cast(Function, compiled)
 
 
@@ -61,7 +62,7 @@ def interpreted(compiled: Function) -> Function:
     source = cast(Any, compiled).py_func
     names = dict(source.__globals__)
     for name in source.__code__.co_names:
-        if is_jitted(names.get(name)):
+        if name in names and is_jitted(names[name]):
             names[name] = interpreted(names[name])
     closure = tuple(CellType(interpreted(cell.cell_contents)) for cell in source.__closure__ or ())
     return cast(Function, FunctionType(source.__code__, names, source.__name__, source.__defaults__, closure))

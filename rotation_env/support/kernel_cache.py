@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import llvmlite
@@ -87,7 +87,7 @@ class KernelCache(NullCache):
         """Names the kernel on this processor and toolchain."""
         function, versions = self._dispatcher.py_func, [each.__version__ for each in (numba, llvmlite, np)]
         processor = self._dispatcher.targetctx.codegen().magic_tuple()
-        platform = repr([sys.version, versions, processor, numba.config.BOUNDSCHECK, numba.config.OPT])
+        platform = repr([sys.version, versions, processor, *map(vars(numba.config).get, ("BOUNDSCHECK", "OPT"))])
         return f"{function.__name__.strip('<>')}-{_digest((function.__module__ + platform).encode())[:8]}"
 
     @cached_property
@@ -129,10 +129,10 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
         yield repr(value)
 
 
-def _named_by(function: FunctionType) -> Iterator[Any]:
+def _named_by(function: Any) -> Iterator[Any]:
     """The values of a function's closure and globals, and the attributes that it reads from modules."""
     yield from (cell.cell_contents for cell in function.__closure__ or ())
-    names, codes = [], [function.__code__]
+    names, codes = list[str](), [function.__code__]
     for code in codes:
         names += code.co_names
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]

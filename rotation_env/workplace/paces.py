@@ -207,8 +207,8 @@ def _match_all(each: _Matchings, prices: Array) -> None:
             _match_one(each, problem)
             worker_of = each.matcher.worker_of
         for task in range(tasks):
-            worker = np.uint64(worker_of[task])
-            each.totals[worker, problem] = each.loads[task, worker, problem]
+            chosen_worker = np.uint64(worker_of[task])
+            each.totals[chosen_worker, problem] = each.loads[task, chosen_worker, problem]
 
 
 @inline_kernel
