@@ -13,7 +13,7 @@ from eval.presenting.summary import problem_table
 from eval.presenting.tables import Table
 from eval.running.entrants import Entrant, as_policy, is_model
 from rotation_env import InputError, Policy, Problem, load_problem
-from rotation_env.policy import Wrap, is_declared
+from rotation_env.declarations import Wrap, is_declared
 from rotation_env.problems.problem_file import ProblemSource
 
 

@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from agents.stock.provenance import Normalise, Pipeline, Provenance, Stack
 from rotation_env import ACTION_FORMS, INFORMATION_LEVELS, InputError, JobRotationEnv, OneChoiceAtATime, Problem
-from rotation_env.policy import Wrap
+from rotation_env.declarations import Wrap
 
 _WRAP = "pass `wrap=`, a function that puts the same wrappers around an env"
 _NORMALISED = (

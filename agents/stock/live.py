@@ -10,7 +10,7 @@ import numpy as np
 from agents.stock.fitting import find_fit
 from agents.stock.provenance import Pipeline, provenance_of
 from rotation_env import InputError, Problem
-from rotation_env.policy import Wrap
+from rotation_env.declarations import Wrap
 from rotation_env.support import Array
 from rotation_env.workplace.arrays import arrays_of
 from rotation_env.wrappers import Choices

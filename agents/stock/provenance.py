@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper,
 from stable_baselines3.common.vec_env.stacked_observations import StackedObservations
 
 from agents.vec_env import RotationVecEnv
-from rotation_env.policy import Wrap
+from rotation_env.declarations import Wrap
 
 _CHANGING: tuple[Any, ...] = (
     *(gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.FrameStackObservation),

@@ -15,7 +15,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from agents.stock.provenance import Normalise, Provenance, Stack
 from rotation_env import InputError
-from rotation_env.policy import Wrap
+from rotation_env.declarations import Wrap
 
 _STATISTICS = ("vecnormalize.pkl", "vec_normalize.pkl")  # RL Zoo's name, and that of Stable-Baselines3's manual
 

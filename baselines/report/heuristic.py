@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from baselines.search.outlook import Outlook
+from baselines.search.outlook import LARGE, Outlook
 from baselines.search.places import plan_of, schedule_of
 from rotation_env.ergonomics.injury import expected_lost_days_at, lost_days_at
 from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, kernel, lean_kernel
 from rotation_env.support.random_bits import next_below, next_uniform
+from rotation_env.support.waiting import waiting
 
 SWAP_PROBABILITY = 0.4
 _IMPROVEMENT = 1e-10  # days; less is rounding
@@ -26,7 +27,8 @@ def search(start: Array, outlook: Outlook, state: Array) -> Array:
     `state` is from `random_state`, and is advanced.
     """
     workers = len(outlook.jsi)
-    return schedule_of(_search(outlook, plan_of(start, workers), patience_for(workers), state), start.shape[1])
+    with waiting("the report's heuristic is searching a large problem", likely=outlook.mean.size > LARGE):
+        return schedule_of(_search(outlook, plan_of(start, workers), patience_for(workers), state), start.shape[1])
 
 
 @inline_kernel

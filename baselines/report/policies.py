@@ -11,7 +11,6 @@ from baselines.simple import ScheduledPolicy, random_assignment
 from rotation_env import ObservationLayout, Problem, declare, jsi_of
 from rotation_env.support import Array
 from rotation_env.support.random_bits import random_state
-from rotation_env.support.waiting import waiting
 
 SIMULATED_DAYS = 1000
 
@@ -37,8 +36,7 @@ def search_whole_day(mean: Array, variance: Array, qualified: Array, seed: int =
 @lru_cache(maxsize=8)
 def robust_schedule(problem: Problem) -> Array:
     """[hour, task]. It is shared between callers, who must not write to it."""
-    with waiting("the report's heuristic is searching for its robust schedule"):
-        return search_whole_day(*simulated_moments(problem), problem.qualified)
+    return search_whole_day(*simulated_moments(problem), problem.qualified)
 
 
 @declare("historical")

@@ -7,6 +7,8 @@ from rotation_env import ObservationLayout, Problem, jsi_of
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice
 
+LARGE = 2000  # cells of an outlook, past which a search may take seconds
+
 
 class Outlook(NamedTuple):
     """Tables are by place: see `places`. An hour that is known has no variance."""

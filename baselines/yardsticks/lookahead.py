@@ -2,7 +2,7 @@
 
 from baselines.search.balancing import new_workspace
 from baselines.search.day_by_day import DayByDay
-from baselines.search.outlook import OutlookReader
+from baselines.search.outlook import LARGE, OutlookReader
 from baselines.search.places import schedule_of
 from baselines.search.planning import propose
 from baselines.search.stress import fittest, stress_test
@@ -10,6 +10,7 @@ from rotation_env import Problem
 from rotation_env.support import Array
 from rotation_env.support.errors import check_number
 from rotation_env.support.random_bits import random_state
+from rotation_env.support.waiting import waiting
 
 _TRADES_PER_PAIR, _MOST_TRADES, _COOLINGS = 240, 200_000, 6
 _PROPOSALS, _SHOCKS, _REOPTIMISING_ROUNDS = 16, 32, 4
@@ -38,6 +39,7 @@ class Lookahead(DayByDay):
     def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
         _, outlook = self._reader.read(observation)
-        proposals = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, self._space)
-        stressed, _ = stress_test(outlook, proposals, _SHOCKS, _REOPTIMISING_ROUNDS, self._space)
+        with waiting("`lookahead` is planning a large problem", likely=outlook.mean.size > LARGE):
+            proposals = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, self._space)
+            stressed, _ = stress_test(outlook, proposals, _SHOCKS, _REOPTIMISING_ROUNDS, self._space)
         return schedule_of(proposals.plans[fittest(proposals, stressed), 0], self._tasks)

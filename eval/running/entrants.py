@@ -13,7 +13,7 @@ from baselines.yardsticks.optimal import check_solvable
 from eval.running.fingerprints import files_read
 from eval.running.packages import check_is_ours
 from rotation_env import InputError, Policy, Problem
-from rotation_env.policy import Wrap, is_declared, needs_of, wrap_of
+from rotation_env.declarations import Wrap, is_declared, needs_of, wrap_of
 from rotation_env.support.errors import located
 
 _READ_ON_IMPORT: dict[str, dict[str, str]] = {}  # by module

@@ -63,9 +63,7 @@ def files_read() -> Iterator[dict[str, str]]:
         _watched.paths = None
         for path in map(Path, sorted(paths)):
             if path.suffix not in _CODE_SUFFIXES and not _is_installed(path) and path.is_file():
-                digests[str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)] = digest_of(
-                    [path]
-                )
+                digests[str(path)] = digest_of([path])
         _watched.paths = outer
 
 

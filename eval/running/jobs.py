@@ -1,6 +1,5 @@
 """A job: one policy plays a few scenarios of one problem. This is all that a worker process does."""
 
-import os
 import random
 import sys
 import threading
@@ -16,7 +15,8 @@ from eval.running.entrants import Entrant
 from eval.running.fingerprints import digest_of
 from eval.running.results import Row
 from rotation_env import InputError, JobRotationEnv, Policy, Problem, Scenarios, play_day
-from rotation_env.policy import Day, Wrap, is_declared, play_together, wrap_of
+from rotation_env.declarations import Wrap, is_declared, wrap_of
+from rotation_env.policy import Day, play_together
 from rotation_env.support import Array
 from rotation_env.support.errors import shown
 from rotation_env.vector import JobRotationVectorEnv
@@ -80,7 +80,7 @@ def _play(job: Job, reads: dict[str, str]) -> Iterator[tuple[int, Day, str]]:
     """Each scenario, its day, and what the policy knew. The files that the policy declares go into `reads`."""
     _seed_global_generators(job.scenarios[0])
     policy, needs = job.entrant.build(job.problem, job.objective, job.time_limit)
-    reads |= {os.fspath(path): digest_of([Path(path)]) for path in getattr(policy, "declared_files", ())}
+    reads |= {str(Path(path).absolute()): digest_of([Path(path)]) for path in getattr(policy, "declared_files", ())}
     days = job.days if job.recorded is None else Scenarios(job.problem, job.recorded)
     arguments = {"problem": job.problem, "objective": job.objective, "days": days, **needs}
     numbers, wrap = job.scenarios if job.recorded is None else range(len(job.scenarios)), wrap_of(policy)

@@ -79,7 +79,8 @@ class Store:
 
     def note_reads(self, policy: str, digests: dict[str, str]) -> None:
         """Record the files that a policy read, before its rows. A file keeps the digest that it was first read with."""
-        run = self.results.run
+        run, here = self.results.run, f"{Path.cwd()}{os.sep}"
+        digests = {path.removeprefix(here): digest for path, digest in digests.items()}  # a copied project has its own
         if digests.keys() - (known := run["reads"].get(policy, {})).keys():
             run["reads"][policy] = digests | known
             write_json(self._path.with_name(RUN_FILE), run)

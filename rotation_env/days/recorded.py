@@ -15,6 +15,7 @@ from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_number, located, shown
 from rotation_env.support.files import write_whole
 from rotation_env.support.text import csv_text, folded, from_cell, read_text
+from rotation_env.support.waiting import waiting
 from rotation_env.workplace.model import DEMAND_LIMITS, DEMANDS, Workplace, check_total_frequency
 
 COLUMNS = ("day", "hour", "task", "height", *DEMANDS)
@@ -36,7 +37,8 @@ def save_days(scenarios: Scenarios, path: str | os.PathLike[str]) -> None:
                 (day, hour, *lift, *row) for hour, rows in hours for lift, row in zip(lifts, rows, strict=True)
             )
 
-    write_whole(Path(path), pieces())
+    with waiting(f"writing the days to {path}"):
+        write_whole(Path(path), pieces())
 
 
 def load_days(problem: Workplace, path: str | os.PathLike[str]) -> Scenarios:
@@ -45,7 +47,7 @@ def load_days(problem: Workplace, path: str | os.PathLike[str]) -> Scenarios:
     Days that are all numbered are put in order of their numbers. Other labels, such as dates, keep the
     order in which they first appear.
     """
-    with located(str(path)):
+    with located(str(path)), waiting(f"reading the days in {path}"):
         text = read_text(Path(path), MAX_FILE_BYTES, [task.name for task in problem.tasks])
         days = _Days(problem)
         for number, cells in _data_rows(text):

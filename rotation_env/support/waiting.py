@@ -30,8 +30,11 @@ def send_notes_to(receiver: Callable[[str], None]) -> None:
 
 
 @contextmanager
-def waiting(reason: str) -> Iterator[None]:
-    """`say` the reason if the block takes long."""
+def waiting(reason: str, likely: bool = True) -> Iterator[None]:
+    """`say` the reason if the block takes long. Work that is not `likely` to is spared the timer's thread."""
+    if not likely:
+        yield
+        return
     timer = threading.Timer(PATIENCE, say, [reason])
     timer.daemon = True
     timer.start()
