@@ -8,7 +8,7 @@ target network.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -48,7 +48,7 @@ class MatchingQLearner:
         self._network = network_of(card)
         self._rng = np.random.default_rng([card.seed, 0])
         initial = self._network.initial_weights(self._rng)
-        self._weights = {name: torch.nn.Parameter(torch.tensor(initial[name]).float()) for name in initial}
+        self._weights = {name: torch.nn.Parameter(torch.tensor(initial[name]).float()) for name in self._network.shapes}
         self._module = torch.nn.ParameterList(self._weights.values())
         # A table's entry is met far less often than a layer's weight, and so takes larger steps.
         tables = [weight for name, weight in self._weights.items() if name.startswith("table.")]
@@ -70,14 +70,19 @@ class MatchingQLearner:
     def _round(self) -> float:
         forecasts, loads = self._days.draw(self._rng)
         inputs = converted(self._network.read(forecasts), lambda array: torch.tensor(array, dtype=torch.float32))
-        q = self._network(self._weights, inputs)
+        q = self._q_function(inputs)
         examples = self._play(q, torch.from_numpy(loads))
         losses = []
         for batch, days in enumerate(torch.arange(loads.shape[2]).split(self._settings["batch_days"])):
-            q = self._network(self._weights, inputs) if batch else q
+            q = self._q_function(inputs) if batch else q
             losses.append(self._update(self._loss(q, Examples(*(part[:, :, days] for part in examples)))))
         self.steps += examples.targets[..., 0].numel()
         return float(np.mean(losses))
+
+    def _q_function(self, inputs: Any) -> QFunction:
+        q = self._network(self._weights, inputs)
+        # For any crew, interplay is slow, and so joins late.
+        return q if self.steps >= self._settings.get("interplay_from", 0) else q._replace(interplay=None)
 
     @torch.no_grad()
     def _play(self, q: QFunction, loads: Tensor) -> Examples:

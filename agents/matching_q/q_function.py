@@ -65,8 +65,8 @@ class QFunction(NamedTuple):
     offset: Any  # [problem, hour]: in JSI for `max`, and in lost days for `total`
     scale: Any  # [problem, hour]: the normal's standard deviation, or the lost days for a unit of cost
     objective: str = "max"
-    # From (hours, leads, the level's own lead on the pace) to what the rest of the crew adds to each cost.
-    interplay: Callable[[slice, Any, Any], Any] | None = None
+    # From (hours, costs, leads, the level's own lead on the pace) to what the rest of the crew adds to each cost.
+    interplay: Callable[[slice, Any, Any, Any], Any] | None = None
 
     def costs(self, hours: slice, jsi: Any) -> tuple[Any, Any]:
         """The cost of each pair [problem, hour, day, worker, place], and the level [problem, hour, day]."""
@@ -81,7 +81,9 @@ class QFunction(NamedTuple):
         first_row = bins * xp.arange(problems * all_hours * workers).reshape(problems, all_hours, 1, workers)[:, hours]
         low, high = (take_rows(tables.reshape(-1, places), first_row + below + step) for step in (0, 1))
         costs = low + share[..., None] * (high - low)
-        return costs if self.interplay is None else costs + self.interplay(hours, leads, (priced - pace) / unit), level
+        if self.interplay is not None:
+            costs = costs + self.interplay(hours, costs, leads, (priced - pace) / unit)
+        return costs, level
 
     def value(self, hours: slice, level: Any, cost: Any) -> Any:
         """Q [problem, hour, day, choice] in lost days, from the level and each choice's summed cost."""

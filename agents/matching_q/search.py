@@ -40,7 +40,12 @@ class MatchingQSearch:
         )
         proposals = _PROPOSALS_EACH * _LAST_BUT_ONE_STAGES[0][0]
         uniforms = draw_uniforms(np.arange(proposals, dtype=np.uint64), 0, workers * places + 1)
-        sizes = _NOISE * (8 / workers) ** 1.5 * uniforms[:, :1] * (np.arange(proposals) > 0)[:, None]
+        sizes = (
+            _NOISE
+            * (8 / workers) ** (2.5 if workers < 8 else 1.5)
+            * uniforms[:, :1]
+            * (np.arange(proposals) > 0)[:, None]
+        )
         self._noise = (sizes * (2 * uniforms[:, 1:] - 1) * 3**0.5).reshape(-1, workers, places)
 
     def __call__(self, observation: Array) -> Array:

@@ -78,7 +78,7 @@ class Specialist:
         return QFunction(frame, tables, _BIN_WIDTH, offset, scale, self._objective, partial(_interplay, weights))
 
 
-def _interplay(weights: dict[str, Any], hours: slice, leads: Any, level_lead: Any) -> Any:
+def _interplay(weights: dict[str, Any], hours: slice, _costs: Any, leads: Any, level_lead: Any) -> Any:
     """[problem, hour, day, worker, place], from leads[problem, hour, day, worker]."""
     seen = library_of(leads).concatenate([leads, 2 * level_lead[..., None]], axis=-1)
     position = (0.5 + 0.6 * seen / (_READ_SOFTNESS + abs(seen))).clip(0, 1) * (_READ_BINS - 1)

@@ -87,7 +87,7 @@ class _OldModule(ModuleType):
 
     def __getattr__(self, name: str) -> Any:
         if name == "__all__":
-            return [each for each in dir(self) if not each.startswith("_")]
+            return [each for each in vars(self) if not each.startswith("_")]
         return getattr(*self._locate(name))
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -96,9 +96,12 @@ class _OldModule(ModuleType):
         else:
             setattr(*self._locate(name), value)
 
-    def __dir__(self) -> list[str]:
-        renamed = [key.partition(":")[2] for key in MOVED if key.startswith(f"{self.__name__}:")]
-        return sorted({*renamed, *(name for home in self._homes() for name in vars(home))})
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        """For `dir` and `vars`, and for patchers, which look here to know how to undo a patch."""
+        names = {name: value for home in self._homes()[::-1] for name, value in vars(home).items()}
+        renamed = {key.partition(":")[2]: new for key, new in MOVED.items() if key.startswith(f"{self.__name__}:")}
+        return names | {old: names[new] for old, new in renamed.items()} | super().__dict__
 
     def _homes(self) -> list[ModuleType]:
         return [import_module(home) for home in MOVED[self.__name__].split()]

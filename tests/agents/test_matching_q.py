@@ -76,7 +76,7 @@ def test_numpy_and_torch_agree(agent):
     weights, inputs = restored(network, weights), network.read(Forecast(*(part[None] for part in problem.forecast())))
     jsi = np.random.default_rng(0).uniform(0, 2, (1, hours, 5, workers))
     found = []
-    for convert in (np.float64, lambda array: torch.tensor(array, dtype=torch.float64)):
+    for convert in (lambda array: array.astype(np.float64), lambda array: torch.tensor(array, dtype=torch.float64)):
         q = network({name: convert(array) for name, array in weights.items()}, converted(inputs, convert))
         costs, level = q.costs(slice(None), convert(jsi))
         found.append([np.asarray(costs), np.asarray(q.least(slice(None), costs, level))])

@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 from importlib import import_module
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -144,6 +145,10 @@ def test_an_old_module_is_the_new_one_to_its_users(monkeypatch):
 
     monkeypatch.setattr("baselines.optimal.MAX_WORKERS", 5)
     assert optimal.MAX_WORKERS == 5
+    monkeypatch.undo()
+    with mock.patch("baselines.optimal.Solution", None):
+        assert optimal.ValueFunction is None
+    assert (optimal.MAX_WORKERS, optimal.ValueFunction.__name__) == (4, "ValueFunction")
     assert rotation_env.dynamics.Days is rotation_env.engine.state.State
     assert rotation_env.injury.CLIFF_START == 1.5
     assert callable(baselines.static)  # the function, as released
