@@ -1,5 +1,7 @@
 """Policies that learn. They play in NumPy; training them needs the `agents` extra."""
 
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
 from rotation_env import InputError
@@ -13,12 +15,13 @@ SHIPPED_FOLDER = Path(__file__).parent / "weights"
 __getattr__ = keep_old_paths(__name__)
 
 
-def require_extra() -> None:
-    """Refuse, with the remedy, if what training needs is not installed."""
+def require_extra(also: Sequence[str] = ()) -> None:
+    """Refuse, with the remedy, if torch or one of the modules in `also` is not installed."""
     try:
         with waiting("loading torch"):
-            import torch  # noqa: F401
+            for module in ("torch", *also):
+                import_module(module)
     except ImportError as error:
         raise InputError(
-            f"training needs the `agents` extra ({error}); in the checkout, run: pip install '.[agents]'"
+            f"this needs the `agents` extra ({error}); in the checkout, run: pip install '.[agents]'"
         ) from None

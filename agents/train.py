@@ -33,7 +33,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--settings", type=Path, help="a TOML file that overrides the agent's settings")
     options = parser.parse_args(arguments)
     check_whole("--seed", options.seed, 0, 2**32 - 1)
-    require_extra()
+    require_extra(["tensorboard"] if options.agent in ("generalist", "matching-q") else ["tensorboard", "sb3_contrib"])
 
     with waiting("setting up the learner"):
         import torch

@@ -30,7 +30,9 @@ def test_the_wheel_works_from_any_folder_and_imports_lightly(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
     )
-    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
+    (built,) = source.glob("dist/*.whl")
+    assert built.stat().st_size < 15e6
+    with zipfile.ZipFile(built) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == shipped
         wheel.extractall(site)
     code = "import sys, gymnasium, rotation_env; gymnasium.spec('JobRotation-v0')\n"

@@ -103,7 +103,7 @@ def _saved(name: str) -> Saved:
     check_is_ours("agents")
     from agents import require_extra
 
-    require_extra()
+    require_extra(["stable_baselines3", "yaml"])
     from agents.stock.saved import files_of
 
     path = Path(name.removeprefix(_UNPICKLE)).expanduser().resolve()
