@@ -75,4 +75,4 @@ def wrap_of(*candidates: object) -> Wrap | None:
 def _is_own_method(value: Any, owners: Sequence[object]) -> bool:
     if isinstance(value, FunctionType):  # as a class shows its methods
         return any(isinstance(owner, type) and inspect.getattr_static(owner, "wrap", None) is value for owner in owners)
-    return any(getattr(value, "__self__", None) is owner for owner in owners)
+    return inspect.ismethod(value) and any(value.__self__ is owner for owner in owners)

@@ -48,7 +48,7 @@ class MatchingQLearner:
         self._network = network_of(card)
         self._rng = np.random.default_rng([card.seed, 0])
         initial = self._network.initial_weights(self._rng)
-        self._weights = {name: torch.nn.Parameter(torch.tensor(initial[name]).float()) for name in self._network.shapes}
+        self._weights = {name: torch.nn.Parameter(torch.tensor(array).float()) for name, array in initial.items()}
         self._module = torch.nn.ParameterList(self._weights.values())
         # A table's entry is met far less often than a layer's weight, and so takes larger steps.
         tables = [weight for name, weight in self._weights.items() if name.startswith("table.")]

@@ -3,7 +3,9 @@
 Every (hour, worker, place) is a cell. Cells hear from their worker and their task, and from nothing that
 depends on an order or a count, so one set of weights serves any crew. Each worker's table is then written
 backwards through the day, in the shape of a Bellman equation whose prices, softness and corrections are
-learned. Tables are written once for a problem, so play costs only their lookups.
+learned. Tables are written once for a problem, so play costs little more than their lookups.
+
+The bare factors bring each feature to about ±1, and each layer's output to the size of what it corrects.
 """
 
 from typing import Any, NamedTuple
@@ -52,10 +54,10 @@ class TableWriter:
 
     def initial_weights(self, rng: np.random.Generator) -> Weights:
         """The layers named `out` start small, so that training starts from the plain recursion."""
-        weights = {"log_crowding": np.zeros(1)}
-        for name, shape in list(self.shapes.items())[:-1]:
+        weights = {name: np.zeros(shape) for name, shape in self.shapes.items()}
+        for name in (name for name in weights if name != "log_crowding"):
             reach = self.shapes[name.replace(".bias", ".weight")][1] ** -0.5
-            weights[name] = rng.uniform(-reach, reach, shape) * (0.1 if name.startswith("out.") else 1)
+            weights[name] = rng.uniform(-reach, reach, self.shapes[name]) * (0.1 if name.startswith("out.") else 1)
         return weights
 
     def read(self, forecasts: Forecast) -> Cells:
@@ -96,10 +98,8 @@ class TableWriter:
                 hidden = hidden + linear(weights, "traffic", traffic)
                 prices = prices + 0.01 * crowding / (cells.worth * gains.shape[2])
 
-        tables = (
-            cells.worth[..., None] * (after + 0.02 * cell[..., 2:])
-            + (frame.prices[:, None, :, None] * gains)[..., None]
-        )
+        priced_gains = frame.prices[:, None, :, None] * gains
+        tables = priced_gains[..., None] + cells.worth[..., None] * (after + 0.02 * cell[..., 2:])
         tables = xp.swapaxes(_with_ends(tables, frame.prices[:, None, :, None, None], 1.0), -1, -2)
         hour = linear(weights, "out.hour", by_worker.mean(axis=2))
         offset = frame.pace[:, -1:] - frame.pace[:, :-1] + 0.05 * frame.unit[:, None] * hour[..., 0]

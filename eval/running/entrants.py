@@ -145,7 +145,10 @@ class Saved(Entrant):
 
 def is_model(candidate: object) -> bool:
     """Whether it is a Stable-Baselines3 model, or the policy network of one."""
-    return all(hasattr(candidate, name) for name in ("predict", "observation_space", "action_space"))
+    theirs = any(kind.__module__.startswith("stable_baselines3") for kind in type(candidate).__mro__)
+    return hasattr(candidate, "predict") and (
+        theirs or hasattr(candidate, "get_vec_normalize_env") or hasattr(candidate, "provenance")
+    )
 
 
 def as_policy(

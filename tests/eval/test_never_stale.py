@@ -132,7 +132,7 @@ def test_a_batched_policy_gets_whole_batches_and_the_same_rows(workspace, wrap):
     assert (read_rows("batched"), sizes) == (read_rows("single"), {250, 10})
 
 
-def test_a_class_declares_its_wrapper(workspace):
+def test_every_way_to_declare_a_wrapper_counts_and_a_mere_name_does_not(workspace):
     Path("mine.py").write_text("""
 import gymnasium as gym, rotation_env
 
@@ -141,12 +141,23 @@ class Backwards:
     def __init__(self, problem): pass
     def __call__(self, observation): return [3, 2, 1, 0]
 
+class Reversing(gym.ActionWrapper):
+    def action(self, action): return action[::-1]
+
+@rotation_env.declare(wrap=Reversing)
+def by_class(problem):
+    return lambda observation: [3, 2, 1, 0]
+
 class Plain:
+    observation_space = action_space = None
+    def predict(self): pass
     def __init__(self, problem): pass
     def wrap(self, text): return f"[{text}]"
     def __call__(self, observation): return [0, 1, 2, 3]
 """)
-    results = Comparison(["lifting-1"], ["mine:Backwards", "mine:Plain", "fixed"], scenarios=3).run("out", report=False)
+    results = Comparison(["lifting-1"], ["mine:Backwards", "mine:by_class", "mine:Plain", "fixed"], scenarios=3).run(
+        "out", report=False
+    )
     assert len({scores["max_lost_days"].tobytes() for scores in results.scores.values()}) == 1
     assert not results.failures
 
