@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from eval.running.entrants import Entrant
+from eval.running.entrants import Entrant, Learned
 from eval.running.fingerprints import digest_of
 from eval.running.results import Row
 from rotation_env import InputError, JobRotationEnv, Policy, Problem, Scenarios, play_day
@@ -89,6 +89,8 @@ def _play(job: Job, reads: dict[str, str]) -> Iterator[tuple[int, Day, str]]:
         envs = (
             _wrapped(policy, wrap, arguments, len(numbers)) if wrap else JobRotationVectorEnv(len(numbers), **arguments)
         )
+        if isinstance(job.entrant, Learned):  # a batch shares its time, so loading machine code must stay out of it
+            policy(JobRotationEnv(job.problem, **needs).reset(seed=0)[0])
         played = play_together(envs, policy, numbers, seed=job.scenarios[0])
         yield from ((scenario, day, needs["information"]) for scenario, day in zip(job.scenarios, played, strict=True))
         return

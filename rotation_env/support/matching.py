@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import CompileWhenItPays, inline_kernel, interpreted, kernel
+from rotation_env.support.compiled import inline_kernel, kernel
 
 FORBIDDEN = np.inf
 
@@ -103,11 +103,7 @@ def match_priced(matcher: Matcher, loads: Array, prices: Array, qualified: Array
 
 def match_each(costs: Array) -> Array:
     """[table, task]: the workers of the cheapest matching of each costs[table, worker, task]."""
-    count, workers, tasks = costs.shape
-    solve = (
-        _match_each if _MATCHING.pays_for(1e-6 * count * workers * tasks * (tasks + 4)) else interpreted(_match_each)
-    )
-    return solve(np.ascontiguousarray(costs, np.float64))
+    return _match_each(np.ascontiguousarray(costs, np.float64))
 
 
 @kernel
@@ -122,6 +118,3 @@ def _match_each(costs: Array) -> Array:
         for task in range(tasks):
             worker_of[table, task] = matcher.worker_of[task]
     return worker_of
-
-
-_MATCHING = CompileWhenItPays(_match_each)

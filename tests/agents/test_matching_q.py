@@ -188,7 +188,9 @@ def test_the_last_hours_q_is_the_expected_objective():
 def test_a_learners_whole_state_survives(any_crew):
     problem = None if any_crew else load_problem("staffing-9")
     card = (
-        replace(ANY_CARD, settings=ANY_CARD.settings | {"steps": 2000}) if any_crew else card_for(problem, steps=2000)
+        replace(ANY_CARD, settings=ANY_CARD.settings | {"steps": 2000, "interplay_from": 1})
+        if any_crew
+        else card_for(problem, steps=2000)
     )
     learner, resumed = MatchingQLearner(card, problem), MatchingQLearner(card, problem)
     untrained = learner.weights()
