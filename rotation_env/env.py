@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.engine.choosing import DaySource, as_json
 from rotation_env.engine.simulator import Simulator
-from rotation_env.engine.state import StepOutput
+from rotation_env.engine.state import REPAIRED, StepOutput
 from rotation_env.problems.generator import Recipe
 from rotation_env.problems.problem import Problem
 from rotation_env.problems.problem_file import ProblemSource, load_problem
@@ -112,9 +112,9 @@ class RotationEnv(Reseedable, gym.Env[Array, Any]):  # type: ignore[misc]
             raise gym.error.ResetNeeded(f"the day {'is over' if self._started else 'has not begun'}: call reset()")
         output, finished = self.simulator.step(action, ())
         self._running = not finished
-        reward, info = _reward_and_info(output, repaired=output.flags.item(1))
-        if info["repaired"]:
+        if repaired := output.flags.item(REPAIRED):
             self.repaired_hours.append(self.simulator.state.hour.item() - 1)
+        reward, info = _reward_and_info(output, repaired)
         return output.observations[0], reward, finished > 0, False, info
 
     def render(self) -> Any:

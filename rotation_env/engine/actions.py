@@ -76,6 +76,8 @@ class ActionForm:
             if not 0 <= array.min() <= array.max() < len(self._table):
                 raise self.refusal(actions)
             array = self._table[array]
+        if array.dtype == self._rows.dtype and array.ndim == 2 and array.flags.carray:
+            return array
         # A copy gives Numba one type to compile for. Keeping its room spares a large batch fresh memory.
         if self._rows.size != array.size:
             self._rows = np.empty((*(batch or (1,)), array.shape[-1]), self._rows.dtype)

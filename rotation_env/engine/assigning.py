@@ -54,7 +54,7 @@ def assign_requested(requested: Array, crew: Crew, matcher: Matcher) -> bool:
     repaired = False
     for task in range(len(worker_of)):
         lost = task_of[np.uint64(requested[task])] != task
-        worker_of[task] = -1 if lost else np.int64(requested[task])
+        worker_of[task] = np.int64(requested[task]) | -np.int64(lost)  # -1 if lost, with no branch to mispredict
         repaired |= lost
     if repaired:
         _fill_open_tasks(crew, worker_of, task_of, matcher.passed)

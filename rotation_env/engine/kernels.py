@@ -32,6 +32,7 @@ from rotation_env.support.matching import Matcher, new_matcher
 from rotation_env.support.random_bits import next_bits
 from rotation_env.workplace.arrays import ProblemArrays
 
+_MOST_REQUESTS = 4096  # whose repairs are remembered, which makes a 4×4 step a third faster
 _LONGEST_SPAN = 72  # not a power of two, whose strides would collide in the cache
 
 
@@ -43,6 +44,8 @@ class Scratch(NamedTuple):
     same_worker: Array
     jsi: Array
     totals: Array
+    # [request, (the worker of each task, whether it was repaired)]: -1 until that request has been met.
+    repairs: Array = np.zeros((0, 0), np.int16)
 
     @classmethod
     def for_batch(cls, size: int, lifts: int) -> "Scratch":
@@ -140,6 +143,8 @@ def pack(rules: Rules, problems: ProblemArrays, state: State) -> tuple[Any, ...]
     """A batch and its working space as plain tuples, which Numba reads much faster than named ones."""
     _, _, workers, tasks = problems.mean.shape
     scratch = Scratch.for_batch(1 if rules.show_forecast else len(state.day), problems.heights.shape[1])
+    if len(problems.pace) == 1 and not rules.score_actions and workers**tasks <= _MOST_REQUESTS:
+        scratch = scratch._replace(repairs=np.full((workers**tasks, tasks + 1), -1, np.int16))
     return tuple(map(tuple, (rules, problems, state, interpreted(new_matcher)(workers, tasks), scratch)))
 
 
@@ -165,6 +170,21 @@ def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array) -> None
     crew = Crew(
         problems.qualified[span.problem], problems.worker_order[span.problem], problems.task_order[span.problem]
     )
+    repairs, workers, tasks = batch.scratch.repairs, len(crew.worker_order), len(schedule)
+    if len(repairs):
+        for row in range(span.first, span.stop):
+            request = 0
+            for task in range(tasks):
+                request = request * workers + np.int64(actions[row, task])
+            known = repairs[np.uint64(request)]
+            if known[tasks] < 0:
+                known[tasks] = assign_requested(actions[row], crew, matcher)
+                for task in range(tasks):
+                    known[task] = matcher.worker_of[task]
+            for task in range(tasks):
+                schedule[task, row] = known[task]
+            repaired[row] = known[tasks]
+        return
     for row in range(span.first, span.stop):
         if batch.rules.score_actions:
             assign_scores(actions[row], crew, matcher)
@@ -226,20 +246,33 @@ def _score(batch: _Batch, span: _Span, output: StepOutput) -> None:
     prices, pace = batch.problems.prices[span.problem], batch.problems.pace[span.problem]
     passed, to_come = span.hour / (len(pace) - 1), pace[-1] - pace[span.hour]
     lasting = passed * passed * passed
-    for row in range(span.first, span.stop):
-        priced = worst = total = 0.0
+    # Rows are the inner loop, which the processor does four at a time.
+    first, stop = span.first, span.stop
+    jsi, shown, projected = state.jsi[first:stop], output.jsi[first:stop], state.projected[first:stop]
+    worst, total = figures[MAX_LOST_DAYS][first:stop], figures[TOTAL_LOST_DAYS][first:stop]
+    own, shared = batch.scratch.jsi, batch.scratch.totals
+    for index in range(len(jsi)):
+        shared[index] = worst[index] = total[index] = projected[index] = 0.0
+    for worker in range(len(prices)):
+        price = prices[worker]
+        for index in range(len(jsi)):
+            own[index] = shown[index, worker] = jsi[index, worker]
+        for index in range(len(jsi)):
+            shared[index] += price * own[index]
+            worst[index] = max(worst[index], own[index])
+            total[index] += lost_days_at(own[index])
+    for index in range(len(jsi)):
+        shared[index] = (1 - lasting) * shared[index] + to_come
+    if batch.rules.total_objective:
         for worker in range(len(prices)):
-            jsi = output.jsi[row, worker] = state.jsi[row, worker]
-            priced, worst, total = priced + prices[worker] * jsi, max(worst, jsi), total + lost_days_at(jsi)
-        shared = (1 - lasting) * priced + to_come
-        if batch.rules.total_objective:
-            projected = 0.0
-            for worker in range(len(prices)):
-                projected += lost_days_at(shared + lasting * state.jsi[row, worker])
-        else:
-            projected = lost_days_at(shared + lasting * worst)
-        figures[MAX_LOST_DAYS, row], figures[TOTAL_LOST_DAYS, row] = lost_days_at(worst), total
-        figures[PROJECTED_LOST_DAYS, row] = state.projected[row] = projected
+            for index in range(len(jsi)):
+                projected[index] += lost_days_at(shared[index] + lasting * jsi[index, worker])
+    else:
+        for index in range(len(jsi)):
+            projected[index] = lost_days_at(shared[index] + lasting * worst[index])
+    shown_projected = figures[PROJECTED_LOST_DAYS][first:stop]
+    for index in range(len(jsi)):
+        worst[index], shown_projected[index] = lost_days_at(worst[index]), projected[index]
 
 
 @inline_kernel
