@@ -5,7 +5,8 @@ hour before the last, this layer matches softly, sees which last tasks that woul
 that lead to them dearer.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,8 @@ _ROUNDS, _SINKHORN_STEPS = 3, 4
 _SOFTNESS = 0.032  # of the soft matching, in units of cost, times the number of workers
 
 
-class Crowding(NamedTuple):
+@dataclass(frozen=True)
+class Crowding:
     """A `QFunction.interplay`."""
 
     frame: Frame

@@ -173,7 +173,7 @@ def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array) -> None
     repairs, workers, tasks = batch.scratch.repairs, len(crew.worker_order), len(schedule)
     if len(repairs):
         for row in range(span.first, span.stop):
-            request = 0
+            request: Any = 0
             for task in range(tasks):
                 request = request * workers + np.int64(actions[row, task])
             known = repairs[np.uint64(request)]
