@@ -143,7 +143,8 @@ def pack(rules: Rules, problems: ProblemArrays, state: State) -> tuple[Any, ...]
     """A batch and its working space as plain tuples, which Numba reads much faster than named ones."""
     _, _, workers, tasks = problems.mean.shape
     scratch = Scratch.for_batch(1 if rules.show_forecast else len(state.day), problems.heights.shape[1])
-    if len(problems.pace) == 1 and not rules.score_actions and workers**tasks <= _MOST_REQUESTS:
+    # With a forecast the problem may change from day to day, and a repair depends on its skills.
+    if not (rules.show_forecast or rules.score_actions) and workers**tasks <= _MOST_REQUESTS:
         scratch = scratch._replace(repairs=np.full((workers**tasks, tasks + 1), -1, np.int16))
     return tuple(map(tuple, (rules, problems, state, interpreted(new_matcher)(workers, tasks), scratch)))
 
