@@ -10,7 +10,7 @@ import numpy as np
 from agents.matching_q.q_function import Frame
 from rotation_env.support import Array
 
-_ROUNDS = 50
+_ROUNDS = 80
 _TEMPERATURE = 0.008  # in units of lead
 _PULL = 0.01  # the lead at which a worker is worth about twice an even price
 
@@ -43,7 +43,8 @@ def relax(frame: Frame) -> Relaxation:
         relative = prices * workers
         excess = total - (prices * total).sum(axis=1, keepdims=True) - _PULL * (relative - 1 / relative) / 2
         stiffness = prices * variance / temperature + 0.3 + _PULL * (relative + 1 / relative)
-        prices = _to_one(prices * np.exp((0.7 * excess / stiffness).clip(-0.2, 0.2)))
+        most = 0.2 * 0.96**round_  # or, with skills, the two kinds of price can chase each other for ever
+        prices = _to_one(prices * np.exp((0.35 * excess / stiffness).clip(-most, most)))
     steps = frame.unit[:, None] * (hourly * prices[:, None]).sum(axis=-1)
     return Relaxation(prices, np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0)]), shares, np.minimum(reduced, 1.0))
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from agents.common.checkpoint import Weights
 from agents.common.either import constant, detached, library_of, linear, log_sum_exp, relu
-from agents.matching_q.crowding import Crowding
+from agents.matching_q.crowding import CREW_FEATURES, LATE_HOURS, PAIR_FEATURES, PAIR_WIDTH, Crowding, late_wishes
 from agents.matching_q.q_function import Frame, QFunction, lead_grid, shifted
 from agents.matching_q.relaxation import relax
 from rotation_env import Forecast
@@ -23,7 +23,6 @@ from rotation_env.ergonomics.injury import CLIFF_END, CLIFF_START
 _BINS, _BIN_WIDTH = 56, 0.02
 _CELL_FEATURES, _LEAD_FEATURES, _TRAFFIC_FEATURES = 16, 8, 5
 _LAST_SOFTNESS, _CHOICE_SOFTNESS = 0.04, 0.01  # of the day's maximum and of a worker's choice, before learning
-_CROWDING = 0.06  # its strength, before learning
 _OUT_OF_REACH = 5.0  # the price of a task that the worker may not take
 
 
@@ -48,14 +47,15 @@ class TableWriter:
             sizes |= {f"task{layer}": (width, width), f"out.mix{layer}": (width, width)}
         sizes |= {"lead": (width, _LEAD_FEATURES), "hidden": (width, width), "out.value": (1, width)}
         sizes |= {"out.cell": (3, width), "out.worker": (width + 1, width), "out.hour": (2, width)}
+        sizes |= {"pair": (PAIR_WIDTH, PAIR_FEATURES), "crew": (PAIR_WIDTH, CREW_FEATURES)}
+        sizes |= {"known": (PAIR_WIDTH, width), "out.pair": (1, PAIR_WIDTH), "out.crowding": (LATE_HOURS, width)}
         self.shapes: dict[str, tuple[int, ...]] = {f"{name}.weight": size for name, size in sizes.items()}
         self.shapes |= {f"{name}.bias": size[:1] for name, size in sizes.items()}
-        self.shapes["log_crowding"] = (1,)
 
     def initial_weights(self, rng: np.random.Generator) -> Weights:
         """The layers named `out` start small, so that training starts from the plain recursion."""
         weights = {name: np.zeros(shape) for name, shape in self.shapes.items()}
-        for name in (name for name in weights if name != "log_crowding"):
+        for name in weights:
             reach = self.shapes[name.replace(".bias", ".weight")][1] ** -0.5
             weights[name] = rng.uniform(-reach, reach, self.shapes[name]) * (0.1 if name.startswith("out.") else 1)
         return weights
@@ -104,7 +104,9 @@ class TableWriter:
         hour = linear(weights, "out.hour", by_worker.mean(axis=2))
         offset = frame.pace[:, -1:] - frame.pace[:, :-1] + 0.05 * frame.unit[:, None] * hour[..., 0]
         scale = frame.common_spread((cells.shares * frame.spread**2).sum(axis=-1)) * xp.exp(xp.tanh(hour[..., 1]))
-        interplay = Crowding(frame, choices[-1], _BIN_WIDTH, _CROWDING * xp.exp(weights["log_crowding"]))
+        wishes = late_wishes([detached(each) for each in choices], gains, detached(blur), _BIN_WIDTH)
+        strengths = xp.tanh(linear(weights, "out.crowding", by_worker.mean(axis=2)))
+        interplay = Crowding(weights, frame, wishes, _BIN_WIDTH, linear(weights, "known", hidden), 2 * strengths)
         return QFunction(frame, tables.reshape(-1).reshape(tables.shape), _BIN_WIDTH, offset, scale, "max", interplay)
 
 
