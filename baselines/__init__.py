@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+from baselines.records import record_of
 from baselines.report.policies import Clairvoyant, Recourse, robust
 from baselines.simple import RandomPolicy, cyclic, fixed
+from baselines.yardsticks.bound import realtime_bound
 from baselines.yardsticks.hindsight import HindsightPolicy, solve_hindsight
 from baselines.yardsticks.lookahead import Lookahead
 from baselines.yardsticks.optimal import Optimal
@@ -13,7 +15,7 @@ from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_choice
 from rotation_env.support.moved import keep_old_paths
 
-__all__ = ["BASELINES", "DEFAULT_TIME_LIMIT", "make_policy", "solve_hindsight"]
+__all__ = ["BASELINES", "DEFAULT_TIME_LIMIT", "make_policy", "realtime_bound", "record_of", "solve_hindsight"]
 __getattr__ = keep_old_paths(__name__)
 
 DISTRIBUTION = "rotation-env"  # another project has a top-level `baselines` too

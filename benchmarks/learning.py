@@ -1,15 +1,13 @@
 """`matching-q` beside the planners, on 2,000 fresh days. About an hour on one core.
 
-Name the parts to run, or none for all. `seeds` needs the runs of `scripts.train_shipped`. Finished rows are
-kept in `results-learning`.
+Name the parts to run, or none for all. `seeds` needs the runs of `scripts.train_shipped`.
 """
 
 import sys
-from pathlib import Path
 
 from agents.loading import ANY_CREW, UNTRAINED_SEARCH
+from benchmarks import rows
 from benchmarks.timing import use_one_core
-from eval import Comparison
 from eval.presenting.tables import Table
 from eval.statistics.intervals import Estimate, estimate
 from rotation_env import GENERATED_PROBLEMS
@@ -21,17 +19,11 @@ SMALL_CLIFF_PROBLEMS = CLIFF_PROBLEMS[:3]
 
 
 def lost_days(policy: str, problem: str, days: str = "fresh") -> Array:
-    """[seed, day]. A folder of runs gives a row for each."""
-    folder = Path("results-learning", days, problem, policy.split("/")[0])
-    results = Comparison([problem], [policy], scenarios=DAYS, days=days).run(folder, report=False)
-    if results.failures:
-        raise RuntimeError("\n".join(results.failures))
-    (series,) = results.series(problem).values()
-    return series.scores["max_lost_days"]
+    return rows.scores(policy, problem, DAYS, days)["max_lost_days"]
 
 
 def against(reference: str, policy: str, problem: str) -> Estimate:
-    return estimate(lost_days(policy, problem) - lost_days(reference, problem))
+    return rows.against(reference, policy, problem, DAYS)
 
 
 def seeds() -> list[Table]:

@@ -1,4 +1,7 @@
-"""Score policies on the same scenarios of the same problems. An interrupted run goes on where it stopped."""
+"""Score policies on the same scenarios of the same problems. An interrupted run goes on where it stopped.
+
+A run can grow: rows that DIR holds are kept while they still hold, and only the others are played.
+"""
 
 import sys
 from pathlib import Path
@@ -13,6 +16,7 @@ def main(arguments: list[str]) -> int:
     check_is_ours("baselines")
     from baselines import BASELINES, DEFAULT_TIME_LIMIT
     from eval.comparison import Comparison
+    from eval.presenting.screen import screen_text
     from eval.presenting.summary import summary_text
     from eval.running.names import DEFAULT_POLICIES, LEARNED
     from eval.running.processes import available_cores
@@ -34,13 +38,17 @@ def main(arguments: list[str]) -> int:
         "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS", help="for each MIP solve"
     )
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="default: results, or results-2 if that holds another run"
+        "--out", type=Path, metavar="DIR", help="default: results, or results-2 if that holds a run on other days"
     )
     parser.add_argument("--overwrite", action="store_true", help="discard the rows that DIR holds")
     parser.add_argument(
         "--jobs", type=int, default=available_cores(), metavar="N", help="processes (default: one a core)"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--day-limit", type=float, metavar="SECONDS", help="a policy that takes longer over one day fails"
+    )
+    parser.add_argument("--tables", action="store_true", help="print each problem's tables too")
     options = parser.parse_args(arguments)
     if not options.problems and Path(options.days).is_file() and options.days not in DAY_STREAMS:
         raise InputError(f"say with --problems which problem the days in {options.days} belong to")
@@ -55,12 +63,11 @@ def main(arguments: list[str]) -> int:
     )
     folder = options.out or comparison.default_folder()
     command = parser.command_line(arguments)
-    results = comparison.run(
-        folder, jobs=options.jobs, scheduler=options.scheduler, overwrite=options.overwrite, command=command
-    )
-    print(summary_text(results))
+    where = {"jobs": options.jobs, "scheduler": options.scheduler, "apart": True}
+    results = comparison.run(folder, overwrite=options.overwrite, command=command, day_limit=options.day_limit, **where)
+    print(summary_text(results) if options.tables else screen_text(results))
     print(f"Played {results.rows - results.kept} rows, and kept {results.kept} that were already stored.")
-    print(f"Wrote results.csv, report.html, tables.md, tables.tex and lost-days.png in {folder}")
+    print(f"Each problem is in {folder / 'report.html'}, beside results.csv, tables.md, tables.tex and lost-days.png.")
     for failure in results.failures:
         print(failure, file=sys.stderr)
     return cli.FAILED if results.failures else 0

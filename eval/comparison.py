@@ -1,9 +1,11 @@
 """A whole comparison: from names to stored rows, and on to the tables, the figure and the page."""
 
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,12 +14,16 @@ from tqdm import tqdm
 
 from baselines import DEFAULT_TIME_LIMIT
 from eval.running.entrants import Entrant, Learned, Saved
+from eval.running.growing import TIMED_POLICIES, all_held
 from eval.running.jobs import Job, split_scenarios
 from eval.running.names import DEFAULT_POLICIES, resolve
 from eval.running.packages import versions
 from eval.running.processes import MAX_PROCESSES, Finished, runner_for
 from eval.running.results import Results
+from eval.running.silence import Silence
 from eval.running.store import Store, difference
+from eval.statistics.brackets import known_optimum
+from eval.statistics.sharp import UNSEEN_HOURS
 from rotation_env import (
     DAY_STREAMS,
     LIFTING_PROBLEMS,
@@ -31,6 +37,7 @@ from rotation_env import (
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_choice, check_number, check_whole, located, shown
 from rotation_env.support.files import claimed
+from rotation_env.support.text import listed
 from rotation_env.support.waiting import waiting
 
 PROTOCOL_SCENARIOS = 100
@@ -79,16 +86,29 @@ class Comparison:
         overwrite: bool = False,
         command: str = "",
         report: bool = True,
+        day_limit: float | None = None,
+        apart: bool = False,
     ) -> Results:
-        """Play what the folder `out` does not hold yet. Failed policies are listed in `Results.failures`."""
+        """Play what the folder `out` does not hold yet. Failed policies are listed in `Results.failures`.
+
+        Args:
+            day_limit: the seconds after which a policy fails, if it has not finished a day.
+            apart: with one job too, play users' policies in another process, which they cannot take this one down with.
+        """
         folder, jobs = Path(out), check_whole("the number of jobs", jobs, 1, MAX_PROCESSES)
-        with runner_for(jobs, scheduler) as run_jobs, claimed(folder):
+        day_limit = None if day_limit is None else check_number("the day limit", day_limit, 1e-3, 1e7)
+        apart &= not all(entrant.is_ours for entrant in self._entrants)
+        with runner_for(jobs, scheduler, day_limit, apart) as run_jobs, claimed(folder):
             provenance = {"command": command, "versions": versions(), "training_seeds": self._training_seeds()}
-            store = Store.open(folder, self._description() | provenance, overwrite)
+            earlier_digests = {name: days.digests() for name, days in self._recorded.items()}
+            store = Store.open(folder, self._description() | provenance, overwrite, earlier_digests)
+            for flag in store.results.flags:
+                tqdm.write(f"rotation-env: {flag}.", file=sys.stderr)
             store.results.notes, store.results.kept = self._notes, store.results.rows
             failed: set[tuple[str, str]] = set()
             self._collect(run_jobs(self._jobs(store.results, failed)), store, failed)
             store.finish()
+            self._note_bounds(store)
             if report:
                 with waiting("drawing the report"):
                     from eval.presenting.report import write_report
@@ -97,7 +117,7 @@ class Comparison:
         return store.results
 
     def default_folder(self) -> Path:
-        """`results`, or the first of `results-2`, `results-3`, ... that holds no other run."""
+        """`results`, or the first of `results-2`, `results-3`, ... that holds no run on other days."""
         folders = (Path("results" if number == 1 else f"results-{number}") for number in count(1))
         return next(folder for folder in folders if not difference(folder, self._description()))
 
@@ -108,7 +128,7 @@ class Comparison:
             "scenarios": self._scenarios,
             "days": {"name": self._days, "recorded": {name: days.digest for name, days in self._recorded.items()}},
             "objective": self._objective,
-            "time_limit": self._time_limit if any(e.name in ("mip", "mip-total") for e in self._entrants) else None,
+            "time_limit": self._time_limit if any(e.name in TIMED_POLICIES for e in self._entrants) else None,
         }
 
     def _training_seeds(self) -> dict[str, dict[str, int]]:
@@ -119,31 +139,49 @@ class Comparison:
         return seeds
 
     def _jobs(self, results: Results, failed: set[tuple[str, str]]) -> Iterator[Job]:
+        ends = all_held(results.run)["ends"]
         for problem, entrant in self._pairs:
-            for scenarios in split_scenarios(self._scenarios, entrant.name, entrant.batched):
-                span = slice(scenarios.start, scenarios.stop)
-                if (problem.name, entrant.name) not in failed and not results.has(problem.name, entrant.name, span):
-                    recorded = self._recorded[problem.name].demands[span] if self._recorded else None
-                    yield Job(problem, entrant, scenarios, self._days, recorded, self._objective, self._time_limit)
+            pair = problem.name, entrant.name
+            for scenarios in split_scenarios(self._scenarios, entrant.name, entrant.batched, ends):
+                missing = [each for each in scenarios if not results.has(*pair, slice(each, each + 1))]
+                if missing and pair not in failed:
+                    # A user's policy may carry a state through its job, and a batch shares its seed.
+                    whole = entrant.batched or not entrant.is_ours
+                    needed = scenarios if whole else range(missing[0], missing[-1] + 1)
+                    recorded = self._recorded[problem.name].part(needed) if self._recorded else None
+                    yield Job(problem, entrant, needed, self._days, recorded, self._objective, self._time_limit)
 
     def _collect(self, finished: Finished, store: Store, failed: set[tuple[str, str]]) -> None:
-        done = store.results.kept
+        done, silence = store.results.kept, Silence()
         with (
             closing(finished),
             tqdm(total=len(self._pairs) * self._scenarios, initial=done, unit="day", mininterval=0.5) as bar,
+            silence.watched(),
         ):
             for job, result in finished:
                 pair = job.problem.name, job.entrant.name
-                bar.set_description(" ".join(pair)[:40], refresh=False)
-                store.note_reads(job.entrant.name, result.reads or {})
-                bar.update(store.append(result.rows))
+                silence.hear(job, result)
+                if result.rows:
+                    bar.set_description(" ".join(pair)[:40], refresh=False)
+                    store.note_reads(job.entrant.name, result.reads or {})
+                    bar.update(store.append(result.rows))
                 if result.failure and pair not in failed:
                     failed.add(pair)
                     store.results.failures.append(result.failure)
 
+    def _note_bounds(self, store: Store) -> None:
+        bounds, levels = store.results.run["bounds"], store.results.information
+        for problem in self._problems if self._objective == "max" and not self._recorded else ():
+            stored = bounds.pop(problem.name, None) or {}
+            if stored.get("digest") == problem.digest and "holder" not in stored:
+                bounds[problem.name] = stored
+            elif any(level in UNSEEN_HOURS for (name, _), level in levels.items() if name == problem.name):
+                bounds[problem.name] = known_optimum(problem, self._scenarios)
+        store.save_run()
+
     def _day(self, problem: Problem, scenario: int) -> Scenarios:
         if self._recorded:
-            return Scenarios(problem, self._recorded[problem.name].demands[scenario : scenario + 1])
+            return self._recorded[problem.name].part(range(scenario, scenario + 1))
         return problem.scenarios(1, self._days, first=scenario)
 
 
@@ -167,7 +205,7 @@ def _distribution_notes(entrants: list[Entrant]) -> list[str]:
 def _load_recorded(problems: list[Problem], days: str | os.PathLike[str] | Scenarios) -> dict[str, Scenarios]:
     if isinstance(days, Scenarios):
         with located("days"):
-            return {problem.name: Scenarios(problem, days.demands, days.source) for problem in problems}
+            return {problem.name: replace(days, problem=problem) for problem in problems}
     if not isinstance(days, str | os.PathLike):
         raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}, a CSV file or a Scenarios; got {shown(days)}")
     path = Path(days)
@@ -193,7 +231,7 @@ def _pair_up(problems: list[Problem], entrants: list[Entrant]) -> tuple[list[tup
         users_own = isinstance(entrant, Saved) or (isinstance(entrant, Learned) and isinstance(entrant.source, Path))
         if everywhere and users_own:
             raise InputError(reason)  # the user's own checkpoint is of no use here: that is a mistake
-        notes.append(f"{entrant.name} sits out {'every problem' if everywhere else ', '.join(reasons)}: {reason}")
+        notes.append(f"{entrant.name} sits out {'every problem' if everywhere else listed(list(reasons))}: {reason}")
     if not pairs:
         raise InputError("; ".join(["there is nothing to play", *notes]))
     return pairs, notes

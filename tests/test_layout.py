@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 ROOMS = {
     "rotation_env": "support ergonomics workplace days problems schedule observation engine rendering env vector "
     "wrappers declarations policy __init__",
-    "baselines": "search simple report yardsticks mip __init__",
+    "baselines": "search simple report yardsticks mip records __init__",
     "agents": "__init__ common vec_env stock generalist matching_q loading train",
     "eval": "__init__ statistics running presenting comparison live compare export_days staffing reproduce",
 }

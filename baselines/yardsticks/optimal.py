@@ -42,6 +42,8 @@ class ValueFunction(NamedTuple):
     def expected_objective(self, hour: int, jsi: Array) -> Array:
         """[assignment]: for this hour's choices, with the best play afterwards."""
         increments, places, objective = self.model
+        if hour == len(increments):
+            return _final_values(np.tile(jsi[:, None], (len(places), 1, 1)), objective)
         after = jsi[:, None, None] + increments[hour]
         if hour + 1 == len(increments):
             return _final_values(after[np.arange(len(jsi)), places], objective)
@@ -51,6 +53,14 @@ class ValueFunction(NamedTuple):
         for done, (weight, span) in enumerate(zip(weights, spans, strict=True)):
             value = weight[:, span] @ value.reshape(len(weight) ** done, span.stop - span.start, -1)
         return value.reshape((after.shape[1],) * len(jsi))[tuple(places.T)]
+
+    def at(self, hour: int, jsi: Array) -> Array:
+        """[...]: the expected objective for jsi[..., worker] after `hour` hours, from 1 on, read off the grid."""
+        from scipy.ndimage import map_coordinates
+
+        along = zip(np.moveaxis(jsi, -1, 0), self.grids[hour], strict=True)
+        positions = [np.interp(own, grid, np.arange(len(grid))) for own, grid in along]
+        return map_coordinates(self.values[hour], positions, np.float64, order=1, mode="nearest")
 
 
 def check_solvable(problem: Problem) -> None:
@@ -62,25 +72,38 @@ def check_solvable(problem: Problem) -> None:
         )
 
 
+def value_function(problem: Problem, objective: str = "max", fineness: float = 1.0) -> ValueFunction:
+    """Solve a problem. The last answer is kept, and shared between callers, who must not write to it."""
+    check_solvable(problem)
+    check_choice("objective", objective, OBJECTIVES)
+    with waiting("solving each small problem by backward induction"):
+        return _solve(problem, objective, check_number("fineness", fineness, 0.25, 2))
+
+
 class Optimal(DayByDay):
     """Optimal up to the error of its grid. `fineness` multiplies the number of points on each axis."""
 
     information = "realtime"
 
     def __init__(self, problem: Problem, objective: str = "max", fineness: float = 1.0) -> None:
-        check_solvable(problem)
-        check_choice("objective", objective, OBJECTIVES)
-        with waiting("`optimal` is solving each problem by backward induction"):
-            self._values = _solve(problem, objective, check_number("fineness", fineness, 0.25, 2))
+        self._values = value_function(problem, objective, fineness)
         self._layout = ObservationLayout.of(problem, self.information)
         self._assignments = legal_assignments(problem.qualified)
 
     def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
+        return self._assignments[self.q_values(observation).argmin()].copy()
+
+    def q_values(self, observation: Array) -> Array:
+        """Expected lost days [assignment] for each row of `legal_assignments`, or [day, assignment] for a batch.
+
+        They assume the best play afterwards. A finished day has its own lost days throughout.
+        """
         seen = self._layout.split(observation)
         assert seen.jsi is not None
-        hour = min(seen.hour, len(self._values.model.increments) - 1)
-        return self._assignments[self._values.expected_objective(hour, seen.jsi).argmin()].copy()
+        states = zip(np.ravel(seen.hour).tolist(), seen.jsi.reshape(-1, seen.jsi.shape[-1]), strict=True)
+        values = np.array([self._values.expected_objective(hour, jsi) for hour, jsi in states], np.float64)
+        return values.reshape(*seen.jsi.shape[:-1], len(self._assignments))
 
 
 @lru_cache(maxsize=1)

@@ -8,9 +8,10 @@ import jinja2
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from eval.presenting import summary
+from eval.presenting import optimum, summary
 from eval.presenting.figures import draw_lost_days
-from eval.presenting.tables import latex_text, markdown_text
+from eval.presenting.latex import breakable
+from eval.presenting.tables import markdown_text
 from eval.running.results import Results
 from eval.running.store import Store
 from eval.statistics.intervals import estimate
@@ -49,9 +50,8 @@ def write_report(
     tables, legend = summary.all_tables(results), summary.legend(results)
     markdown = [*(table.markdown() for table in tables), *map(markdown_text, legend)]
     write_whole(folder / "tables.md", "\n\n".join(markdown) + "\n")
-    write_whole(
-        folder / "tables.tex", "\n\n".join([*(table.latex() for table in tables), *map(latex_text, legend)]) + "\n"
-    )
+    notes = [r"\begin{flushleft}", *map(breakable, legend), r"\end{flushleft}"]
+    write_whole(folder / "tables.tex", "\n\n".join([*(table.latex() for table in tables), *notes]) + "\n")
     draw_lost_days(results, folder / "lost-days.png")
 
     templates = jinja2.Environment(
@@ -61,12 +61,13 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    proofs = optimum.floors_table(results), summary.proof_table(results), summary.distance_table(results)
     page = templates.get_template("report.html").render(
         results=results,
         days=summary.days_used(results),
         legend=legend,
         rankings=[_ranking(results, names) for names in reversed(summary.problem_sets(results))],
-        proofs=[table for table in (summary.proof_table(results), summary.distance_table(results)) if table.rows],
+        proofs=[table for table in proofs if table.rows],
         sections=[_section(store, problem, day_of) for problem in problems if results.series(problem.name)],
         cliff=CLIFF_START,
         clipped=clipped,
@@ -102,8 +103,9 @@ def _section(store: Store, problem: Problem, day_of: Callable[[Problem, int], Sc
         charts.append(
             DayChart(each.policies[0], each.information, each.scores[results.objective][0, scenario], workers)
         )
-    table = summary.problem_table(results, problem.name)
-    return {"problem": problem, "table": table, "chart": _chart(marks), "scenario": scenario, "charts": charts}
+    tables = [summary.problem_table(results, problem.name), optimum.hourly_regret_table(results, problem.name)]
+    shown = {"tables": [table for table in tables if table.rows], "chart": _chart(marks), "charts": charts}
+    return {"problem": problem, "scenario": scenario, **shown}
 
 
 def _workers(problem: Problem, schedule: Array, jsi: Array) -> list[tuple[str, list[int], list[float]]]:
@@ -115,5 +117,5 @@ def _workers(problem: Problem, schedule: Array, jsi: Array) -> list[tuple[str, l
 
 def _chart(marks: list[Mark]) -> dict[str, Any]:
     points = [point for mark in marks for point in mark.points] or [0.0]
-    ticks = MaxNLocator(7).tick_values(min(points) - 1e-3, max(points) + 1e-3)
+    ticks = MaxNLocator(5).tick_values(min(points) - 1e-3, max(points) + 1e-3)
     return {"marks": marks, "ticks": [round(float(tick), 6) + 0.0 for tick in ticks]}

@@ -5,14 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eval.presenting import optimum
+from eval.presenting.optimum import Bracket, pooled
 from eval.presenting.tables import Table
 from eval.running.results import Results, Series
 from eval.statistics.intervals import Estimate, estimate, share_of_gap
+from eval.statistics.sharp import UNSEEN_HOURS
 from rotation_env import INFORMATION_LEVELS, lost_days
 from rotation_env.support import Array
+from rotation_env.support.text import listed
 
 REFERENCE = "recourse"
 YARDSTICKS = ("optimal", "lookahead")  # the first of these that played a problem is its yardstick
+_MODEL_FREE = ("ppo", "maskable-ppo", "dqn")
 
 
 class Standing(NamedTuple):
@@ -25,6 +30,30 @@ class Standing(NamedTuple):
     share: Estimate | None
     repairs: int
     milliseconds: float
+    adjusted: Array | None = None  # [seed, scenario]: `days` without their luck
+    adjusted_against_reference: Estimate | None = None
+    regret: Array | None = None  # [seed, scenario]
+    bracket: Bracket | None = None  # where there is no regret
+
+    @property
+    def adjusted_mean(self) -> Estimate | None:
+        """Of the luck-free scores."""
+        return None if self.adjusted is None else estimate(self.adjusted)
+
+    @property
+    def worth(self) -> float | None:
+        """How many plain days would give as narrow an interval as the luck-free ones do."""
+        if self.adjusted is None or self.adjusted.var() < 1e-12:
+            return None
+        return float(self.days.shape[1] * self.days.var() / self.adjusted.var())
+
+
+def difference(one: Array, other: Array) -> Estimate:
+    """Of two agents' scores [seed, scenario], paired by day. If both have several seeds, both sets add doubt."""
+    each_way = estimate(one - other.mean(axis=0)), estimate(one.mean(axis=0) - other)
+    from_days = estimate(one.mean(axis=0) - other.mean(axis=0)).margin
+    variance = each_way[0].margin ** 2 + each_way[1].margin ** 2 - from_days**2
+    return Estimate(each_way[0].mean, float(np.sqrt(np.maximum(variance, 0.0))))
 
 
 def days_used(results: Results) -> str:
@@ -47,29 +76,30 @@ def standings(results: Results, problems: Sequence[str]) -> list[Standing]:
     by_problem = [results.series(problem) for problem in problems]
     hours = [results.run["problems"][problem]["shape"][0] for problem in problems]
 
-    def pooled(agents: Sequence[str]) -> Array | None:
+    def of(agents: Sequence[str], figure: str = results.objective) -> Array | None:
         """Of the first of `agents` that played each problem."""
-        chosen = [next((series[agent] for agent in agents if agent in series), None) for series in by_problem]
-        tables = [each.scores[results.objective] for each in chosen if each is not None]
-        complete = len(tables) == len(chosen) and len({len(table) for table in tables}) == 1
-        return np.mean(tables, axis=0) if complete else None
+        return pooled([next((each[name] for name in agents if name in each), None) for each in by_problem], figure)
 
-    reference, yardstick, found = pooled([REFERENCE]), pooled(YARDSTICKS), []
+    reference, adjusted_reference, yardstick = of([REFERENCE]), of([REFERENCE], "adjusted_lost_days"), of(YARDSTICKS)
+    found = []
     for agent, first in by_problem[0].items():
-        if (days := pooled([agent])) is None:
+        if (days := of([agent])) is None:
             continue
         played = [series[agent].scores for series in by_problem]
-        difference = share = None
+        adjusted, regret = of([agent], "adjusted_lost_days"), of([agent], "regret")
+        against = adjusted_against = share = None
         if reference is not None and agent != REFERENCE:
-            difference = estimate(days - reference)
+            against = estimate(days - reference)
+            if adjusted is not None and adjusted_reference is not None:
+                adjusted_against = estimate(adjusted - adjusted_reference)
             if yardstick is not None and first.information == "realtime":
                 share = share_of_gap(days, reference, yardstick)
         repairs = int(sum(scores["repairs"].sum() for scores in played))
         # The median leaves out the day on which a process loads its compiled code.
         seconds = np.mean([np.median(scores["seconds"]) / length for scores, length in zip(played, hours, strict=True)])
-        found.append(
-            Standing(first.information, label_of(first), days, difference, share, repairs, 1000 * float(seconds))
-        )
+        plain = first.information, label_of(first), days, against, share, repairs, 1000 * float(seconds)
+        bracket = optimum.bracket(results, problems, adjusted) if regret is None else None
+        found.append(Standing(*plain, adjusted, adjusted_against, regret, bracket))
     return sorted(found, key=lambda each: (INFORMATION_LEVELS.index(each.information), each.days.mean()))
 
 
@@ -84,6 +114,7 @@ def problem_table(results: Results, problem: str) -> Table:
     table = Table(
         f"{problem} ({workers} workers, {tasks} tasks), on {days_used(results)}",
         {"knows": "", "policy": "", "min": ".1f", "mean": ".2f", "max": ".1f", "s": ".1f"} | _COMPARED,
+        printed=("knows", "policy", "min", "mean", "max", "s", *_PRINTED),
     )
     for each in standings(results, [problem]):
         s = each.days.std(ddof=1) if each.days.size > 1 else None
@@ -93,19 +124,28 @@ def problem_table(results: Results, problem: str) -> Table:
 
 def ranking_table(results: Results, problems: Sequence[str]) -> Table:
     """Every agent that finished all of `problems`, by its mean over them."""
-    named = f"all {len(problems)} problems" if len(problems) == len(results.problems) > 1 else ", ".join(problems)
-    table = Table(
-        f"Ranking over {named}, on {days_used(results)}", {"knows": "", "policy": "", "mean": ".2f"} | _COMPARED
-    )
+    columns = {"knows": "", "policy": "", "mean": ".2f"}
+    table = Table(ranking_title(results, problems), columns | _COMPARED, printed=(*columns, *_PRINTED))
     table.rows = [[*each[:2], estimate(each.days), *_compared(each)] for each in standings(results, problems)]
     return table
 
 
-_COMPARED = {f"vs {REFERENCE}": "+.2f", "gap closed": ".0%", "repairs": "d", "ms/decision": ".2f"}
+def ranking_title(results: Results, problems: Sequence[str]) -> str:
+    """Names the problems and the days."""
+    named = f"all {len(problems)} problems" if len(problems) == len(results.problems) > 1 else listed(problems)
+    return f"Ranking over {named}, on {days_used(results)}"
+
+
+_COMPARED = {f"vs {REFERENCE}": "+.2f", "gap closed": ".0%", "repairs": "d", "ms/decision": ".2g"}
+_COMPARED |= {"luck-free": ".2f", "luck-free difference": "+.2f", "worth, days": ".0f"}
+_COMPARED |= {"regret": ".2f", "from optimum": ".1f"}
+_PRINTED = (f"vs {REFERENCE}", *list(_COMPARED)[4:], "repairs", "ms/decision")
 
 
 def _compared(each: Standing) -> list[object]:
-    return [each.against_reference, each.share, each.repairs, each.milliseconds]
+    sharp = each.adjusted_mean, each.adjusted_against_reference, each.worth
+    regret = None if each.regret is None else estimate(each.regret)
+    return [each.against_reference, each.share, each.repairs, each.milliseconds, *sharp, regret, each.bracket]
 
 
 def problem_sets(results: Results) -> list[list[str]]:
@@ -158,20 +198,43 @@ def distance_table(results: Results) -> Table:
 def all_tables(results: Results) -> list[Table]:
     """Those that have rows, in the order in which they are shown."""
     tables = [problem_table(results, problem) for problem in results.problems]
-    tables += [proof_table(results), distance_table(results)]
+    tables += [optimum.hourly_regret_table(results, problem) for problem in results.problems]
+    tables += [optimum.floors_table(results), proof_table(results), distance_table(results)]
     tables += [ranking_table(results, problems) for problems in problem_sets(results) if len(problems) > 1]
     return [table for table in tables if table.rows]
 
 
-def legend(results: Results) -> list[str]:
-    """Sentences that explain the tables, and say who is missing from them."""
+def legend(results: Results, brief: bool = False) -> list[str]:
+    """Sentences that explain the tables, and say who and what is missing from them."""
+    agents = {entry["agent"].partition("@")[0] for entry in results.run["policies"].values()}
+    model_free = [name for name in _MODEL_FREE if name in agents and "matching-q" in agents]
+    more = [
+        f"Compare policies only with those that know the same. Differences from {REFERENCE} are paired by day.",
+        "Worth: how many plain days would give as narrow an interval as the luck-free ones. Luck is judged by "
+        "good play, so for a poor policy the plain mean can be the sharper.",
+    ]
     return [
-        f"Figures are {measure(results)}; lower is better. ± is a 95% interval, paired by day for differences.",
-        "Compare policies only with those that know the same.",
-        f"Gap closed: the share of the way from {REFERENCE} to optimal, or to lookahead where optimal did not play.",
+        f"Figures are {measure(results)}, with 95% intervals. Lower is better. The mean is the score.",
+        *_on_sharp_scores(results),
+        *([] if brief else more),
+        *[f"matching-q trains on a model of the problem, unlike {', '.join(model_free)}."] * bool(model_free),
         *(f"Note: {note}." for note in results.notes),
         *(f"Left out: {failure.splitlines()[0].rstrip(':')}." for failure in results.failures),
     ]
+
+
+def _on_sharp_scores(results: Results) -> list[str]:
+    if results.run["days"]["recorded"]:
+        return ["Recorded days have no luck-free score and no regret, since their distribution is not known."]
+    unseen = [scores for pair, scores in results.scores.items() if results.information[pair] in UNSEEN_HOURS]
+    lines = ["Luck-free has the same expectation. Regret is the distance from the optimum, where that is known."]
+    if len(unseen) < len(results.scores):
+        lines.append("Neither is valid for a policy that sees an hour before it is worked.")
+    if any(np.isnan(scores["adjusted_lost_days"]).any() for scores in unseen):
+        lines.append("Rows that an earlier release stored have neither; play them again in another --out.")
+    if any(results.run.get("bounds", {}).get(problem) for problem in results.problems):
+        lines.append("From optimum: elsewhere, the distance from the best known score, and from a bound.")
+    return [" ".join(lines)]
 
 
 def summary_text(results: Results) -> str:

@@ -5,25 +5,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # a row must not start like an option of \\
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "×": r"$\times$", "`": r"\textasciigrave{}"},
-}
+from eval.presenting.latex import latex_table, latex_text
+
+__all__ = ["Table", "latex_text", "markdown_text"]
 
 
 @dataclass
 class Table:
     """`rows` hold values, with None for an empty cell. `columns` maps each heading to its format.
 
-    A column without a format is text. Columns that are empty throughout are not shown.
+    A column without a format is text. Columns that are empty throughout are not shown. If
+    `printed` is given, only those headings are, in that order; `records` has them all.
     """
 
     title: str
     columns: dict[str, str]
     rows: list[Sequence[Any]] = field(default_factory=list)
     note: str = ""
+    printed: Sequence[str] = ()
 
     def records(self) -> list[dict[str, Any]]:
         """One dictionary for each row, as `pandas.DataFrame` takes them."""
@@ -31,11 +30,13 @@ class Table:
 
     def cells(self) -> tuple[list[list[str]], list[bool]]:
         """The heading and the rows as text, and which columns are numbers."""
-        shown = [
-            ([heading, *("" if row[index] is None else format(row[index], spec) for row in self.rows)], bool(spec))
-            for index, (heading, spec) in enumerate(self.columns.items())
-            if any(row[index] is not None for row in self.rows) or index == 0
-        ]
+        records, shown = self.records(), []
+        for heading in self.printed or self.columns:
+            values, spec = [record[heading] for record in records], self.columns[heading]
+            if any(value is not None for value in values) or not shown:
+                shown.append(
+                    ([heading, *("" if value is None else format(value, spec) for value in values)], bool(spec))
+                )
         return [list(row) for row in zip(*(column for column, _ in shown), strict=True)], [n for _, n in shown]
 
     def __str__(self) -> str:
@@ -62,26 +63,11 @@ class Table:
         return "\n\n".join(filter(None, [f"**{markdown_text(self.title)}**", body, markdown_text(self.note)]))
 
     def latex(self) -> str:
-        """Needs no package."""
-        cells, numeric = self.cells()
-        heading, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in cells)
-        alignment = "".join("r" if right else "l" for right in numeric)
-        caption = latex_text(f"{self.title}. {self.note}".strip())
-        opening = [
-            r"\begin{table}",
-            r"\centering\small",
-            rf"\caption{{{caption}}}",
-            rf"\begin{{tabular}}{{{alignment}}}",
-        ]
-        return "\n".join([*opening, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"])
+        """It has a label, fits a page of the `article` class, and needs no package."""
+        return latex_table(self.title, self.note, *self.cells())
 
 
 def markdown_text(text: str) -> str:
     """`text`, escaped so that Markdown shows it as it is."""
     escaped = re.sub(r"[\\`*_\[\]|~$#]", r"\\\g<0>", text)
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def latex_text(text: str) -> str:
-    """`text`, escaped so that LaTeX shows it as it is."""
-    return "".join(_LATEX.get(character, character) for character in text)

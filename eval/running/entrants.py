@@ -1,7 +1,7 @@
 """The policies in a comparison, in a form that another process can build."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
@@ -32,9 +32,14 @@ class Entrant:
         """Whether it is known, before it is built, to take batches. It then gets longer jobs."""
         return False
 
-    def watch(self) -> AbstractContextManager[dict[str, str]]:
-        """Yields a dictionary that the block fills with the digests of the files that the policy reads."""
-        return nullcontext({})
+    @property
+    def is_ours(self) -> bool:
+        """Whether only this package's code plays, which carries nothing over from one day to the next."""
+        return isinstance(self, Baseline | Learned)
+
+    def watch(self) -> AbstractContextManager[Callable[[], dict[str, str]]]:
+        """Yields a function that gives the digests of the files that the policy has read in the block."""
+        return nullcontext(dict)
 
     def check_plays(self, problem: Problem) -> None:
         """Raise `InputError` to sit this problem out."""
@@ -105,11 +110,10 @@ class Imported(Entrant):
         return is_declared("batched", import_factory(self.name, self.folder)[1])
 
     @contextmanager
-    def watch(self) -> Iterator[dict[str, str]]:
+    def watch(self) -> Iterator[Callable[[], dict[str, str]]]:
         """With the files that its module read when it was imported."""
         with files_read() as digests:
-            yield digests
-        digests |= _READ_ON_IMPORT.get(self.name.rpartition(":")[0], {})
+            yield lambda: digests() | _READ_ON_IMPORT.get(self.name.rpartition(":")[0], {})
 
     def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """By calling the factory with the problem."""
@@ -198,11 +202,11 @@ def import_factory(name: str, folder: str) -> tuple[Any, Any]:
         fresh = module_name.removesuffix(".py") not in sys.modules
         with files_read() as digests:
             factory = module = import_module(module_name.removesuffix(".py"))
-        if fresh:
-            _READ_ON_IMPORT[module_name] = digests
+            if fresh:
+                _READ_ON_IMPORT[module_name] = digests()
         for part in attribute.split("."):
             factory = getattr(factory, part)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot be imported: {type(error).__name__}: {error}") from None
     if not callable(factory):
         raise InputError(f"{attribute} is not callable; it must be a factory that takes the Problem")

@@ -7,7 +7,7 @@ import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.machinery import PathFinder
@@ -15,11 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import rotation_env
+from rotation_env import InputError
 
 _OUR_FOLDER = Path(rotation_env.__file__).parent.parent
 _OUR_PACKAGES = ("rotation_env", "baselines", "agents", "eval")
 _CODE_SUFFIXES = (".pyc", ".nbc", ".nbi")
 _watched = threading.local()
+_loaded_from: dict[int, tuple[Any, str]] = {}  # a module's spec, which a reload replaces, and its file's digest
 
 
 def digest_of(paths: Iterable[Path]) -> str:
@@ -39,8 +41,8 @@ def same_policy(stored: dict[str, str], now: dict[str, str]) -> bool:
     return stored in (now, now | {"fingerprint": now["fingerprint"].partition("+")[0]})
 
 
-def sources_of(module: Any) -> list[Path]:
-    """A user's module, and all of the user's modules that its code names, inside functions too."""
+def sources_of(module: Any) -> dict[str, Path]:
+    """By name: a user's module, and all of the user's modules that its code names, inside functions too."""
     found = {module.__name__: Path(module.__file__)} if getattr(module, "__file__", None) else {}
     names = list(found)
     for name in names:  # it grows meanwhile
@@ -48,23 +50,35 @@ def sources_of(module: Any) -> list[Path]:
             if imported not in found and (path := _users_file(imported)):
                 found[imported] = path
                 names.append(imported)
-    return list(found.values())
+    return found
 
 
 @contextmanager
-def files_read() -> Iterator[dict[str, str]]:
-    """Fills a dictionary, by the block's end, with the digest of each user's file that Python opened to read."""
+def files_read() -> Iterator[Callable[[], dict[str, str]]]:
+    """Yields a function that gives the digest of each user's file that Python has opened to read in the block."""
     _install_hook()
-    outer, digests = getattr(_watched, "paths", None), dict[str, str]()
+    outer, digests, seen = getattr(_watched, "paths", None), dict[str, str](), set[str]()
     _watched.paths = paths = set[str]()
-    try:
-        yield digests
-    finally:
-        _watched.paths = None
-        for path in map(Path, sorted(paths)):
+
+    def so_far() -> dict[str, str]:
+        for path in map(Path, sorted(paths - seen)):
             if path.suffix not in _CODE_SUFFIXES and not _is_installed(path) and path.is_file():
                 digests[str(path)] = digest_of([path])
+        seen.update(paths)
+        return digests.copy()
+
+    try:
+        yield so_far
+    finally:
         _watched.paths = outer
+
+
+def check_unedited(sources: dict[str, Path]) -> None:
+    """Refuse a module whose file has changed since this process first met it: the old code would play."""
+    for name, path in sources.items():
+        spec, digest = getattr(sys.modules.get(name), "__spec__", None), digest_of([path])
+        if spec is not None and _loaded_from.setdefault(id(spec), (spec, digest))[1] != digest:
+            raise InputError(f"{path} was edited after it was imported; restart Python, or reload {name}")
 
 
 def any_changed(digests: dict[str, str]) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 import rotation_env
 from baselines import BASELINES
 from eval.running.entrants import Baseline, Entrant, Imported, Learned, Saved, import_factory
-from eval.running.fingerprints import digest_of, sources_of, with_our_code
+from eval.running.fingerprints import check_unedited, digest_of, sources_of, with_our_code
 from eval.running.packages import check_is_ours
 from rotation_env import InputError
 from rotation_env.support.errors import located
@@ -118,7 +118,8 @@ def _imported(name: str) -> Imported:
     files = [Path(each) for each in declared] if isinstance(declared, list | tuple) else []
     if missing := [file for file in files if not file.exists()]:
         raise InputError(f"it declares the file {missing[0]}, which does not exist")
-    return Imported(name, name, with_our_code(digest_of([*sources_of(module), *files]), "agents"), folder)
+    check_unedited(sources := sources_of(module))
+    return Imported(name, name, with_our_code(digest_of([*sources.values(), *files]), "agents"), folder)
 
 
 def _checkpoints(name: str, variant: str = "") -> list[tuple[Entrant, str]]:

@@ -1,5 +1,6 @@
 """Result rows, and a run's scores as arrays. Every table and figure is made from these."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -28,9 +29,15 @@ class Row(NamedTuple):
     agent: str
     information: str
     days: str
+    regret: float | None = None  # this and the rest are empty where they are not valid
+    adjusted_lost_days: float | None = None  # the run's objective, less the day's luck
+    hourly_regret: str = ""  # JSON, [hour]
 
 
-FIGURES = ("max_jsi", "max_lost_days", "total_lost_days", "seconds", "repairs", "bound", "gap")
+FIGURES = (
+    *("max_jsi", "max_lost_days", "total_lost_days", "seconds", "repairs", "bound", "gap"),
+    *("regret", "adjusted_lost_days"),
+)
 _SCORES = np.dtype([*((name, np.float64) for name in FIGURES), ("proven", bool), ("played", bool)])
 
 
@@ -40,7 +47,7 @@ class Series(NamedTuple):
     agent: str
     information: str
     policies: list[str]  # its training seeds; usually just itself
-    scores: Array  # [seed, scenario], with the fields of `FIGURES` and `proven`
+    scores: Array  # [seed, scenario], with the fields of `FIGURES`, NaN where empty, and `proven`
 
 
 @dataclass
@@ -53,6 +60,8 @@ class Results:
     notes: list[str] = field(default_factory=list)  # who sat out, and why
     failures: list[str] = field(default_factory=list)
     kept: int = 0  # rows that the folder held when the run began
+    flags: list[str] = field(default_factory=list)  # stored lines that could not be taken as they were
+    regret_sums: dict[tuple[str, str], Array] = field(default_factory=dict)  # [hour], over the scenarios
 
     @property
     def problems(self) -> list[str]:
@@ -70,8 +79,12 @@ class Results:
         return sum(int(scores["played"].sum()) for scores in self.scores.values())
 
     def add(self, row: Row) -> None:
-        """Take in a row's figures."""
+        """Take in a row's figures, if it is of this run."""
         pair = row.problem, row.policy
+        if not self._includes(row):
+            return
+        if row.hourly_regret:
+            self.regret_sums[pair] = self.regret_sums.get(pair, 0) + np.array(json.loads(row.hourly_regret))
         if pair not in self.scores:
             self.scores[pair], self.information[pair] = (np.zeros(self.run["scenarios"], _SCORES), row.information)
         figures = (getattr(row, name) for name in FIGURES)
@@ -81,6 +94,13 @@ class Results:
             True,
         )
 
+    def remove(self, row: Row) -> None:
+        """Undo `add`."""
+        if self._includes(row):
+            self.scores[row.problem, row.policy][row.scenario] = 0
+            if row.hourly_regret:
+                self.regret_sums[row.problem, row.policy] -= json.loads(row.hourly_regret)
+
     def has(self, problem: str, policy: str, scenarios: slice = slice(None)) -> bool:
         """Whether the policy has played all these scenarios of the problem."""
         return (problem, policy) in self.scores and bool(self.scores[problem, policy]["played"][scenarios].all())
@@ -88,6 +108,10 @@ class Results:
     def series(self, problem: str) -> dict[str, Series]:
         """The agents that finished the problem, from those that know least to those that know most."""
         return {each.agent: each for each in sorted(self._series(problem), key=_what_it_knows)}
+
+    def _includes(self, row: Row) -> bool:
+        run = self.run
+        return row.problem in run["problems"] and row.policy in run["policies"] and row.scenario < run["scenarios"]
 
     def _series(self, problem: str) -> Iterator[Series]:
         entries = self.run["policies"]

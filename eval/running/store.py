@@ -1,173 +1,215 @@
 """A run's folder. `run.json` says what is being run, and `results.csv` grows as rows finish.
 
-Rows are only ever appended, so the worst that a crash or a full disk leaves is an unfinished last
-line, which is dropped and played again. A finished file is put in order in one atomic step.
+Rows are only ever appended, so the worst that a crash or a full disk leaves is an unfinished last line,
+which is flagged and played again. Any other change to the file is one atomic step, and if it would lose
+anything, the file is first copied.
 """
 
-import csv
 import json
 import os
-from collections.abc import Iterable, Iterator
+import shutil
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eval.running.fingerprints import any_changed, same_policy
+from eval.running import growing
 from eval.running.results import Results, Row
-from rotation_env import INFORMATION_LEVELS
+from eval.running.rows_file import HEADER, RowsFile, line_of
 from rotation_env.support import Array
-from rotation_env.support.errors import InputError, check_choice, located
+from rotation_env.support.errors import InputError, located
 from rotation_env.support.files import read_json, write_json, write_whole
-from rotation_env.support.text import csv_text, from_cell
 
-FORMAT = 1
+FORMAT = 2
 RUN_FILE, ROWS_FILE = "run.json", "results.csv"
-_HEADER = csv_text([Row._fields]).encode()
-_IDENTITY = ("problems", "scenarios", "days", "objective", "time_limit")
+_PARTS = ("problems", "policies", "scenarios", "days", "objective", "time_limit")
+_DISPUTED = -1  # in place of an offset: the row stands twice, with different scores
+_MOST_FLAGS = 20
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """The scores of a stored run, finished or not."""
-    return Store(Path(folder)).results
+    """The scores of a stored run, finished or not. Lines that cannot be trusted are left out, with a warning."""
+    results = Store(Path(folder)).results
+    for flag in results.flags:
+        warnings.warn(flag, stacklevel=2)
+    return results
 
 
 def difference(folder: Path, run: dict[str, Any]) -> str | None:
-    """How what the folder holds differs from `run`. None if it is free, or holds the same run."""
+    """Why `run` cannot use the folder. None if it is free, or holds a run on the same days."""
     if not (folder / RUN_FILE).exists():
         return f"a {ROWS_FILE} without its {RUN_FILE}" if (folder / ROWS_FILE).exists() else None
-    stored = _read_run(folder)
-    changed = [name.replace("_", " ") for name in _IDENTITY if stored[name] != run[name]]
-    before, now = stored["policies"], run["policies"]
-    edited = {name for name in before.keys() & now.keys() if not same_policy(before[name], now[name])}
-    edited |= {name for name, digests in stored.get("reads", {}).items() if name in now and any_changed(digests)}
-    # A policy that failed before its first row may be mended and run again.
-    played = {policy for _, policy in Store(folder).results.scores} if edited else set()
-    if policies := sorted(before.keys() ^ now.keys() | edited & played):
-        changed.append(f"policies ({', '.join(policies)})")
+    changed = growing.other_days(_read_run(folder), run)
     return f"a different run, with other {' and '.join(changed)}" if changed else None
 
 
 class Store:
-    """Reads the folder as it stands. Only `open`, `note_reads`, `append` and `finish` change it."""
+    """Reads the folder as it stands. Only `open`, `save_run`, `note_reads`, `append` and `finish` change it."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / ROWS_FILE
         self.results = Results(_read_run(folder))
-        self._offsets: dict[tuple[str, str], Array] = {}
-        self._end = 0
+        self._held = growing.all_held(self.results.run)
+        self._offsets: dict[tuple[str, str], Array] = {}  # by problem and policy: [scenario], and 0 for none
+        self._file: RowsFile | None = None
+        self._ends_cleanly, self._would_lose = True, False
         if self._path.exists():
             with located(str(self._path)):
                 self._read_rows()
 
     @classmethod
-    def open(cls, folder: Path, run: dict[str, Any], overwrite: bool) -> "Store":
-        """Start `run` in the folder, or take it up where it stopped."""
+    def open(
+        cls, folder: Path, run: dict[str, Any], overwrite: bool, earlier_digests: Mapping[str, list[str]] | None = None
+    ) -> "Store":
+        """Start `run` in the folder, with every stored row that still holds. See `growing.outdated`."""
+        run, flags = {"format": FORMAT, **run, "reads": {}, "bounds": {}}, []
         if overwrite:
             (folder / ROWS_FILE).unlink(missing_ok=True)
         elif held := difference(folder, run):
-            raise InputError(f"{folder} holds {held}; choose another --out, or pass --overwrite")
-        earlier = _read_run(folder).get("reads", {}) if not overwrite and (folder / RUN_FILE).exists() else {}
-        reads = {name: digests for name, digests in earlier.items() if not any_changed(digests)}
-        write_json(folder / RUN_FILE, {"format": FORMAT, **run, "reads": reads})
+            raise InputError(f"{folder} holds {held}; choose another --out")
+        elif (folder / RUN_FILE).exists():
+            stored = cls(folder)
+            changed = growing.outdated(stored.results.run, run, earlier_digests or {})
+            flags = stored._tidy(changed)  # before `run.json` forgets what these rows are of
+            run = growing.grown(stored.results.run, run, changed)
+        write_json(folder / RUN_FILE, run)
+        if not (folder / ROWS_FILE).exists():
+            write_whole(folder / ROWS_FILE, HEADER)
         store = cls(folder)
-        if not store._end:
-            write_whole(store._path, _HEADER)
-            store._end = len(_HEADER)
-        os.truncate(store._path, store._end)
+        store.results.flags = flags
         return store
+
+    def save_run(self) -> None:
+        """Write `results.run` again."""
+        write_json(self._path.with_name(RUN_FILE), self.results.run)
 
     def note_reads(self, policy: str, digests: dict[str, str]) -> None:
         """Record the files that a policy read, before its rows. A file keeps the digest that it was first read with."""
-        run, here = self.results.run, f"{Path.cwd()}{os.sep}"
+        reads, here = self.results.run["reads"], f"{Path.cwd()}{os.sep}"
         digests = {path.removeprefix(here): digest for path, digest in digests.items()}  # a copied project has its own
-        if digests.keys() - (known := run["reads"].get(policy, {})).keys():
-            run["reads"][policy] = digests | known
-            write_json(self._path.with_name(RUN_FILE), run)
+        if digests.keys() - (known := reads.get(policy, {})).keys():
+            reads[policy] = digests | known
+            self.save_run()
 
     def append(self, rows: Iterable[Row]) -> int:
         """Store the rows that are new, and count them."""
-        fresh = [
-            row for row in rows if not self.results.has(row.problem, row.policy, slice(row.scenario, row.scenario + 1))
-        ]
-        lines = [csv_text([row]).encode() for row in fresh]
-        with self._path.open("ab") as file:
-            file.write(b"".join(lines))
-        for row, line in zip(fresh, lines, strict=True):
-            self._note(row, line)
+        fresh = {row: line_of(row) for row in rows if not self._offsets_of(row)[row.scenario]}
+        if fresh:
+            with self._path.open("ab") as file:
+                offset = file.tell()
+                file.write(b"".join(fresh.values()))
+            for row, line in fresh.items():
+                self._note(row, offset)
+                offset += len(line)
         return len(fresh)
 
     def finish(self) -> None:
-        """Put the rows in order of problem, policy and scenario."""
-        run = self.results.run
+        """Put the rows in order of problem, policy and scenario. Those that this run left out come last."""
+        assert self._file is not None
+        run, file, offsets = self.results.run, self._file, self._offsets
         pairs = [(problem, policy) for problem in run["problems"] for policy in run["policies"]]
 
         def lines() -> Iterator[bytes]:
-            yield _HEADER
-            with self._path.open("rb") as file:
-                for offsets in (self._offsets[pair] for pair in pairs if pair in self._offsets):
-                    for scenario in np.flatnonzero(offsets):
-                        file.seek(offsets[scenario])
-                        offsets[scenario], line = self._end, file.readline()
-                        self._end += len(line)
+            yield HEADER
+            end = len(HEADER)
+            with file.opened() as source:
+                for pair in (pair for pair in dict.fromkeys([*pairs, *offsets]) if pair in offsets):
+                    for scenario in np.flatnonzero(offsets[pair] > 0):
+                        source.seek(offsets[pair][scenario])
+                        line = source.readline()
+                        line = line if file.is_current and line.endswith(b"\n") else line_of(file.parse(line))
+                        offsets[pair][scenario], end = end, end + len(line)
                         yield line
 
-        self._end = len(_HEADER)
         write_whole(self._path, lines())
+        self._file = file if file.is_current else RowsFile(self._path, ())
 
     def schedule(self, problem: str, policy: str, scenario: int) -> Array:
         """[hour, task], as it was played."""
-        with self._path.open("rb") as file:
-            file.seek(self._offsets[problem, policy][scenario])
-            return np.array(json.loads(_parse(file.readline()).schedule))
+        return np.array(json.loads(self._row_at(self._offsets[problem, policy][scenario]).schedule))
+
+    def _tidy(self, changed: growing.Outdated) -> list[str]:
+        """Leave only rows that hold, in today's form. Returns what the user should know."""
+        if self._file is None:
+            return []
+        stale = [pair for pair in self._offsets if pair[0] in changed.problems or pair[1] in changed.policies]
+        flags = [f"{flag}; it is left out, and played again if it is needed" for flag in self.results.flags]
+        if stale:
+            names = sorted({name for pair in stale for name in pair} & (changed.problems | changed.policies))
+            flags.append(f"{', '.join(names)} changed since the stored rows were played, so those are played again")
+        if stale or self._would_lose or not self._file.is_ours:
+            copies = (self._path.with_stem(f"results-earlier-{number}") for number in count(1))
+            copy = shutil.copyfile(self._path, next(path for path in copies if not path.exists()))
+            flags.append(f"{ROWS_FILE} as it was is kept as {copy}")
+        for pair in stale:
+            del self._offsets[pair]
+        if flags or not (self._file.is_current and self._ends_cleanly):
+            self.finish()
+        return flags
 
     def _read_rows(self) -> None:
-        run = self.results.run
-        with self._path.open("rb") as file:
-            for number, line in enumerate(file, 1):
-                if number == 1 and not _HEADER.startswith(line):
-                    raise InputError("line 1 is not the header that was written; pass --overwrite to start again")
-                if not line.endswith(b"\n"):
-                    break
-                if number == 1:
-                    self._end = len(line)
-                    continue
-                try:
-                    row = _parse(line)
-                    if not (
-                        row.problem in run["problems"]
-                        and row.policy in run["policies"]
-                        and 0 <= row.scenario < run["scenarios"]
-                    ):
-                        raise ValueError("it is not a row of this run")
-                except (ValueError, csv.Error) as error:
-                    raise InputError(f"line {number} is damaged ({error}); delete it to play it again") from None
-                self._note(row, line)
+        names = [name for part in ("problems", "policies") for name in self.results.run[part]]
+        self._file, flags = RowsFile(self._path, names), []
+        for number, offset, line in self._file.lines():
+            self._ends_cleanly = line.endswith(b"\n")
+            try:
+                self._take(self._checked(self._file.parse(line)), offset)
+            except ValueError as error:
+                fault = error if isinstance(error, _Repeated) else f"is incomplete or damaged ({error})"
+                flags.append(f"{self._path}: line {number} {fault}")
+                self._would_lose |= self._ends_cleanly
+        more = [f"{self._path}: so are {len(flags) - _MOST_FLAGS} more lines"] * (len(flags) > _MOST_FLAGS)
+        self.results.flags = flags[:_MOST_FLAGS] + more
 
-    def _note(self, row: Row, line: bytes) -> None:
+    def _checked(self, row: Row) -> Row:
+        for kind, name in (("problems", row.problem), ("policies", row.policy)):
+            if name not in self._held[kind]:
+                raise ValueError(f"{name!r} is not one of this folder's {kind}")
+        if not 0 <= row.scenario < self._held["ends"][-1]:
+            raise ValueError(f"this folder has no scenario {row.scenario}")
+        if row.days != self.results.run["days"]["name"]:
+            raise ValueError(f"its days are {row.days!r}")
+        return row
+
+    def _take(self, row: Row, offset: int) -> None:
+        earlier = self._offsets_of(row)[row.scenario]
+        if not earlier:
+            self._note(row, offset)
+            return
+        repeats = f"repeats the row of {row.policy} on {row.problem}, scenario {row.scenario}"
+        if earlier != _DISPUTED and self._row_at(earlier)._replace(seconds=row.seconds) == row:
+            raise _Repeated(repeats)
+        if earlier != _DISPUTED:
+            self.results.remove(self._row_at(earlier))
+        self._offsets_of(row)[row.scenario] = _DISPUTED
+        raise _Repeated(f"{repeats}, with other scores, so neither counts")
+
+    def _note(self, row: Row, offset: int) -> None:
+        self._offsets_of(row)[row.scenario] = offset
         self.results.add(row)
-        pair = row.problem, row.policy
-        if pair not in self._offsets:
-            self._offsets[pair] = np.zeros(self.results.run["scenarios"], np.int64)
-        self._offsets[pair][row.scenario] = self._end
-        self._end += len(line)
+
+    def _offsets_of(self, row: Row) -> Array:
+        if (row.problem, row.policy) not in self._offsets:
+            self._offsets[row.problem, row.policy] = np.zeros(self._held["ends"][-1], np.int64)
+        return self._offsets[row.problem, row.policy]
+
+    def _row_at(self, offset: int) -> Row:
+        assert self._file is not None
+        with self._file.opened() as file:
+            file.seek(offset)
+            return self._file.parse(file.readline())
+
+
+class _Repeated(ValueError):
+    """A line is of a row that an earlier line holds."""
 
 
 def _read_run(folder: Path) -> dict[str, Any]:
     with located(str(folder)):
         run = read_json(folder / RUN_FILE, FORMAT)
-        if missing := {*_IDENTITY, "policies"} - run.keys():
+        if missing := set(_PARTS) - run.keys():
             raise InputError(f"{RUN_FILE} is damaged: it lacks {', '.join(sorted(missing))}")
     return run
-
-
-def _parse(line: bytes) -> Row:
-    cells = next(csv.reader([line.decode()]), [])
-    values: list[Any] = []
-    for cell, kind in zip(cells, Row.__annotations__.values(), strict=True):
-        values.append(
-            from_cell(cell) if kind is str else kind(cell) if kind in (int, float) else float(cell) if cell else None
-        )
-    row = Row(*values)
-    check_choice("information", row.information, INFORMATION_LEVELS)
-    return row

@@ -53,7 +53,19 @@ class Scenarios:
     @property
     def digest(self) -> str:
         """Changes whenever a demand does."""
-        return hashlib.sha256(self.demands.astype("<f8").tobytes()).hexdigest()[:16]
+        return self.digests()[-1]
+
+    def digests(self) -> list[str]:
+        """The `digest` of the first day, of the first two, and so on."""
+        running, found = hashlib.sha256(), []
+        for demands in self.demands:
+            running.update(demands.astype("<f8").tobytes())
+            found.append(running.hexdigest()[:16])
+        return found
+
+    def part(self, scenarios: range) -> "Scenarios":
+        """Some of the days."""
+        return Scenarios(self.problem, self.demands[scenarios], self.source)
 
 
 def draw_scenarios(problem: Workplace, count: int, days: str, first: int) -> Scenarios:

@@ -58,6 +58,17 @@ def hourly_severity(lifting: Lifting, demands: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(lifted, 0, -1))
 
 
+def assigned_severity(lifting: Lifting, demands: Array, workers: Array) -> Array:
+    """`hourly_severity` [..., task] for the one worker whom workers[..., task] gives each task."""
+    starts, of_lift = lifting.first_lift[:-1], workers.repeat(np.diff(lifting.first_lift), axis=-1)
+    weight, frequency, distance = np.moveaxis(demands, -1, 0)
+    reach = interpreted(reach_factor)(lifting.factors.T[:, of_lift], distance)
+    lifted = np.add.reduceat(frequency * weight * lifting.strain[of_lift, lifting.heights] / reach, starts, axis=-1)
+    total = np.add.reduceat(frequency, starts, axis=-1)
+    pace = interpreted(frequency_factor)(lifting.factors.T[:, workers], np.log(np.maximum(total, LEAST_FREQUENCY)))
+    return lifted / np.maximum(total, 1e-300) / pace
+
+
 @inline_kernel
 def task_jsi(lifting: Lifting, task: int, workers: Array, demands: Array, jsi: Array, totals: Array) -> None:
     """`hourly_severity` for kernels: fill jsi[day] for one task, which workers[day] takes.

@@ -21,6 +21,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "iso8859_2"),
 )
+DELIMITERS = ",;\t|"  # between the cells of a CSV file
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
@@ -70,6 +71,14 @@ def _decode_code_page(data: bytes, known_words: Sequence[str], first_bad_byte: i
 def folded(text: str) -> str:
     """`text` without the differences of case, spacing and composition that editors introduce."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def listed(names: Sequence[str]) -> str:
+    """With commas, or as `first to last` if three or more are numbered in a row."""
+    stem, _, number = names[0].rpartition("-")
+    first = int(number) if number.isdecimal() else 0
+    in_a_row = len(names) > 2 and list(names) == [f"{stem}-{first + step}" for step in range(len(names))]
+    return f"{names[0]} to {names[-1]}" if in_a_row else ", ".join(names)
 
 
 def to_cell(text: str) -> str:

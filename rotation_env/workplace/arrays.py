@@ -7,7 +7,7 @@ import numpy as np
 
 from rotation_env.ergonomics.capacity import HEIGHTS
 from rotation_env.ergonomics.moments import stacked_moments
-from rotation_env.ergonomics.severity import Lifting, hourly_severity
+from rotation_env.ergonomics.severity import Lifting, assigned_severity, hourly_severity
 from rotation_env.support import Array
 from rotation_env.workplace.model import Workplace
 from rotation_env.workplace.paces import even_paces
@@ -110,3 +110,11 @@ def jsi_of(problem: Workplace, demands: Array) -> Array:
     if demands.shape[-2:] != arrays.ranges.shape[2:4]:
         raise ValueError(f"demands must end in the shape {arrays.ranges.shape[2:4]}; got {demands.shape}")
     return hourly_severity(Lifting(*(stack[0] for stack in Lifting.of(arrays))), np.asarray(demands, np.float64))
+
+
+def added_jsi(problem: Workplace, demands: Array, workers: Array) -> Array:
+    """JSI [..., worker] of an hour's work, for demands[..., lift, demand] and the assignment workers[..., task]."""
+    by_task = assigned_severity(Lifting(*(stack[0] for stack in Lifting.of(arrays_of(problem)))), demands, workers)
+    added = np.zeros((*by_task.shape[:-1], len(problem.workers)))
+    np.put_along_axis(added, np.broadcast_to(workers, by_task.shape), by_task, axis=-1)
+    return added

@@ -1,0 +1,70 @@
+"""A comparison on one screen."""
+
+import textwrap
+from itertools import pairwise
+
+import numpy as np
+
+from eval.presenting import summary
+from eval.presenting.summary import Standing
+from eval.presenting.tables import Table
+from eval.running.results import Results
+from eval.statistics.intervals import estimate
+from rotation_env import INFORMATION_LEVELS
+
+WIDTH = 100  # characters
+
+
+def screen_text(results: Results) -> str:
+    """The ranking, the distances from the optimum, the ties, and a few lines that explain them."""
+    sets = summary.problem_sets(results)
+    ranked = summary.standings(results, sets[-1]) if sets else []
+    tables = [_overview(results, sets[-1], ranked)] if sets else []
+    shown = {row[1] for table in tables for row in table.rows}
+    for problems in reversed(sets[:-1]):  # for the agents that sat out some problems, and have no distance either
+        if unseen := {each.label for each in summary.standings(results, problems)} - shown:
+            tables.append(summary.ranking_table(results, problems))
+            shown |= unseen
+    lines = [_ties(ranked), *summary.legend(results, brief=True)]
+    wrapped = (textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines if line)
+    return "\n\n".join([*map(str, tables), "\n".join(wrapped)])
+
+
+def _overview(results: Results, problems: list[str], ranked: list[Standing]) -> Table:
+    small = [name for name in problems if any(each.regret is not None for each in summary.standings(results, [name]))]
+    large = [name for name in problems if name not in small and results.run.get("bounds", {}).get(name)]
+    regrets, brackets = (summary.standings(results, names) if names else [] for names in (small, large))
+    regret_of = {each.label: estimate(each.regret) for each in regrets if each.regret is not None}
+    bracket_of = {each.label: each.bracket for each in brackets if each.bracket}
+
+    def over(heading: str, names: list[str]) -> str:
+        return heading if len(names) == len(problems) else f"{heading}, {len(names)} of {len(problems)}"
+
+    table = Table(
+        summary.ranking_title(results, problems),
+        {"knows": "", "policy": "", "mean": ".2f", "luck-free": ".2f"}
+        | {over("regret", small): ".2f", over("from optimum", large): ".1f", "repairs": "d"},
+    )
+    whole = {each.label: each for each in ranked}
+    partial = {each.label: each for each in regrets + brackets if each.label in regret_of.keys() | bracket_of.keys()}
+    everyone = [*ranked, *(each for label, each in partial.items() if label not in whole)]
+    for each in sorted(everyone, key=lambda each: INFORMATION_LEVELS.index(each.information)):
+        means = [estimate(each.days), each.adjusted_mean] if each.label in whole else [None, None]
+        distances = regret_of.get(each.label), bracket_of.get(each.label)
+        table.rows.append([each.information, each.label, *means, *distances, each.repairs or None])
+    return table
+
+
+def _ties(ranked: list[Standing]) -> str:
+    """A pair is judged by its paired difference, with or without luck: whichever has the narrower interval."""
+    neighbours = [pair for pair in pairwise(ranked) if pair[0].information == pair[1].information]
+    found = []
+    for one, other in neighbours:
+        scores = [(one.days, other.days), (one.adjusted, other.adjusted)]
+        differences = [summary.difference(a, b) for a, b in scores if a is not None and b is not None]
+        sharpest = min(differences, key=lambda each: np.nan_to_num(each.margin, nan=np.inf))
+        if not sharpest.clear_of_zero:
+            found.append(f"{one.label} ≈ {other.label}")
+        elif sharpest.mean > 0:
+            found.append(f"without luck, {other.label} is ahead of {one.label}")
+    return f"Neighbours that cannot be told apart: {'; '.join(found) or 'none'}." if neighbours else ""

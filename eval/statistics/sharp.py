@@ -1,0 +1,61 @@
+"""Regret and luck-free scores for days that have been played, wherever they are valid."""
+
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.yardsticks.optimal import check_solvable, value_function
+from eval.statistics.guess import ClosedForm
+from eval.statistics.luck import draw_outcomes, luck
+from eval.statistics.regret import hourly_regret
+from rotation_env import DAY_STREAMS, InputError, Problem, Scenarios
+from rotation_env.days.streams import day_id
+from rotation_env.support import Array
+from rotation_env.workplace.arrays import added_jsi
+
+UNSEEN_HOURS = ("historical", "realtime")  # the levels at which an hour's demands are luck
+
+
+class Sharp(NamedTuple):
+    """In lost days. What is not valid is None."""
+
+    adjusted: Array | None = None  # [day]: the objective, less the day's luck
+    hourly_regret: Array | None = None  # [day, hour]
+
+
+def has_regret(problem: Problem) -> bool:
+    """Whether `optimal` applies."""
+    try:
+        check_solvable(problem)
+    except InputError:
+        return False
+    return True
+
+
+def sharpen(problem: Problem, days: str, first: int, schedules: Array, information: str, objective: str) -> Sharp:
+    """For schedules[day, hour, task] that were played on the stream `days`, from scenario `first` on."""
+    if information not in UNSEEN_HOURS or days not in DAY_STREAMS:
+        return Sharp()
+    jsi = jsi_by_hour(problem.scenarios(len(schedules), days, first), schedules)
+    closed_form = _closed_form(problem, objective)
+    values = value_function(problem, objective) if has_regret(problem) else None
+
+    def guess(hour: int, states: Array) -> Array:
+        return values.at(hour, states) if values and hour < problem.hours else closed_form(hour, states)
+
+    ids = np.uint64(day_id(days, first)) + np.arange(len(schedules), dtype=np.uint64)
+    adjusted = closed_form(problem.hours, jsi[:, -1]) - luck(
+        guess, jsi, partial(draw_outcomes, problem, ids, schedules)
+    )
+    return Sharp(adjusted, hourly_regret(values, schedules, jsi) if values else None)
+
+
+@lru_cache(maxsize=2)
+def _closed_form(problem: Problem, objective: str) -> ClosedForm:
+    return ClosedForm(problem.forecast(), objective)
+
+
+def jsi_by_hour(days: Scenarios, schedules: Array) -> Array:
+    """[day, hour + 1, worker]: before each hour of schedules[day, hour, task], and after the last."""
+    return np.pad(added_jsi(days.problem, days.demands, schedules), [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)
