@@ -42,7 +42,7 @@ def load_agent(
             if card.agent != "matching-q" or not isinstance(source, Problem):
                 raise InputError(f"`{SEARCH}` needs a checkpoint of matching-q, and the Problem to draw demands from")
             if agent == UNTRAINED_SEARCH:
-                weights = stored(network_of(card).initial_weights(np.random.default_rng(0)))
+                weights = stored(network_of(card, source).initial_weights(np.random.default_rng(0)))
             return MatchingQSearch(MatchingQPolicy(card, weights, source), source)
         if card.agent == "generalist":
             from agents.generalist import Generalist

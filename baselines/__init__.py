@@ -40,6 +40,7 @@ _FACTORIES: dict[str, Callable[[Problem, str, float], Policy]] = {
     "lookahead": lambda problem, *_: Lookahead(problem),
     "recourse@hour-ahead": lambda problem, *_: Recourse(problem, "hour-ahead"),
     "lookahead@hour-ahead": lambda problem, *_: Lookahead(problem, "hour-ahead"),
+    "lookahead@independent": lambda problem, *_: Lookahead(problem, informed=False),
     "clairvoyant": lambda problem, *_: Clairvoyant(problem),
     "hindsight": lambda problem, *_: HindsightPolicy(problem),
     "mip": lambda problem, _, time_limit: _mip(problem, time_limit, total=False),

@@ -28,17 +28,19 @@ def random_assignment(qualified: Array, rng: np.random.Generator) -> Array:
 
 
 class ScheduledPolicy(DayByDay):
-    """Plays the same schedule[hour, task] every day."""
+    """Plays the same schedule[hour, task] every day, with the fewest changes where a worker is absent."""
 
     information = "historical"
 
     def __init__(self, problem: Problem, schedule: Array) -> None:
-        self.schedule = schedule
+        self.schedule, self._qualified = schedule, problem.qualified
         self._layout = ObservationLayout.of(problem, self.information)
 
     def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
-        return self.schedule[min(self._layout.split(observation).hour, len(self.schedule) - 1)].copy()
+        seen = self._layout.split(observation)
+        wanted = self.schedule[min(seen.hour, len(self.schedule) - 1)].copy()
+        return wanted if seen.present is None else closest_legal(wanted, self._qualified & seen.present[:, None])
 
 
 @declare("historical")
@@ -62,7 +64,7 @@ class RandomPolicy(DayByDay):
     information = "historical"
 
     def __init__(self, problem: Problem) -> None:
-        self._qualified = problem.qualified
+        self._qualified, self._layout = problem.qualified, ObservationLayout.of(problem, self.information)
         self.reset(0)
 
     def reset(self, seed: int) -> None:
@@ -72,4 +74,5 @@ class RandomPolicy(DayByDay):
 
     def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
-        return random_assignment(self._qualified, self._rng)
+        present = self._layout.split(observation).present if self._layout.disrupted else None
+        return random_assignment(self._qualified if present is None else self._qualified & present[:, None], self._rng)

@@ -61,7 +61,7 @@ def luck() -> list[Table]:
     for problem in CLIFF_PROBLEMS:
         days = {policy: scores(policy, problem, DAYS) for policy in ("recourse", "lookahead")}
         pairs = {policy: (own[PLAIN], own[ADJUSTED]) for policy, own in days.items()}
-        pairs["their difference"] = tuple(np.subtract(*pairs.values()))
+        pairs["their difference"] = tuple(np.array(pairs["recourse"]) - pairs["lookahead"])
         for name, (plain, adjusted) in pairs.items():
             ratio = adjusted.std() / plain.std()
             figures = estimate(plain - adjusted), plain.std(), adjusted.std(), ratio, round(100 / ratio**2, -1)

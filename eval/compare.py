@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from eval.running.packages import check_is_ours
-from rotation_env import DAY_STREAMS, LIFTING_PROBLEMS, OBJECTIVES, InputError
+from rotation_env import DAY_STREAMS, DISRUPTED_PROBLEMS, LIFTING_PROBLEMS, OBJECTIVES, InputError
 from rotation_env.support import cli
 
 
@@ -18,21 +18,24 @@ def main(arguments: list[str]) -> int:
     from eval.comparison import Comparison
     from eval.presenting.screen import screen_text
     from eval.presenting.summary import summary_text
-    from eval.running.names import DEFAULT_POLICIES, LEARNED
+    from eval.running.names import DEFAULT_POLICIES, DISRUPTED_POLICIES, LEARNED
     from eval.running.processes import available_cores
 
     parser = cli.Parser("eval.compare", __doc__)
-    parser.add_argument("--problems", nargs="+", metavar="NAME|PATH", help="default: lifting-1 to lifting-10")
+    problems = parser.add_mutually_exclusive_group()
+    problems.add_argument("--problems", nargs="+", metavar="NAME|PATH", help="default: lifting-1 to lifting-10")
+    problems.add_argument("--disrupted", action="store_true", help="play disrupted-1 to disrupted-8")
     parser.add_argument(
         "--policies",
         nargs="+",
         metavar="NAME",
-        default=DEFAULT_POLICIES,
         help=f"{', '.join([*BASELINES, *LEARNED])}; a folder from agents.train; module:name; sb3:PATH; or LABEL=A,B,C "
         "for training seeds of one agent (default: all but static, the MIPs and the @ variants)",
     )
     parser.add_argument("--scenarios", type=int, metavar="N", help="default: 100, or all recorded days")
-    parser.add_argument("--days", default="protocol", help=f"{', '.join(DAY_STREAMS[:3])}, or a CSV of recorded days")
+    parser.add_argument(
+        "--days", default="protocol", help=f"{', '.join(DAY_STREAMS[:3])}, or a CSV or .xlsx file of days"
+    )
     parser.add_argument("--objective", choices=OBJECTIVES, default="max", help="the lost days that are compared")
     parser.add_argument(
         "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS", help="for each MIP solve"
@@ -54,8 +57,8 @@ def main(arguments: list[str]) -> int:
         raise InputError(f"say with --problems which problem the days in {options.days} belong to")
 
     comparison = Comparison(
-        options.problems or LIFTING_PROBLEMS,
-        options.policies,
+        options.problems or (DISRUPTED_PROBLEMS if options.disrupted else LIFTING_PROBLEMS),
+        options.policies or (DISRUPTED_POLICIES if options.disrupted else DEFAULT_POLICIES),
         scenarios=options.scenarios,
         days=options.days,
         objective=options.objective,

@@ -2,10 +2,10 @@
 
 import os
 import sys
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -24,16 +24,8 @@ from eval.running.silence import Silence
 from eval.running.store import Store, difference
 from eval.statistics.brackets import known_optimum
 from eval.statistics.sharp import UNSEEN_HOURS
-from rotation_env import (
-    DAY_STREAMS,
-    LIFTING_PROBLEMS,
-    OBJECTIVES,
-    InputError,
-    Problem,
-    Scenarios,
-    load_days,
-    load_problem,
-)
+from rotation_env import DAY_STREAMS, LIFTING_PROBLEMS, OBJECTIVES, InputError, Problem, Scenarios, load_problem
+from rotation_env.days.recorded import read_days
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_choice, check_number, check_whole, located, shown
 from rotation_env.support.files import claimed
@@ -52,7 +44,7 @@ class Comparison:
         problems: names, paths or `Problem`s.
         policies: as on the command line.
         scenarios: by default 100, or all recorded days.
-        days: one of `DAY_STREAMS`, or recorded days, as the path of a CSV file or a `Scenarios`.
+        days: one of `DAY_STREAMS`, or recorded days, as the path of a CSV or .xlsx file or a `Scenarios`.
     """
 
     def __init__(
@@ -68,14 +60,14 @@ class Comparison:
         self._objective = check_choice("objective", objective, OBJECTIVES)
         self._time_limit = check_number("the time limit", time_limit, 1e-9, 1e7)
         self._problems = _load_distinct([problems] if isinstance(problems, str | os.PathLike | Problem) else problems)
-        self._recorded = {} if isinstance(days, str) and days in DAY_STREAMS else _load_recorded(self._problems, days)
+        self._recorded, doubts = _load_recorded(self._problems, days)
         self._days = f"Scenarios({days.source})" if isinstance(days, Scenarios) else Path(days).name
         held = min(map(len, self._recorded.values()), default=None)
         wanted = (held or PROTOCOL_SCENARIOS) if scenarios is None else scenarios
         self._scenarios = check_whole("the number of scenarios", wanted, 1, held or MAX_SCENARIOS)
         self._entrants = resolve([policies] if isinstance(policies, str) else policies)
         self._pairs, self._notes = _pair_up(self._problems, self._entrants)
-        self._notes += _distribution_notes(self._entrants) if self._recorded else []
+        self._notes += doubts + _distribution_notes(self._entrants) if self._recorded else []
 
     def run(
         self,
@@ -196,22 +188,33 @@ def _load_distinct(sources: Sequence[ProblemSource]) -> list[Problem]:
 def _distribution_notes(entrants: list[Entrant]) -> list[str]:
     names = [each.name for each in entrants if isinstance(each, Learned) or each.name.partition("@")[0] in _FORECASTERS]
     note = (
-        f"on recorded days {', '.join(names)} still assume{'s' * (len(names) == 1)} the problem's own distribution, "
-        "with independent hours. On days that differ from it, even optimal can be beaten"
+        f"on recorded days {', '.join(names)} still assume{'s' * (len(names) == 1)} the problem's own distribution. "
+        "On days that differ from it, even optimal can be beaten"
     )
     return [note] if names else []
 
 
-def _load_recorded(problems: list[Problem], days: str | os.PathLike[str] | Scenarios) -> dict[str, Scenarios]:
+def _load_recorded(
+    problems: list[Problem], days: str | os.PathLike[str] | Scenarios
+) -> tuple[dict[str, Scenarios], list[str]]:
+    """Each problem's days, unless they are a stream, and what may be wrong with their file."""
+    if isinstance(days, str) and days in DAY_STREAMS:
+        return {}, []
     if isinstance(days, Scenarios):
         with located("days"):
-            return {problem.name: replace(days, problem=problem) for problem in problems}
+            return {problem.name: days.of_problem(problem) for problem in problems}, []
     if not isinstance(days, str | os.PathLike):
-        raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}, a CSV file or a Scenarios; got {shown(days)}")
+        raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}, a file or a Scenarios; got {shown(days)}")
     path = Path(days)
     if not path.exists():
-        raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}, or a CSV file; there is no file {path}")
-    return {problem.name: load_days(problem, path) for problem in problems}
+        raise InputError(
+            f"days must be one of {', '.join(DAY_STREAMS)}, or a CSV or .xlsx file; there is no file {path}"
+        )
+    read = {problem.name: read_days(problem, path) for problem in problems}
+    doubts = list(dict.fromkeys(doubt for _, found in read.values() for doubt in found))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
+    return {name: scenarios for name, (scenarios, _) in read.items()}, doubts
 
 
 def _pair_up(problems: list[Problem], entrants: list[Entrant]) -> tuple[list[tuple[Problem, Entrant]], list[str]]:

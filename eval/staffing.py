@@ -11,7 +11,7 @@ from baselines.mip.staffing import Staffing, plan_staffing
 from eval.comparison import PROTOCOL_SCENARIOS
 from eval.presenting.tables import Table
 from eval.statistics.intervals import proportion_interval
-from rotation_env import JobRotationEnv, Problem, load_problem, play_day
+from rotation_env import InputError, JobRotationEnv, Problem, load_problem, play_day
 from rotation_env.ergonomics.injury import CLIFF_START
 from rotation_env.rendering import day_text
 from rotation_env.support import cli
@@ -36,6 +36,8 @@ def main(arguments: list[str]) -> int:
     time_limit = check_number("--time-limit", options.time_limit, 1e-9, 1e7)
     cap = None if options.cap is None else check_number("--cap", options.cap, 0, 1e6)
     problem = load_problem(options.problem)
+    if any(worker.absence for worker in problem.workers):
+        raise InputError(f"the report's staffing models hire for a whole day, and {problem.name!r} has absence")
     jsi = problem.scenarios(1, first=options.scenario).jsi[0]
 
     with claimed(options.out):

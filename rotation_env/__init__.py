@@ -9,11 +9,13 @@ from rotation_env.engine.actions import ACTION_FORMS, legal_assignments
 from rotation_env.env import JobRotationEnv, RandomJobRotationEnv
 from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY, CapacityModel, GenderCapacity
 from rotation_env.ergonomics.injury import OBJECTIVES, lost_days
+from rotation_env.forecasting import ConditionalForecast, Forecaster
 from rotation_env.observation import INFORMATION_LEVELS, Observation, ObservationLayout
 from rotation_env.policy import Policy, PolicyFactory, declare, play_day, play_days
 from rotation_env.problems.generator import generate_problem
 from rotation_env.problems.problem import Problem
 from rotation_env.problems.problem_file import (
+    DISRUPTED_PROBLEMS,
     GENERATED_PROBLEMS,
     LIFTING_PROBLEMS,
     STAFFING_PROBLEMS,
@@ -33,6 +35,7 @@ __all__ = [
     "ACTION_FORMS",
     "DAY_STREAMS",
     "DEFAULT_CAPACITY",
+    "DISRUPTED_PROBLEMS",
     "GENERATED_PROBLEMS",
     "INFORMATION_LEVELS",
     "LIFTING_PROBLEMS",
@@ -40,7 +43,9 @@ __all__ = [
     "STAFFING_PROBLEMS",
     "Block",
     "CapacityModel",
+    "ConditionalForecast",
     "Forecast",
+    "Forecaster",
     "GenderCapacity",
     "InputError",
     "JobRotationEnv",

@@ -1,6 +1,7 @@
 """The Gymnasium environments."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum
 from typing import Any
@@ -158,10 +159,18 @@ class JobRotationEnv(RotationEnv):
         | `coming_hour` | lifts × 3 | `hour-ahead` | the same |
         | `whole_day` | hours × lifts × 3 | `known` | the same |
 
+        A disrupted problem adds these, as 0 or 1. Demands are shown as drawn, before any stop or catch-up.
+
+        | Part | Size | Shown at |
+        |---|---|---|
+        | `present`, in the coming hour | workers | every level |
+        | `stopped` and `catching_up`, in the coming hour | tasks each | `realtime`, `hour-ahead` |
+        | `day_present`, `day_stopped` | hours × workers, hours × tasks | `known` |
+
     Action:
         `assignment` is `MultiDiscrete([workers] * tasks)`, `scores` is `Box(-1, 1, (workers * tasks,))`,
-        and `index` is `Discrete`. Workers without a task rest. A task that asks for a worker who is taken
-        or unqualified gets another, and `repaired` is set. An action outside the space raises `InputError`.
+        and `index` is `Discrete`. Workers without a task rest. A task that asks for a worker who is taken,
+        unqualified or absent gets another, and `repaired` is set. An action outside the space raises `InputError`.
 
     Reward:
         The fall in `projected_lost_days`. The projection starts at a constant of the problem and ends
@@ -206,6 +215,7 @@ class RandomJobRotationEnv(RotationEnv):
         workers, tasks, hours: the size of every problem.
         skill_levels: from 1 to 10. The crew can always cover the tasks.
         days: one of `DAY_STREAMS`. A scenario fixes the problem as well as its demands.
+        disruptions: for every problem, such as `{"breakdown": 0.1, "repair": 0.5}`. See `Task` and `Worker`.
 
     Observation:
         That of `JobRotation-v0`, and then the problem's forecast:
@@ -231,8 +241,9 @@ class RandomJobRotationEnv(RotationEnv):
         days: str = "protocol",
         hours: int = 8,
         skill_levels: int = 1,
+        disruptions: Mapping[str, Any] | None = None,
     ) -> None:
-        recipe = Recipe(workers, tasks, hours, skill_levels=skill_levels)
+        recipe = Recipe(workers, tasks, hours, skill_levels=skill_levels).with_disruptions(disruptions)
         super().__init__(Simulator(recipe, 1, information, objective, actions, days), render_mode)
 
 

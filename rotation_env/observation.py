@@ -48,6 +48,12 @@ class Observation:
     spread: Array | None = None  # [hour, worker, task]
     qualified: Array | None = None  # [worker, task]
     pace: Array | None = None  # [hour + 1], in JSI
+    # In a disrupted problem only, as Booleans. After the last hour everyone is present, and nothing is stopped.
+    present: Array | None = None  # [worker], in the coming hour
+    stopped: Array | None = None  # [task], in the coming hour
+    catching_up: Array | None = None  # [task], in the coming hour
+    day_present: Array | None = None  # [hour, worker]
+    day_stopped: Array | None = None  # [hour, task]
 
 
 class ObservationLayout:
@@ -57,10 +63,16 @@ class ObservationLayout:
         shape: (hours, workers, tasks).
         lifts: the number of lifts in all tasks together.
         pace: the problem's even pace, or None if the observation carries its own forecast.
+        disrupted: whether it shows stops and absence.
     """
 
-    def __init__(self, shape: tuple[int, int, int], lifts: int, information: str, pace: Array | None) -> None:
-        hours, workers, _ = shape
+    disrupted = False  # this and the next are for layouts that release 0.1 pickled
+    _flags: dict[str, tuple[int, ...]] = {}  # noqa: RUF012
+
+    def __init__(
+        self, shape: tuple[int, int, int], lifts: int, information: str, pace: Array | None, disrupted: bool = False
+    ) -> None:
+        hours, workers, tasks = shape
         self.information = check_choice("information", information, INFORMATION_LEVELS)
         self._pace = pace
         demands: dict[str, dict[str, tuple[int, ...]]] = {
@@ -73,6 +85,11 @@ class ObservationLayout:
         self._shapes = {"hour": (hours + 1,), "lead": (workers,), **demands[information]}
         if pace is None:
             self._shapes |= {"mean": shape, "spread": shape, "qualified": shape[1:], "pace": (hours + 1,)}
+        coming = {"stopped": (tasks,), "catching_up": (tasks,)}
+        events: dict[str, Any] = {"historical": {}, "known": {"day_present": shape[:2], "day_stopped": (hours, tasks)}}
+        self._flags = {"present": (workers,), **events.get(information, coming)} if disrupted else {}
+        self._shapes |= self._flags
+        self.disrupted = disrupted
         self.slices: dict[str, slice] = {}
         self.size = 0
         for name, part in self._shapes.items():
@@ -84,9 +101,11 @@ class ObservationLayout:
         """The layout of `JobRotation-v0`. Every env also has its own as `env.unwrapped.layout`."""
         problem = load_problem(problem)
         if forecast:
-            return cls(problem.shape, int(generated_lifts(len(problem.tasks)).sum()), information, None)
+            return cls(
+                problem.shape, int(generated_lifts(len(problem.tasks)).sum()), information, None, problem.disrupted
+            )
         lifts = sum(len(task.lifts) for task in problem.tasks)
-        return cls(problem.shape, lifts, information, problem.forecast().pace)
+        return cls(problem.shape, lifts, information, problem.forecast().pace, problem.disrupted)
 
     def space(self) -> spaces.Box:
         """The float32 box that holds every observation."""
@@ -110,6 +129,7 @@ class ObservationLayout:
         raw = {name: flat[..., self.slices[name]].reshape(batch + part) for name, part in self._shapes.items()}
         hour = raw["hour"].argmax(axis=-1)
         parts: dict[str, Any] = {name: raw[name] * DEMAND_SCALES for name in self.demand_parts}
+        parts |= {name: raw[name] > 0.5 for name in self._flags}
         if self._pace is None:
             hours = self._shapes["mean"][0]
             parts |= {"mean": raw["mean"] / hours, "spread": raw["spread"] / hours, "qualified": raw["qualified"] > 0}
@@ -123,7 +143,7 @@ class ObservationLayout:
         """The inverse of `split`: one flat observation, or a batch.
 
         Give an `Observation`, its parts by name, or both, in which case the named ones win. A missing
-        `last_hour` is zeros, since no later hour depends on it.
+        `last_hour` is zeros, unless the problem is disrupted, since then later hours may depend on it.
         """
         if unknown := named.keys() - Observation.__dataclass_fields__.keys():
             raise InputError(f"an observation has no part {min(unknown)!r}")
@@ -133,7 +153,7 @@ class ObservationLayout:
             raise InputError(f"hour must be whole numbers from 0 to {hours}; got {shown(hour.tolist())}")
         jsi_name = "expected_jsi" if self.information == "historical" else "jsi"
         shapes = {jsi_name if name == "lead" else name: shape for name, shape in self._shapes.items() if name != "hour"}
-        if "last_hour" in shapes and given["last_hour"] is None:
+        if "last_hour" in shapes and given["last_hour"] is None and not (self.disrupted and hour.any()):
             given["last_hour"] = np.zeros(shapes["last_hour"])
         raw = _checked_parts(given, shapes, self.information)
         batch = np.broadcast_shapes(hour.shape, *(raw[name].shape[: -len(shape)] for name, shape in shapes.items()))

@@ -1,6 +1,6 @@
 """The native vector environments, which `gym.make_vec` returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -169,9 +169,10 @@ class RandomJobRotationVectorEnv(RotationVectorEnv):
         hours: int = 8,
         skill_levels: int = 1,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        disruptions: Mapping[str, Any] | None = None,
     ) -> None:
         size = check_whole("num_envs", num_envs, 1, MAX_ENVS)
-        recipe = Recipe(workers, tasks, hours, skill_levels=skill_levels)
+        recipe = Recipe(workers, tasks, hours, skill_levels=skill_levels).with_disruptions(disruptions)
         super().__init__(Simulator(recipe, size, information, objective, actions, days), render_mode, autoreset_mode)
 
 

@@ -38,9 +38,9 @@ class Choices:
         self.assignment = np.zeros((size, qualified.shape[2]), np.int64)
         self.clear()
 
-    def clear(self) -> None:
-        """Begin a new hour."""
-        self._made = 0
+    def clear(self, present: Array | None = None) -> None:
+        """Begin a new hour, in which only present[day, worker] may be chosen."""
+        self._made, self._present = 0, True if present is None else present
         self._taken = np.zeros((len(self._rows), self._qualified.shape[1]), bool)
         self._repaired = np.zeros(len(self._rows), bool)
 
@@ -56,7 +56,8 @@ class Choices:
 
     def masks(self) -> Array:
         """[day, worker]: who may take the task that is next."""
-        return self._qualified[self._problems, :, self._task_order[self._problems, self._made]] & ~self._taken
+        qualified = self._qualified[self._problems, :, self._task_order[self._problems, self._made]]
+        return qualified & self._present & ~self._taken
 
     def choose(self, workers: Array) -> None:
         """Fill the next task. A masked choice gives way to the allowed worker with the lowest index."""
@@ -100,7 +101,7 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Start a day, at its first choice."""
         self._hour = self.env.reset(seed=seed, options=_inner_options(options, self._choices, self.observation_space))
-        self._choices.clear()
+        self._choices.clear(_present(self.env))
         return self._show(*self._hour, repaired=False)
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
@@ -115,7 +116,7 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if self._choices.complete:
             observation, reward, terminated, truncated, info = self.env.step(self._choices.assignment[0])
             self._hour = None if terminated or truncated else (observation, info)
-            self._choices.clear()
+            self._choices.clear(_present(self.env))
         observation, info = self._show(observation, info, repaired)
         return observation, reward, terminated, truncated, info
 
@@ -149,7 +150,7 @@ class VectorOneChoiceAtATime(VectorWrapper):
         self._hour = observations, info = self.env.reset(
             seed=seed, options=_inner_options(options, self._choices, self.single_observation_space)
         )
-        self._choices.clear()
+        self._choices.clear(_present(self.env))
         return self._choices.extend(observations), info | self._mask_info()
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -160,7 +161,7 @@ class VectorOneChoiceAtATime(VectorWrapper):
         repaired = self._choices.repaired
         if self._choices.complete:
             observations, reward, terminated, truncated, info = self.env.step(self._choices.assignment)
-            self._choices.clear()
+            self._choices.clear(_present(self.env))
             self._hour = observations, {key: value for key, value in info.items() if key.lstrip("_") in _LASTING}
             if "final_obs" in info:
                 if np.size(info["final_obs"]) != np.size(observations):
@@ -177,6 +178,10 @@ class VectorOneChoiceAtATime(VectorWrapper):
 
     def _mask_info(self) -> dict[str, Array]:
         return {"action_mask": self.action_masks().astype(np.int8), "_action_mask": np.ones(self.num_envs, bool)}
+
+
+def _present(env: Any) -> Array:
+    return env.unwrapped.simulator.present()
 
 
 def _set_up(env: Any, observation_space: Any) -> tuple[Choices, spaces.Box, Any]:

@@ -12,15 +12,21 @@ from agents import SHIPPED_FOLDER, train
 from agents.common.checkpoint import load_checkpoint, save_checkpoint
 from agents.common.training import CURVE_FILE
 from eval.presenting.tables import Table
-from rotation_env import GENERATED_PROBLEMS, LIFTING_PROBLEMS, STAFFING_PROBLEMS
+from rotation_env import DISRUPTED_PROBLEMS, GENERATED_PROBLEMS, LIFTING_PROBLEMS, STAFFING_PROBLEMS
 
 CLIFF_PROBLEMS = tuple(f"lifting-{number}" for number in (1, 3, 5, 9, 10))
 OTHER_LIFTING_PROBLEMS = tuple(name for name in LIFTING_PROBLEMS if name not in CLIFF_PROBLEMS)
 PROBLEMS = {
-    "ppo": LIFTING_PROBLEMS,
+    "ppo": LIFTING_PROBLEMS + DISRUPTED_PROBLEMS,
     "maskable-ppo": (*LIFTING_PROBLEMS, "staffing-9"),
     "dqn": LIFTING_PROBLEMS[:5],
-    "matching-q": (*CLIFF_PROBLEMS, *OTHER_LIFTING_PROBLEMS, *GENERATED_PROBLEMS, *STAFFING_PROBLEMS),
+    "matching-q": (
+        *CLIFF_PROBLEMS,
+        *OTHER_LIFTING_PROBLEMS,
+        *GENERATED_PROBLEMS,
+        *STAFFING_PROBLEMS,
+        *DISRUPTED_PROBLEMS,
+    ),
 }
 FOR_ANY_CREW = {"generalist": ("generalist", "generalist"), "matching-q@any": ("matching-q", "matching-q-any")}
 # Off the cliff there is little to learn, and on lifting-3 there is much.

@@ -18,6 +18,7 @@ from rotation_env.policy import needs_of
 
 ROOT = Path(__file__).parent.parent
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+DISRUPTIONS = {"persistence": 0.6, "breakdown": 0.25, "repair": 0.6, "catch_up": 1.5, "absence": 0.15}
 
 
 @st.composite
@@ -63,13 +64,11 @@ def python(*arguments, cwd, **options):
     )
 
 
-def start_python(*arguments, cwd):
+def start_python(*arguments, cwd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
     """The child hears Ctrl-C even if the suite was started in the background, where it is ignored."""
     listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL) if os.name == "posix" else None
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.Popen(
-        command, cwd=cwd, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=listen
-    )
+    return subprocess.Popen(command, cwd=cwd, env=ENVIRONMENT, stdout=stdout, stderr=stderr, preexec_fn=listen)
 
 
 def wait_until(condition, seconds=200):

@@ -10,9 +10,9 @@ from tests.helpers import ROOT
 
 # From the lowest to the highest. A room may import those before it.
 ROOMS = {
-    "rotation_env": "support ergonomics workplace days problems schedule observation engine rendering env vector "
-    "wrappers declarations policy __init__",
-    "baselines": "search simple report yardsticks mip records __init__",
+    "rotation_env": "support ergonomics workplace days problems schedule observation forecasting engine rendering env "
+    "vector wrappers declarations policy __init__",
+    "baselines": "search simple report yardsticks mip limits records __init__",
     "agents": "__init__ common vec_env stock generalist matching_q loading train",
     "eval": "__init__ statistics running presenting comparison live compare export_days staffing reproduce",
 }

@@ -136,7 +136,7 @@ def _identity(card: Card) -> dict[str, object]:
 
 
 def _draw_curve(curve: list[Point], best: Point, title: str, folder: Path) -> None:
-    with plain_text():
+    with plain_text(title):
         figure = Figure(figsize=(6.4, 3.8), layout="constrained")
         axes = figure.subplots()
         axes.plot([point.steps for point in curve], [point.validation_lost_days for point in curve], marker=".")

@@ -109,6 +109,8 @@ class GeneralistPolicy:
         self._forecast = source.forecast() if isinstance(source, Problem) else None
         self._layout = ObservationLayout.of(source) if isinstance(source, Problem) else source
         check_choice("the generalist's information level", self._layout.information, ["realtime"])
+        if self._layout.disrupted:
+            raise InputError("it was trained on independent hours with the whole crew, and these days are disrupted")
 
     def __call__(self, observation: Array) -> Array:
         """The assignment [task], or [day, task] for a batch."""

@@ -8,6 +8,7 @@ target network.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -19,12 +20,11 @@ from agents.common.checkpoint import Card, Weights
 from agents.common.torch_state import set_state, state_of
 from agents.matching_q.networks import converted, network_of, stored
 from agents.matching_q.policy import MatchingQPolicy
-from agents.matching_q.q_function import QFunction, at_places
-from agents.matching_q.training_days import TrainingDays
+from agents.matching_q.q_function import Matching, QFunction, at_places
+from agents.matching_q.training_days import LAST_HOUR_DRAWS, Round, TrainingDays
 from rotation_env import Problem, lost_days, play_days
 
 _RIVAL_NOISE = (0.0, 0.5, 1.0, 2.0)  # on the costs, for each matching that is tried, in units of `noise`
-_LAST_HOUR_DRAWS = 8  # and their mirror images. The last hour needs no network, so it can afford many.
 _ERROR_SCALE = 0.01  # of cost
 _LEAST_SLOPE = 60.0  # lost days for a unit of cost: keeps states far from the cliff from weighing too much
 _WARM_UP = 30  # updates
@@ -35,6 +35,7 @@ class Examples(NamedTuple):
     """A round's states, the matchings that were tried in each, and what they led to."""
 
     jsi: Tensor  # [problem, hour, day, worker]
+    context: Tensor  # [problem, hour, day, number]
     places: Tensor  # [problem, hour, day, tried, worker]; the first is the best
     targets: Tensor  # [problem, hour, day, tried], in lost days
 
@@ -45,7 +46,7 @@ class MatchingQLearner:
     def __init__(self, card: Card, problem: Problem | None) -> None:
         self._card, self._settings = card, card.settings
         self._days = TrainingDays(problem, card.settings)
-        self._network = network_of(card)
+        self._network = network_of(card, problem)
         self._rng = np.random.default_rng([card.seed, 0])
         initial = self._network.initial_weights(self._rng)
         self._weights = {name: torch.nn.Parameter(torch.tensor(array).float()) for name, array in initial.items()}
@@ -68,44 +69,49 @@ class MatchingQLearner:
             torch.set_flush_denormal(False)
 
     def _round(self) -> float:
-        forecasts, loads = self._days.draw(self._rng)
-        inputs = converted(self._network.read(forecasts), lambda array: torch.tensor(array, dtype=torch.float32))
+        forecasts, drawn = self._days.draw(self._rng)
+        inputs = converted(self._network.read(forecasts), _as_tensor)
         q = self._q_function(inputs)
-        examples = self._play(q, torch.from_numpy(loads))
+        examples = self._play(q, converted(drawn, _as_tensor))
         losses = []
-        for batch, days in enumerate(torch.arange(loads.shape[2]).split(self._settings["batch_days"])):
+        for batch, days in enumerate(torch.arange(self._settings["days"]).split(self._settings["batch_days"])):
             q = self._q_function(inputs) if batch else q
             losses.append(self._update(self._loss(q, Examples(*(part[:, :, days] for part in examples)))))
         self.steps += examples.targets[..., 0].numel()
         return float(np.mean(losses))
 
-    def _q_function(self, inputs: Any) -> QFunction:
+    def _q_function(self, inputs: Any) -> Matching:
         q = self._network(self._weights, inputs)
         # For any crew, interplay is slow, and so joins late.
-        return q if self.steps >= self._settings.get("interplay_from", 0) else q._replace(interplay=None)
+        early = self.steps < self._settings.get("interplay_from", 0)
+        return replace(q, interplay=None) if early and isinstance(q, QFunction) else q
 
     @torch.no_grad()
-    def _play(self, q: QFunction, loads: Tensor) -> Examples:
-        """Play the days of loads[problem, hour, day, mirror, worker, place], which are in JSI."""
+    def _play(self, q: Matching, round_: Round) -> Examples:
+        loads, contexts, last_loads = round_
         problems, hours, days, _, workers, places = loads.shape
         random = torch.Generator().manual_seed(int(self._rng.integers(2**63)))
         noise = self._settings["noise"] * (8 / workers) ** 1.5 * torch.tensor(_RIVAL_NOISE)[:, None, None]
         jsi = torch.zeros(problems, 1, days, workers)
-        costs, _ = q.costs(slice(0, 1), jsi)
+        costs, _ = q.costs(slice(0, 1), jsi, contexts[:, :1, :, 0])
         found = []
         for hour in range(hours):
             shaken = noise * torch.randn(problems, 1, days, len(noise), workers, places, generator=random)
             tried = q.best_places(costs[:, :, :, None] + shaken)
             drawn, later = loads[:, hour : hour + 1], slice(hour + 1, hour + 2)
-            if hour + 1 == hours:  # borrow other days' last hours
-                drawn = drawn[:, :, torch.randint(days, (days, _LAST_HOUR_DRAWS), generator=random)].flatten(3, 4)
+            context = contexts[:, hour : hour + 1, :, 0]
+            if hour + 1 == hours and last_loads is not None:
+                drawn = last_loads
+            elif hour + 1 == hours:  # borrow other days' last hours
+                drawn = drawn[:, :, torch.randint(days, (days, LAST_HOUR_DRAWS), generator=random)].flatten(3, 4)
             chosen = tried[:, :, :, :, None].expand(-1, -1, -1, -1, drawn.shape[3], -1)
             after = jsi[:, :, :, None, None] + at_places(drawn[:, :, :, None], chosen)  # [..., tried, draw, worker]
             if hour + 1 == hours:
-                found.append((jsi, tried, self._objective(after).mean(dim=-1)))
+                found.append((jsi, context, tried, self._objective(after).mean(dim=-1)))
                 break
-            costs, level = q.costs(later, after.flatten(2, 4))
-            found.append((jsi, tried, q.least(later, costs, level).view(after.shape[:-1]).mean(dim=-1)))
+            next_context = contexts[:, later, :, None].expand(*after.shape[:-1], -1)
+            costs, level = q.costs(later, after.flatten(2, 4), next_context.flatten(2, 4))
+            found.append((jsi, context, tried, q.least(later, costs, level).view(after.shape[:-1]).mean(dim=-1)))
 
             # Go on from the best matching, or now and then from a rival, under the demands that are not mirrored.
             explores = torch.rand(days, generator=random) < self._settings["exploration"]
@@ -118,8 +124,8 @@ class MatchingQLearner:
             return torch.from_numpy(lost_days(jsi.amax(dim=-1).numpy())).float()
         return torch.from_numpy(lost_days(jsi.numpy()).sum(axis=-1)).float()
 
-    def _loss(self, q: QFunction, examples: Examples) -> Tensor:
-        costs, level = q.costs(_ALL_HOURS, examples.jsi)
+    def _loss(self, q: Matching, examples: Examples) -> Tensor:
+        costs, level = q.costs(_ALL_HOURS, examples.jsi, examples.context)
         cost = costs.gather(-1, examples.places.transpose(-1, -2)).sum(dim=-2)
         values = q.value(_ALL_HOURS, level, cost)
         with torch.no_grad():
@@ -170,3 +176,7 @@ class MatchingQLearner:
         """Go on from a `state`, with new days."""
         set_state(self._module, self._optimizer, state)
         self.steps, self._rng = steps, np.random.default_rng([self._card.seed, steps])
+
+
+def _as_tensor(array: np.ndarray) -> Tensor:
+    return torch.tensor(array, dtype=torch.float32)

@@ -6,6 +6,7 @@ an hour of a usual task is the same whatever the problem. Everything here runs i
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,46 +52,19 @@ class Frame(NamedTuple):
         return ((variance * self.prices[:, None] ** 2).sum(axis=-1) @ to_come + (0.01 * self.unit[:, None]) ** 2) ** 0.5
 
 
-class QFunction(NamedTuple):
-    """Expected lost days for states jsi[problem, hour, day, worker] and the places chosen in them.
-
-    For the objective `max`, Q is the expected lost days of a normal JSI. Its mean is the level, plus
-    `offset`, plus the chosen costs. So a network need not learn the cliff. For `total`, Q is `offset`
-    plus `scale` times the chosen costs, and the level is the even pace itself.
-    """
+@dataclass(frozen=True)
+class Matching:
+    """What both kinds of Q-function share."""
 
     frame: Frame
-    tables: Any  # costs [problem, hour, worker, lead, place], at leads that are evenly spaced around zero
-    bin_width: float  # between those leads
-    offset: Any  # [problem, hour]: in JSI for `max`, and in lost days for `total`
-    scale: Any  # [problem, hour]: the normal's standard deviation, or the lost days for a unit of cost
-    objective: str = "max"
-    # From (hours, costs, leads, the level's own lead on the pace) to what the rest of the crew adds to each cost.
-    interplay: Callable[[slice, Any, Any, Any], Any] | None = None
 
-    def costs(self, hours: slice, jsi: Any) -> tuple[Any, Any]:
+    def costs(self, hours: slice, jsi: Any, context: Any = None) -> tuple[Any, Any]:
         """The cost of each pair [problem, hour, day, worker, place], and the level [problem, hour, day]."""
-        xp, frame, tables = library_of(jsi), self.frame, self.tables
-        pace, unit = frame.pace[:, :-1][:, hours, None], frame.unit[:, None, None]
-        priced = (jsi * frame.prices[:, None, None]).sum(axis=-1)
-        level = priced if self.objective == "max" else pace + xp.zeros_like(priced)
-        leads = (jsi - level[..., None]) / unit[..., None]
-
-        problems, all_hours, workers, bins, places = tables.shape
-        below, share = _between(leads / self.bin_width + (bins - 1) / 2, bins)
-        first_row = bins * xp.arange(problems * all_hours * workers).reshape(problems, all_hours, 1, workers)[:, hours]
-        low, high = (take_rows(tables.reshape(-1, places), first_row + below + step) for step in (0, 1))
-        costs = low + share[..., None] * (high - low)
-        if self.interplay is not None:
-            costs = costs + self.interplay(hours, costs, leads, (priced - pace) / unit)
-        return costs, level
+        raise NotImplementedError
 
     def value(self, hours: slice, level: Any, cost: Any) -> Any:
         """Q [problem, hour, day, choice] in lost days, from the level and each choice's summed cost."""
-        offset, scale = self.offset[:, hours, None, None], self.scale[:, hours, None, None]
-        if self.objective == "total":
-            return offset + scale * cost
-        return expected_lost_days(level[..., None] + offset + self.frame.unit[:, None, None, None] * cost, scale)
+        raise NotImplementedError
 
     def best_places(self, costs: Any) -> Any:
         """[problem, ..., worker]: the legal choice with the least sum of costs[problem, ..., worker, place]."""
@@ -112,6 +86,48 @@ class QFunction(NamedTuple):
         return self.value(hours, level, at_places(costs, self.best_places(costs)).sum(axis=-1)[..., None])[..., 0]
 
 
+@dataclass(frozen=True)
+class QFunction(Matching):
+    """Expected lost days for states jsi[problem, hour, day, worker] and the places chosen in them.
+
+    For the objective `max`, Q is the expected lost days of a normal JSI. Its mean is the level, plus
+    `offset`, plus the chosen costs. So a network need not learn the cliff. For `total`, Q is `offset`
+    plus `scale` times the chosen costs, and the level is the even pace itself.
+    """
+
+    tables: Any  # costs [problem, hour, worker, lead, place], at leads that are evenly spaced around zero
+    bin_width: float  # between those leads
+    offset: Any  # [problem, hour]: in JSI for `max`, and in lost days for `total`
+    scale: Any  # [problem, hour]: the normal's standard deviation, or the lost days for a unit of cost
+    objective: str = "max"
+    # From (hours, costs, leads, the level's own lead on the pace) to what the rest of the crew adds to each cost.
+    interplay: Callable[[slice, Any, Any, Any], Any] | None = None
+
+    def costs(self, hours: slice, jsi: Any, context: Any = None) -> tuple[Any, Any]:
+        """From the tables. Where hours are independent, there is no context."""
+        xp, frame, tables = library_of(jsi), self.frame, self.tables
+        pace, unit = frame.pace[:, :-1][:, hours, None], frame.unit[:, None, None]
+        priced = (jsi * frame.prices[:, None, None]).sum(axis=-1)
+        level = priced if self.objective == "max" else pace + xp.zeros_like(priced)
+        leads = (jsi - level[..., None]) / unit[..., None]
+
+        problems, all_hours, workers, bins, places = tables.shape
+        below, share = between(leads / self.bin_width + (bins - 1) / 2, bins)
+        first_row = bins * xp.arange(problems * all_hours * workers).reshape(problems, all_hours, 1, workers)[:, hours]
+        low, high = (take_rows(tables.reshape(-1, places), first_row + below + step) for step in (0, 1))
+        costs = low + share[..., None] * (high - low)
+        if self.interplay is not None:
+            costs = costs + self.interplay(hours, costs, leads, (priced - pace) / unit)
+        return costs, level
+
+    def value(self, hours: slice, level: Any, cost: Any) -> Any:
+        """By the objective."""
+        offset, scale = self.offset[:, hours, None, None], self.scale[:, hours, None, None]
+        if self.objective == "total":
+            return offset + scale * cost
+        return expected_lost_days(level[..., None] + offset + self.frame.unit[:, None, None, None] * cost, scale)
+
+
 def at_places(table: Any, places: Any) -> Any:
     """[..., worker]: each worker's entry of table[..., worker, place]."""
     return take_last(table, places[..., None])[..., 0]
@@ -125,11 +141,12 @@ def lead_grid(bins: int, bin_width: float, like: Any) -> Any:
 def shifted(curves: Any, shifts: Any, bins: int) -> Any:
     """[..., lead]: curves[..., lead] read `shifts[...]` bins further on, and straight past their ends."""
     known = curves.shape[-1]
-    below, share = _between(shifts[..., None] + constant(np.arange(bins) + (known - bins) / 2, shifts), known)
+    below, share = between(shifts[..., None] + constant(np.arange(bins) + (known - bins) / 2, shifts), known)
     low, high = take_last(curves, below), take_last(curves, below + 1)
     return low + share * (high - low)
 
 
-def _between(position: Any, bins: int) -> tuple[Any, Any]:
+def between(position: Any, bins: int) -> tuple[Any, Any]:
+    """The bin below a position, and the share of the way to the next."""
     below = whole(detached(position).clip(0, bins - 2))
     return below, position - (below if library_of(below) is not np else below.astype(position.dtype))

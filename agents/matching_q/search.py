@@ -7,8 +7,9 @@ for some draws of this hour's demands can.
 import numpy as np
 
 from agents.matching_q.policy import MatchingQPolicy
+from agents.matching_q.q_function import QFunction
 from baselines.search.places import schedule_of, with_rest
-from rotation_env import ObservationLayout, Problem, jsi_of, lost_days
+from rotation_env import InputError, ObservationLayout, Problem, jsi_of, lost_days
 from rotation_env.support import Array
 from rotation_env.support.random_bits import draw_uniforms
 
@@ -28,7 +29,10 @@ class MatchingQSearch:
     information, actions, batched = "realtime", "assignment", True
 
     def __init__(self, guide: MatchingQPolicy, problem: Problem) -> None:
-        self._q = guide.q_function(problem.forecast(), np.float32)
+        q = guide.q_function(problem.forecast(), np.float32)
+        if not isinstance(q, QFunction):
+            raise InputError(f"the search draws independent hours, and {problem.name!r} is disrupted")
+        self._q = q
         self._layout = ObservationLayout.of(problem, self.information)
         _, workers, places = self._q.frame.allowed.shape
         self._effort = min(max(_USUAL_PAIRS // (workers * places), 1), _MOST_EFFORT)

@@ -18,7 +18,7 @@ from rotation_env import Forecast
 from rotation_env.ergonomics.injury import expected_lost_days
 
 _BINS, _CURVE_BINS, _COARSE_BINS, _BIN_WIDTH = 64, 80, 11, 0.015
-_READ_BINS, _READ_SOFTNESS = 8, 0.15  # the crew's leads are read coarsely, and finest near zero
+READ_BINS, _READ_SOFTNESS = 8, 0.15  # the crew's leads are read coarsely, and finest near zero
 _OUTPUT_SCALE = 0.03  # of the learned part of a worker's cost, before it is shared over the crew
 _INTERPLAY_SCALE, _OFFSET_SCALE = 0.3, 0.03
 _SOFTNESS, _SOFTNESS_PER_HOUR = 0.03, 0.04  # training starts from a soft maximum that sharpens over the day
@@ -35,7 +35,7 @@ class Specialist:
             "table.curve": (hours, workers, _CURVE_BINS),
             "table.coarse": (hours, workers, _COARSE_BINS),  # lets what is learnt at one lead reach its neighbours
             "table.pair": (hours, workers, places),
-            "table.read": (hours, (workers + 1) * _READ_BINS, width),
+            "table.read": (hours, (workers + 1) * READ_BINS, width),
             "hidden": (hours, width, width),
             "output": (hours, width, workers * places + 1),
             "offset": (hours,),
@@ -70,7 +70,7 @@ class Specialist:
             start = (own - even[..., None, None, None]) / scale[..., None, None, None]
             offset = workers * even + _OFFSET_SCALE * scale * weights["offset"]
 
-        coarse = _hats(constant(np.linspace(0, _COARSE_BINS - 1, _CURVE_BINS), gains), _COARSE_BINS)
+        coarse = hats(constant(np.linspace(0, _COARSE_BINS - 1, _CURVE_BINS), gains), _COARSE_BINS)
         curves = weights["table.curve"] + weights["table.coarse"] @ coarse.T
         learned = shifted(curves[None, :, :, None], gains / _BIN_WIDTH, _BINS) + weights["table.pair"][..., None]
         tables = xp.swapaxes(start + _OUTPUT_SCALE / workers * learned, -1, -2)
@@ -81,13 +81,18 @@ class Specialist:
 def _interplay(weights: dict[str, Any], hours: slice, _costs: Any, leads: Any, level_lead: Any) -> Any:
     """[problem, hour, day, worker, place], from leads[problem, hour, day, worker]."""
     seen = library_of(leads).concatenate([leads, 2 * level_lead[..., None]], axis=-1)
-    position = (0.5 + 0.6 * seen / (_READ_SOFTNESS + abs(seen))).clip(0, 1) * (_READ_BINS - 1)
-    hidden = relu(_hats(position, _READ_BINS).reshape(*leads.shape[:-1], -1) @ weights["table.read"][hours])
+    hidden = relu(read_coarsely(seen) @ weights["table.read"][hours])
     hidden = hidden + relu(hidden @ weights["hidden"][hours])
     output = hidden @ (weights["output"][hours] * (_INTERPLAY_SCALE * _OUTPUT_SCALE / leads.shape[-1]))
     return (output[..., 1:] + output[..., :1]).reshape(*leads.shape, -1)
 
 
-def _hats(position: Any, bins: int) -> Any:
+def read_coarsely(leads: Any) -> Any:
+    """[..., lead × bin]: each of leads[..., lead] as weights on a few bins, which are finest near zero."""
+    position = (0.5 + 0.6 * leads / (_READ_SOFTNESS + abs(leads))).clip(0, 1) * (READ_BINS - 1)
+    return hats(position, READ_BINS).reshape(*leads.shape[:-1], -1)
+
+
+def hats(position: Any, bins: int) -> Any:
     """[..., bin]: the weights that interpolate between the two bins around `position`."""
     return relu(1 - abs(position[..., None] - constant(np.arange(bins), position)))

@@ -1,11 +1,14 @@
 """The model that `matching-q` trains on: training days of one problem, or of generated ones."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.matching_q.situated import context_of
 from baselines.search.places import with_rest
-from rotation_env import Forecast, InputError, Problem, generate_problem
+from baselines.search.situation import Situations
+from rotation_env import Forecast, InputError, Problem, generate_problem, jsi_of
+from rotation_env.days.disrupted import Moment
 from rotation_env.days.streams import TRAINING_BIT, draw_days
 from rotation_env.ergonomics.severity import Lifting, hourly_severity
 from rotation_env.problems.generator import Recipe, arrays_from_keys
@@ -18,6 +21,15 @@ _PAIRS_IN_A_ROUND, _MOST_PROBLEMS = 256, 8  # of generated problems: small ones 
 # The knobs of an unusual round are drawn from these ranges, which are wider than the generator's own.
 _UNUSUAL = {"load": (1.0, 1.8), "variability": (0.03, 0.6), "timing": (-0.8, 0.9), "task_mix": (1.3, 8.0)}
 _VALIDATION_PROBLEMS = 12  # of each size
+LAST_HOUR_DRAWS = 8  # and their mirror images. The last hour needs no network, so it can afford many.
+
+
+class Round(NamedTuple):
+    """Days to play. Each hour has two outcomes, the day's own and its mirror image, which is just as likely."""
+
+    loads: Any  # JSI [problem, hour, day, mirror, worker, place]
+    contexts: Any  # [problem, hour, day, mirror, number]: what else is known before the hour; empty unless disrupted
+    last_loads: Any = None  # [problem, 1, day, draw, worker, place], if other days' last hours will not do
 
 
 class TrainingDays:
@@ -45,13 +57,17 @@ class TrainingDays:
         else:
             _check_cells(*problem.shape)
             self.validation_problems = [problem]
+        self._situations = Situations(problem) if problem and problem.disrupted else None
 
-    def draw(self, rng: np.random.Generator) -> tuple[Forecast, Array]:
-        """A stack of forecasts, and JSI [problem, hour, day, mirror, worker, place]."""
+    def draw(self, rng: np.random.Generator) -> tuple[Forecast, Round]:
+        """A stack of forecasts, and days of each."""
         problems = self._generate(rng) if self._problem is None else arrays_of(self._problem)
+        forecasts = Forecast(*(getattr(problems, name) for name in Forecast._fields))
+        if self._situations is not None:
+            return forecasts, _disrupted_round(self._situations, self._settings["days"], rng)
         days = (draw_days(ranges, _training_keys(rng, self._settings["days"])) for ranges in problems.ranges)
-        loads = [mirrored_loads(problems, index, demands).swapaxes(0, 1) for index, demands in enumerate(days)]
-        return Forecast(*(getattr(problems, name) for name in Forecast._fields)), np.array(loads)
+        loads = np.array([mirrored_loads(problems, index, each).swapaxes(0, 1) for index, each in enumerate(days)])
+        return forecasts, Round(loads, np.empty((*loads.shape[:4], 0)))
 
     def _generate(self, rng: np.random.Generator) -> ProblemArrays:
         size = self._sizes[rng.integers(len(self._sizes))]
@@ -71,6 +87,22 @@ def mirrored_loads(problems: ProblemArrays, index: int, demands: Array, hour: in
     both = np.stack([demands, problems.ranges[index, hour].sum(axis=-1) - demands], axis=-3)
     jsi = hourly_severity(Lifting(*(stack[index] for stack in Lifting.of(problems))), both).astype(np.float32)
     return with_rest(jsi) if jsi.shape[-2] > jsi.shape[-1] else jsi
+
+
+def _disrupted_round(situations: Situations, days: int, rng: np.random.Generator) -> Round:
+    """Each hour's outcomes follow from the day's own hour before."""
+    problem, process, lifts = situations.problem, situations.process, situations.process.ranges.shape[1]
+    moment = process.draw(_training_keys(rng, days)).before(0)
+    loads, contexts = [], [context_of(situations.of(0, moment)).repeat(2, axis=1)]
+    for hour in range(problem.hours):
+        draws = rng.random((days, 1 if hour + 1 < problem.hours else LAST_HOUR_DRAWS, lifts + len(problem.workers), 3))
+        draws = np.concatenate([draws, 1 - draws], axis=1)
+        after = process.after(moment, draws[:, :, :lifts], draws[:, :, lifts:])
+        jsi = jsi_of(problem, process.demands(hour, after.shares), process.disruptions.speeds(moment.status))
+        loads.append(with_rest(jsi) if jsi.shape[-2] > jsi.shape[-1] else jsi)
+        contexts.append(context_of(situations.of(hour + 1, after)))
+        moment = Moment(*(part[:, :1] for part in after))
+    return Round(np.array([[each[:, :2] for each in loads]]), np.array([contexts[:-1]]), loads[-1][None, None])
 
 
 def _training_keys(rng: np.random.Generator, count: int) -> Array:

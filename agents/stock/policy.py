@@ -25,7 +25,8 @@ class StockPolicy:
                 f"it was made for another size: (hours, workers, tasks) is {tuple(card.shape)} in "
                 f"{card.problem!r} and {problem.shape} in {problem.name!r}"
             )
-        self._size = ObservationLayout.of(problem, card.information).size
+        self._layout = ObservationLayout.of(problem, card.information)
+        self._size = self._layout.size
         if card.agent == "maskable-ppo":
             inputs, outputs = self._size + tasks + workers, workers
         else:
@@ -36,7 +37,7 @@ class StockPolicy:
         made_for = self._layers[0][0].shape[0], self._layers[-1][0].shape[1]
         if made_for != (inputs, outputs):
             raise InputError(
-                f"it was made for another information level, or other lifts or skills: its network has "
+                f"it was made for another information level, or other lifts, skills or disruptions: its network has "
                 f"{made_for[0]} inputs and {made_for[1]} outputs, and {problem.name!r} at the level "
                 f"{card.information!r} needs {inputs} and {outputs}"
             )
@@ -61,6 +62,7 @@ class StockPolicy:
 
     def _choose_in_turn(self, batch: Array) -> Array:
         choices = Choices(len(batch), self._arrays.qualified, self._arrays.task_order)
+        choices.clear(self._layout.split(batch).present if self._layout.disrupted else None)
         return choices.complete_by(batch, lambda seen, masks: np.where(masks, self._forward(seen), -np.inf).argmax(1))
 
     def _forward(self, values: Array) -> Array:

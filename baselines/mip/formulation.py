@@ -55,7 +55,7 @@ class Formulation:
         self.program += constraint
 
     def cover_tasks(self, y: list[Any]) -> None:
-        """Each task has one worker each hour. A worker has at most y[i] tasks, and y[i] times the cap."""
+        """Each task has one worker an hour. A worker has at most y[i] tasks, none if away, and y[i] times the cap."""
         for k in self.hours:
             for j in self.tasks:
                 self.require(pulp.lpSum(self.x[i, j, k] for i in self.workers if (i, j, k) in self.x) == 1)
@@ -63,7 +63,8 @@ class Formulation:
             if not self._tasks_of[i]:
                 continue
             for k in self.hours:
-                self.require(pulp.lpSum(self.x[i, j, k] for j in self._tasks_of[i]) <= y[i])
+                absent = self.day.present is not None and not self.day.present[k, i]
+                self.require(pulp.lpSum(self.x[i, j, k] for j in self._tasks_of[i]) <= (0 if absent else y[i]))
             if self._cap < np.inf:
                 self.require(self.jsi[i] <= self._cap * y[i])
 

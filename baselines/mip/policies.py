@@ -17,7 +17,7 @@ class Mip(Clairvoyant):
 
     def plan(self, jsi: Array) -> Array:
         """The best schedule [hour, task] found for jsi[hour, worker, task]."""
-        self._stages = self.solve(KnownDay.of(self.problem, jsi), start=super().plan(jsi))
+        self._stages = self.solve(KnownDay.of(self.problem, jsi, self.present), start=super().plan(jsi))
         assert self._stages[-1].score is not None  # a solve is never worse than its start
         return self._stages[-1].score.schedule
 

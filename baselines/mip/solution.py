@@ -20,11 +20,12 @@ class KnownDay(NamedTuple):
     jsi: Array  # [hour, worker, task]
     qualified: Array  # [worker, task]
     costs: Array  # [worker]
+    present: Array | None = None  # [hour, worker]; by default everyone always is
 
     @classmethod
-    def of(cls, problem: Problem, jsi: Array) -> "KnownDay":
+    def of(cls, problem: Problem, jsi: Array, present: Array | None = None) -> "KnownDay":
         """For a problem's jsi[hour, worker, task]."""
-        return cls(jsi, problem.qualified, np.array([worker.cost for worker in problem.workers]))
+        return cls(jsi, problem.qualified, np.array([worker.cost for worker in problem.workers]), present)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Score:
     @classmethod
     def of(cls, schedule: Array, day: KnownDay) -> "Score":
         """Score schedule[hour, task]."""
-        jsi = schedule_jsi(schedule, day.jsi, day.qualified)
+        jsi = schedule_jsi(schedule, day.jsi, day.qualified, day.present)
         hired, days = np.unique(schedule), lost_days(jsi)
         figures = day.costs[hired].sum(), jsi.max(), days[hired].sum(), days.sum()
         return cls(np.array(schedule), jsi, hired, *map(float, figures))

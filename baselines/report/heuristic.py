@@ -13,6 +13,8 @@ from rotation_env.support.random_bits import next_below, next_uniform
 from rotation_env.support.waiting import waiting
 
 SWAP_PROBABILITY = 0.4
+SHAKEN_HOURS = 12  # a longer day gets only as many swaps as this one: each costs a pass over the day to undo
+MOST_SWAPS_TRIED = 10**9  # in one day's searches, which stop there; only a huge day gets there
 _IMPROVEMENT = 1e-10  # days; less is rounding
 
 
@@ -21,14 +23,16 @@ def patience_for(workers: int) -> int:
     return 50 if workers <= 4 else 150
 
 
-def search(start: Array, outlook: Outlook, state: Array) -> Array:
+def search(start: Array, outlook: Outlook, state: Array, searches: int = 1) -> Array:
     """Improve a legal schedule [hour, task], to the least largest expected lost days that it can find.
 
-    `state` is from `random_state`, and is advanced.
+    `state` is from `random_state`, and is advanced. The day's `searches` share `MOST_SWAPS_TRIED`.
     """
     workers = len(outlook.jsi)
     with waiting("the report's heuristic is searching a large problem", likely=outlook.mean.size > LARGE):
-        return schedule_of(_search(outlook, plan_of(start, workers), patience_for(workers), state), start.shape[1])
+        passes = MOST_SWAPS_TRIED // (searches * len(start) * workers)
+        plan = _search(outlook, plan_of(start, workers), patience_for(workers), passes, state)
+    return schedule_of(plan, start.shape[1])
 
 
 @inline_kernel
@@ -38,28 +42,30 @@ def expected_lost_days(mean: float, variance: float) -> float:
 
 
 @kernel
-def _search(outlook: Outlook, plan: Array, patience: int, state: Array) -> Array:
+def _search(outlook: Outlook, plan: Array, patience: int, passes: int, state: Array) -> Array:
     totals = np.empty((3, plan.shape[1]))
     best_plan, best, stale = plan.copy(), np.inf, 0
-    while stale < patience:
-        value = _descend(outlook, plan, totals[0], totals[1], totals[2])
+    while stale < patience and passes > 0:
+        value, passes = _descend(outlook, plan, passes, totals[0], totals[1], totals[2])
         stale += 1
         if value < best - _IMPROVEMENT:
             best_plan, best, stale = plan.copy(), value, 0
-        _diversify(outlook.allowed, plan, state)
+        _diversify(outlook, plan, state)
     return best_plan
 
 
 @lean_kernel
-def _descend(outlook: Outlook, plan: Array, mean: Array, variance: Array, days: Array) -> float:
-    """Take the best swap of the worst worker until none improves. Returns the worst worker's days."""
+def _descend(
+    outlook: Outlook, plan: Array, passes: int, mean: Array, variance: Array, days: Array
+) -> tuple[float, int]:
+    """Take the worst worker's best swap until none improves. Returns the worst days, and the `passes` left."""
     for worker in range(len(days)):
         _add_up(outlook, plan, worker, mean, variance, days)
     while True:
-        worst = int(np.argmax(days))
+        worst, passes = int(np.argmax(days)), passes - 1
         hour, other = _best_swap(outlook, plan, worst, mean, variance, days)
-        if hour < 0:
-            return days[worst]
+        if hour < 0 or passes <= 0:
+            return days[worst], passes
         plan[hour, worst], plan[hour, other] = plan[hour, other], plan[hour, worst]
         _add_up(outlook, plan, worst, mean, variance, days)
         _add_up(outlook, plan, other, mean, variance, days)
@@ -108,13 +114,15 @@ def _days_after(outlook: Outlook, hour: int, worker: int, old: int, new: int, me
 
 
 @lean_kernel
-def _diversify(allowed: Array, plan: Array, state: Array) -> None:
+def _diversify(outlook: Outlook, plan: Array, state: Array) -> None:
     workers = plan.shape[1]
     if workers == 1:
         return
     for hour in range(len(plan)):
-        if next_uniform(state) < SWAP_PROBABILITY:
+        if next_uniform(state) < SWAP_PROBABILITY * min(1.0, SHAKEN_HOURS / len(plan)):
             one = next_below(state, workers)
             other = (one + 1 + next_below(state, workers - 1)) % workers
-            if allowed[one, plan[hour, other]] and allowed[other, plan[hour, one]]:
-                plan[hour, one], plan[hour, other] = plan[hour, other], plan[hour, one]
+            own, theirs = plan[hour, one], plan[hour, other]
+            present = outlook.mean[hour, one, theirs] + outlook.mean[hour, other, own] < np.inf
+            if present and outlook.allowed[one, theirs] and outlook.allowed[other, own]:
+                plan[hour, one], plan[hour, other] = theirs, own

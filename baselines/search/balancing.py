@@ -23,7 +23,7 @@ _NOISE_LENGTH = 4096
 class Balance(NamedTuple):
     """Loads are in units of the softness: one unit more multiplies a worker's cost by about e."""
 
-    loads: Array  # [hour, worker, place]
+    loads: Array  # [hour, worker, place]; infinite at the tasks of a worker who is absent
     allowed: Array  # [worker, place]
     offset: Array  # [worker]
     weight: Array  # [worker]; they sum to about 1
@@ -130,6 +130,8 @@ def _list_hours(balance: Balance, plan: Array, one: int, other: int, space: Work
     for hour in range(hours):
         own, theirs = plan[hour, one], plan[hour, other]
         if own == theirs or not (balance.allowed[one, theirs] and balance.allowed[other, own]):
+            continue
+        if balance.loads[hour, one, theirs] + balance.loads[hour, other, own] == np.inf:
             continue
         if hours > _MOST_HOURS and next_below(space.state, hours - hour) >= _MOST_HOURS - count:
             continue  # a long day offers a random selection of its hours

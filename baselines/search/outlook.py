@@ -2,16 +2,19 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from baselines.search.places import with_rest
 from rotation_env import ObservationLayout, Problem, jsi_of
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice
+from rotation_env.workplace.disruptions import Disruptions, status_of
 
 LARGE = 2000  # cells of an outlook, past which a search may take seconds
 
 
 class Outlook(NamedTuple):
-    """Tables are by place: see `places`. An hour that is known has no variance."""
+    """Tables are by place: see `places`. A known hour has no variance, and an absent worker's tasks are infinite."""
 
     mean: Array  # JSI [hour, worker, place]
     variance: Array  # [hour, worker, place]
@@ -22,6 +25,13 @@ class Outlook(NamedTuple):
     def of(cls, mean: Array, variance: Array, qualified: Array, jsi: Array) -> "Outlook":
         """From tables by task. Axes in front, for a batch, are kept."""
         return cls(with_rest(mean), with_rest(variance), with_rest(qualified, True), jsi)
+
+    def only(self, workers: Array) -> "Outlook":
+        """For the workers with these indices."""
+        if len(workers) == len(self.jsi):
+            return self
+        mean, variance = (np.ascontiguousarray(table[:, workers]) for table in (self.mean, self.variance))
+        return Outlook(mean, variance, self.allowed[workers], self.jsi[workers])
 
 
 class OutlookReader:
@@ -40,5 +50,13 @@ class OutlookReader:
         hour = min(seen.hour, len(self._mean) - 1)
         outlook = Outlook.of(self._mean[hour:], self._variance[hour:], self._qualified, seen.jsi)
         if seen.coming_hour is not None:
-            outlook.mean[0, :, :-1], outlook.variance[0] = jsi_of(self._problem, seen.coming_hour), 0.0
+            speeds = None
+            if seen.stopped is not None and seen.catching_up is not None:
+                speeds = Disruptions.of(self._problem).speeds(status_of(seen.catching_up, seen.stopped))
+            outlook.mean[0, :, :-1], outlook.variance[0] = jsi_of(self._problem, seen.coming_hour, speeds), 0.0
         return hour, outlook
+
+    def present(self, observation: Array) -> Array:
+        """The indices of the workers who are there in the coming hour."""
+        present = self._layout.split(observation).present if self._layout.disrupted else None
+        return np.arange(len(self._qualified)) if present is None else np.flatnonzero(present)

@@ -43,7 +43,12 @@ class Hindsight(NamedTuple):
 
 
 def solve_hindsight(
-    loads: ArrayLike, qualified: ArrayLike | None = None, *, effort: float = 1.0, seed: int = 0
+    loads: ArrayLike,
+    qualified: ArrayLike | None = None,
+    *,
+    effort: float = 1.0,
+    seed: int = 0,
+    present: ArrayLike | None = None,
 ) -> Hindsight:
     """Share out any additive exposure so that the largest total is least.
 
@@ -51,8 +56,9 @@ def solve_hindsight(
         loads: [hour, worker, task], not negative: JSI, noise dose, or anything else that adds up.
         qualified: [worker, task]; by default everyone may do everything.
         effort: scales the counts of iterations. No clock is read, so a result repeats exactly.
+        present: [hour, worker]; by default everyone always is.
     """
-    table, allowed = _checked(loads, qualified)
+    table, allowed = _checked(loads, qualified, present)
     effort, seed = check_number("effort", effort, 0.001, 1e4), check_whole("seed", seed, 0, 2**63)
     with waiting("`hindsight` is searching for a known day's best schedule"):
         return _solve(table, allowed, effort, seed)
@@ -70,7 +76,8 @@ def _solve(table: Array, allowed: Array, effort: float, seed: int) -> Hindsight:
     if small and not proven:
         assignments = legal_assignments(allowed)
         nodes = int(effort * _NODES / max(len(assignments), 24))
-        better, proven = search_exactly(table, assignments, prices, value, nodes)
+        # An absence becomes a load that no good schedule can afford.
+        better, proven = search_exactly(np.nan_to_num(table, posinf=1e3 * value), assignments, prices, value, nodes)
         if better is not None:
             schedule, value = better, float(schedule_jsi(better, table, allowed).max())
     return Hindsight(schedule, value, value if proven else float(bound), bool(proven))
@@ -81,7 +88,7 @@ class HindsightPolicy(KnownDayPolicy):
 
     def plan(self, jsi: Array) -> Array:
         """A schedule [hour, task] for jsi[hour, worker, task]."""
-        self._result = solve_hindsight(jsi, self.problem.qualified, seed=self.seed)
+        self._result = solve_hindsight(jsi, self.problem.qualified, seed=self.seed, present=self.present)
         return self._result.schedule
 
     def proof(self) -> Proof:
@@ -140,7 +147,7 @@ def _least_maximum(loads: Array, allowed: Array, weight: Array, plan: Array, tra
     return best_plan
 
 
-def _checked(loads: ArrayLike, qualified: ArrayLike | None) -> tuple[Array, Array]:
+def _checked(loads: ArrayLike, qualified: ArrayLike | None, present: ArrayLike | None) -> tuple[Array, Array]:
     try:
         table = np.array(loads, np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -153,6 +160,13 @@ def _checked(loads: ArrayLike, qualified: ArrayLike | None) -> tuple[Array, Arra
     allowed = np.ones(table.shape[1:], bool) if qualified is None else np.array(qualified, bool, order="C")
     if allowed.shape != table.shape[1:]:
         raise InputError(f"qualified must be [worker, task], {table.shape[1:]}; got the shape {allowed.shape}")
-    if not allowed[linear_sum_assignment(allowed, maximize=True)].all():
-        raise InputError("no assignment gives every task a qualified worker of its own")
+    there = np.ones(table.shape[:2], bool) if present is None else np.array(present, bool)
+    if there.shape != table.shape[:2]:
+        raise InputError(f"present must be [hour, worker], {table.shape[:2]}; got the shape {there.shape}")
+    for crew, hour in zip(*np.unique(there, axis=0, return_index=True), strict=True):
+        able = allowed & crew[:, None]
+        if not able[linear_sum_assignment(able, maximize=True)].all():
+            place = "" if crew.all() else f"hour {hour + 1}: "
+            raise InputError(f"{place}no assignment gives every task a qualified worker of its own")
+    table[~there] = np.inf
     return table, allowed

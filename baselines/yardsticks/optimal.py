@@ -64,11 +64,13 @@ class ValueFunction(NamedTuple):
 
 
 def check_solvable(problem: Problem) -> None:
-    """Refuse a crew that is too large for a grid."""
+    """Refuse a crew that is too large for a grid, and days whose hours depend on each other."""
+    if problem.disrupted:
+        raise InputError(f"it assumes independent hours, and {problem.name!r} is disrupted")
     if len(problem.workers) > MAX_WORKERS:
         raise InputError(
             f"backward induction serves up to {MAX_WORKERS} workers, and {problem.name!r} has "
-            f"{len(problem.workers)}; `lookahead` plans for any size"
+            f"{len(problem.workers)}; `lookahead` plans for larger crews"
         )
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from baselines.report.policies import robust_schedule
 from baselines.simple import ScheduledPolicy
 from baselines.yardsticks.hindsight import solve_hindsight
-from rotation_env import Problem, declare, jsi_of, lost_days
+from rotation_env import Problem, declare, lost_days
 from rotation_env.support import Array
 from rotation_env.support.waiting import waiting
+from rotation_env.workplace.arrays import added_jsi
 
 _CAUTIONS = np.linspace(0, 12, 24)  # JSI charged for each unit of variance
 _SIMULATED_DAYS = 1000
@@ -34,11 +35,6 @@ def _static_schedule(problem: Problem) -> Array:
         for seed, caution in enumerate(_CAUTIONS)
     )
     schedules = np.array([robust_schedule(problem), *(each.schedule for each in balanced)])
-    demands = problem.scenarios(_SIMULATED_DAYS, "planning").demands
-    totals = np.zeros((_SIMULATED_DAYS, len(schedules), len(qualified)))
-    for hour in range(problem.hours):
-        workers = schedules[:, hour]
-        totals[:, np.arange(len(schedules))[:, None], workers] += jsi_of(problem, demands[:, hour])[
-            :, workers, np.arange(workers.shape[1])
-        ]
-    return schedules[lost_days(totals.max(axis=2)).mean(axis=0).argmin()]
+    days = problem.scenarios(_SIMULATED_DAYS, "planning")
+    totals = np.array([added_jsi(problem, days.demands, schedule, days.speeds).sum(axis=1) for schedule in schedules])
+    return schedules[lost_days(totals.max(axis=2)).mean(axis=1).argmin()]

@@ -1,7 +1,7 @@
 """Pictures for papers."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,9 +20,9 @@ _SHADES = {"historical": "Greys", "realtime": "Blues", "hour-ahead": "Purples", 
 
 
 @contextmanager
-def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure that is saved as a PNG when the block ends."""
-    with plain_text():
+def picture(path: Path, width: float, height: float, names: Iterable[str] = ()) -> Iterator[Figure]:
+    """A figure that is saved as a PNG when the block ends. `names` are the users' texts that it shows."""
+    with plain_text(*names):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         buffer = io.BytesIO()
@@ -65,7 +65,8 @@ def draw_lost_days(results: Results, path: Path) -> None:
                 None if each is None else estimate(each[results.objective]) for each in scores
             ]
             colours.append(colormaps[shades](0.2 + 0.8 * rank / (len(agents) + 1)))
-    with picture(path, min(6.5 + 0.05 * len(bars) * len(by_problem) + 0.3 * len(by_problem), 24), 4.6) as figure:
+    width = min(6.5 + 0.05 * len(bars) * len(by_problem) + 0.3 * len(by_problem), 24)
+    with picture(path, width, 4.6, [*bars, *results.problems, days_used(results)]) as figure:
         axes = figure.subplots()
         grouped_bars(axes, results.problems, bars, colours)
         axes.set(ylabel=measure(results), title=f"Means and 95% intervals on {days_used(results)}")

@@ -68,7 +68,7 @@ def hourly_regret_table(results: Results, problem: str) -> Table:
     )
     for agent, each in results.series(problem).items():
         if (regret := pooled([each], "regret")) is not None:
-            total = np.sum([results.regret_sums.get((problem, name), np.nan) for name in each.policies], axis=0)
+            total = np.array(sum(results.regret_sums.get((problem, name), np.nan) for name in each.policies))
             table.rows += [[agent, *total / regret.size]] if np.ndim(total) else []
     table.rows.sort(key=lambda row: sum(row[1:]))
     return table

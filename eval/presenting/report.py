@@ -17,7 +17,7 @@ from eval.running.store import Store
 from eval.statistics.intervals import estimate
 from rotation_env import Problem, Scenarios
 from rotation_env.ergonomics.injury import CLIFF_START
-from rotation_env.rendering import clipped, tasks_by_worker
+from rotation_env.rendering import clipped, marks_by_worker, tasks_by_worker
 from rotation_env.schedule import hourly_jsi
 from rotation_env.support import Array
 from rotation_env.support.files import write_whole
@@ -40,6 +40,8 @@ class DayChart(NamedTuple):
     information: str
     lost_days: float
     workers: list[tuple[str, list[int], list[float]]]  # name, task by hour, JSI by hour
+    stopped: Sequence[Sequence[bool]] = ()  # this and the next: [worker][hour]
+    absent: Sequence[Sequence[bool]] = ()
 
 
 def write_report(
@@ -96,23 +98,23 @@ def _section(store: Store, problem: Problem, day_of: Callable[[Problem, int], Sc
     ]
     by_hardness = np.mean([each.days.mean(axis=0) for each in standings], axis=0).argsort(kind="stable")
     scenario = int(by_hardness[len(by_hardness) // 2])
-    jsi = day_of(problem, scenario).jsi[0]
-    charts = []
+    day, charts = day_of(problem, scenario), []
     for each in series.values():
-        workers = _workers(problem, store.schedule(problem.name, each.policies[0], scenario), jsi)
-        charts.append(
-            DayChart(each.policies[0], each.information, each.scores[results.objective][0, scenario], workers)
-        )
+        drawn = _workers(problem, store.schedule(problem.name, each.policies[0], scenario), day)
+        charts.append(DayChart(each.policies[0], each.information, each.scores[results.objective][0, scenario], *drawn))
     tables = [summary.problem_table(results, problem.name), optimum.hourly_regret_table(results, problem.name)]
     shown = {"tables": [table for table in tables if table.rows], "chart": _chart(marks), "charts": charts}
     return {"problem": problem, "scenario": scenario, **shown}
 
 
-def _workers(problem: Problem, schedule: Array, jsi: Array) -> list[tuple[str, list[int], list[float]]]:
-    climbing = hourly_jsi(schedule, jsi, problem.qualified).cumsum(axis=0).T
+def _workers(problem: Problem, schedule: Array, day: Scenarios) -> tuple[Any, Any, Any]:
+    """The last three fields of a `DayChart`."""
+    climbing = hourly_jsi(schedule, day.jsi[0], problem.qualified, day.present[0]).cumsum(axis=0).T
     tasks = tasks_by_worker(problem, schedule)
     shown = np.sort(np.argsort(-climbing[:, -1], kind="stable")[:_MOST_WORKERS_SHOWN])
-    return [(problem.workers[worker].name, tasks[worker].tolist(), climbing[worker].tolist()) for worker in shown]
+    workers = [(problem.workers[worker].name, tasks[worker].tolist(), climbing[worker].tolist()) for worker in shown]
+    stopped, absent = marks_by_worker(problem, schedule, day)
+    return workers, stopped[shown].tolist(), absent[shown].tolist()
 
 
 def _chart(marks: list[Mark]) -> dict[str, Any]:

@@ -58,13 +58,16 @@ def _overview(results: Results, problems: list[str], ranked: list[Standing]) -> 
 def _ties(ranked: list[Standing]) -> str:
     """A pair is judged by its paired difference, with or without luck: whichever has the narrower interval."""
     neighbours = [pair for pair in pairwise(ranked) if pair[0].information == pair[1].information]
-    found = []
+    tied, reversed_ = [], []
     for one, other in neighbours:
         scores = [(one.days, other.days), (one.adjusted, other.adjusted)]
         differences = [summary.difference(a, b) for a, b in scores if a is not None and b is not None]
         sharpest = min(differences, key=lambda each: np.nan_to_num(each.margin, nan=np.inf))
         if not sharpest.clear_of_zero:
-            found.append(f"{one.label} ≈ {other.label}")
+            tied.append(f"{one.label} ≈ {other.label}")
         elif sharpest.mean > 0:
-            found.append(f"without luck, {other.label} is ahead of {one.label}")
-    return f"Neighbours that cannot be told apart: {'; '.join(found) or 'none'}." if neighbours else ""
+            reversed_.append(f"{other.label} is ahead of {one.label}")
+    if not neighbours:
+        return ""
+    without_luck = f" Without luck, {' and '.join(reversed_)}." if reversed_ else ""
+    return f"Neighbours that cannot be told apart: {'; '.join(tied) or 'none'}.{without_luck}"

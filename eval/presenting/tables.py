@@ -30,7 +30,7 @@ class Table:
 
     def cells(self) -> tuple[list[list[str]], list[bool]]:
         """The heading and the rows as text, and which columns are numbers."""
-        records, shown = self.records(), []
+        records, shown = self.records(), list[tuple[list[str], bool]]()
         for heading in self.printed or self.columns:
             values, spec = [record[heading] for record in records], self.columns[heading]
             if any(value is not None for value in values) or not shown:

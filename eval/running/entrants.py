@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines import make_policy
-from baselines.yardsticks.optimal import check_solvable
+from baselines.limits import check_serves
 from eval.running.fingerprints import files_read
 from eval.running.packages import check_is_ours
 from rotation_env import InputError, Policy, Problem
@@ -57,9 +57,8 @@ class Baseline(Entrant):
     """One of `BASELINES`."""
 
     def check_plays(self, problem: Problem) -> None:
-        """`optimal` sits out large crews."""
-        if self.name == "optimal":
-            check_solvable(problem)
+        """It sits out the sizes that it cannot serve."""
+        check_serves(self.name, problem)
 
     def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """By `make_policy`."""
@@ -81,6 +80,7 @@ class Learned(Entrant):
     def check_plays(self, problem: Problem) -> None:
         """It sits out the problems that its weights do not fit."""
         check_is_ours("agents")
+        check_serves(self.source if isinstance(self.source, str) else "", problem)
         self.build(problem, "max", 0.0)
 
     def training_seed(self, problem: Problem) -> int:

@@ -1,12 +1,16 @@
 """Which of a folder's rows still hold for a new request. Requests are descriptions, as in `run.json`."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from baselines.report.heuristic import SHAKEN_HOURS
+from baselines.report.policies import MOST_SIMULATED_CELLS
 from eval.running.fingerprints import any_changed, same_policy
 
 Run = dict[str, Any]
 TIMED_POLICIES = ("mip", "mip-total")
+_USING_THE_HEURISTIC = ("robust", "static", "recourse", "recourse@hour-ahead", "clairvoyant", *TIMED_POLICIES)
 
 
 class Outdated(NamedTuple):
@@ -14,6 +18,12 @@ class Outdated(NamedTuple):
 
     problems: set[str]
     policies: set[str]
+    pairs: set[tuple[str, str]]  # of a problem and a policy
+
+    def causes(self, problem: str, policy: str) -> set[str]:
+        """Which of the two has changed. Empty if their rows hold."""
+        changed = policy in self.policies or (problem, policy) in self.pairs
+        return ({problem} & self.problems) | ({policy} if changed else set())
 
 
 def other_days(stored: Run, run: Run) -> list[str]:
@@ -50,7 +60,12 @@ def outdated(stored: Run, run: Run, earlier_digests: Mapping[str, list[str]]) ->
         or any_changed(stored.get("reads", {}).get(name, {}))
         or (name in TIMED_POLICIES and held["time_limit"] != run["time_limit"])
     }
-    return Outdated(problems, policies)
+    # Release 0.1, which wrote format 1, searched long days and large crews more slowly, and to other schedules.
+    shapes = {name: entry["shape"] for name, entry in held["problems"].items() if stored["format"] == 1}
+    large = [
+        name for name, shape in shapes.items() if shape[0] > SHAKEN_HOURS or math.prod(shape) > MOST_SIMULATED_CELLS
+    ]
+    return Outdated(problems, policies, {(name, policy) for name in large for policy in _USING_THE_HEURISTIC})
 
 
 def grown(stored: Run, run: Run, changed: Outdated) -> Run:

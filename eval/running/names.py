@@ -23,6 +23,10 @@ DEFAULT_POLICIES = (
     *("fixed", "cyclic", "random", "robust", "recourse", "clairvoyant", "optimal", "lookahead", "hindsight"),
     *(name for name in LEARNED if "@" not in name),
 )
+DISRUPTED_POLICIES = (
+    *("fixed", "cyclic", "random", "robust", "recourse", "clairvoyant", "lookahead@independent", "lookahead"),
+    *("hindsight", "ppo", "matching-q"),
+)
 _SEARCH, _UNPICKLE = "@search", "sb3:"
 
 

@@ -124,7 +124,7 @@ def _check_hourly_regret(row: Row) -> None:
     """It is the last cell, so this also tells a line that was cut at its very end."""
     try:
         hourly = json.loads(row.hourly_regret)
-        whole = len(hourly) == row.schedule.count("[") - 1 and abs(sum(hourly) - row.regret) < 10 * _ROUNDING
+        whole = len(hourly) == row.schedule.count("[") - 1 and abs(sum(hourly) - (row.regret or 0)) < 10 * _ROUNDING
     except (ValueError, TypeError):
         whole = False
     if not whole:

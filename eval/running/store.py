@@ -135,10 +135,10 @@ class Store:
         """Leave only rows that hold, in today's form. Returns what the user should know."""
         if self._file is None:
             return []
-        stale = [pair for pair in self._offsets if pair[0] in changed.problems or pair[1] in changed.policies]
+        stale = [pair for pair in self._offsets if changed.causes(*pair)]
         flags = [f"{flag}; it is left out, and played again if it is needed" for flag in self.results.flags]
         if stale:
-            names = sorted({name for pair in stale for name in pair} & (changed.problems | changed.policies))
+            names = sorted({name for pair in stale for name in changed.causes(*pair)})
             flags.append(f"{', '.join(names)} changed since the stored rows were played, so those are played again")
         if stale or self._would_lose or not self._file.is_ours:
             copies = (self._path.with_stem(f"results-earlier-{number}") for number in count(1))

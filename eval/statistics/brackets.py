@@ -16,6 +16,6 @@ def known_optimum(problem: Problem, scenarios: int) -> dict[str, Any] | None:
     """Its digest, a bound, and for a bundled problem the rest of its `Record`. None if nothing is at hand."""
     if (record := record_of(problem)) is not None:
         return {"digest": problem.digest, **record._asdict()}
-    if has_regret(problem) or scenarios < FEWEST_DAYS or np.prod(problem.shape) > MOST_CELLS:
+    if has_regret(problem) or problem.disrupted or scenarios < FEWEST_DAYS or np.prod(problem.shape) > MOST_CELLS:
         return None
     return {"digest": problem.digest, "bound": realtime_bound(problem)}

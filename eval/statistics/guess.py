@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rotation_env import Forecast, lost_days
+from baselines.search.situation import Situation, Situations
+from rotation_env import Problem, lost_days
 from rotation_env.ergonomics.injury import CLIFF_START, expected_lost_days
 from rotation_env.support import Array
 from rotation_env.support.matching import FORBIDDEN, match_each
@@ -11,15 +12,17 @@ from rotation_env.support.matching import FORBIDDEN, match_each
 _SOFTNESS, _LAST_SOFTNESS, _MATCHING_SOFTNESS = 0.065, 0.033, 0.05  # of maxima, in JSI on a day at the cliff
 _PREMIUM, _LAST_PREMIUM, _DOUBT, _LAST_DOUBT = 3.1, 2.2, 0.8, 0.6  # in units of a worker's noise in the last hour
 _LASTING, _REACH = 0.05, 0.03  # shares of a lead that last
+_DISRUPTED_PREMIUM, _DISRUPTED_DOUBT, _DISRUPTED_VARIANCE = 0.06, 0.04, 1.0  # in JSI, in JSI, and a factor
 _MOST_MATCHED = 32  # workers
 
 
 class ClosedForm:
     """A `Guess`: the lost days of a normal JSI around where the worst worker is heading."""
 
-    def __init__(self, forecast: Forecast, objective: str) -> None:
-        self._forecast, self._objective = forecast, objective
-        mean, spread, qualified, prices, pace = forecast
+    def __init__(self, problem: Problem, objective: str) -> None:
+        self._forecast, self._objective = problem.forecast(), objective
+        self.situations = Situations(problem) if problem.disrupted else None
+        mean, spread, qualified, prices, pace = self._forecast
         workers, tasks = qualified.shape
         self._unit = max(pace[-1], 1e-9) / CLIFF_START
         # What a worker's last hour leaves to chance, and what the whole crew's later hours do.
@@ -28,11 +31,13 @@ class ClosedForm:
         lightest = np.where(qualified, mean, mean.max()).min(axis=2) * (workers == tasks)
         self._lightest = _from_now_on(lightest)
 
-    def __call__(self, hour: int, jsi: Array) -> Array:
+    def __call__(self, hour: int, jsi: Array, situation: Situation | None) -> Array:
         """[...], for jsi[..., worker] after this many hours."""
         later, pace = len(self._forecast.mean) - hour, self._forecast.pace
         if not later:
             return lost_days(jsi.max(axis=-1)) if self._objective == "max" else lost_days(jsi).sum(axis=-1)
+        if self.situations is not None and situation is not None:
+            return self._disrupted(self.situations, hour, jsi, situation)
         level = (jsi @ self._forecast.prices)[..., None]
         end = level + pace[-1] - pace[hour]
         if later == 1 and jsi.shape[-1] <= _MOST_MATCHED:
@@ -47,6 +52,19 @@ class ClosedForm:
             return expected_lost_days(heading, spread).sum(axis=-1)
         worst = _soft_maximum(heading + premium * (1 - jsi.shape[-1] ** -0.5), softness * self._unit)
         return expected_lost_days(worst, spread)
+
+    def _disrupted(self, situations: Situations, hour: int, jsi: Array, situation: Situation) -> Array:
+        """Those who are present share what is to come, and some of them will yet leave."""
+        later, prices = len(self._forecast.mean) - hour, self._forecast.prices * situation.present
+        staying = (1 - situations.process.disruptions.absence) ** ((later - 1) / 2)
+        level = ((prices * jsi).sum(axis=-1) / np.maximum(prices.sum(axis=-1), 1e-12))[..., None]
+        rise = (situation.features() * situations.to_come[hour]).sum(axis=(-2, -1)) / np.maximum(prices @ staying, 0.05)
+        heading = level + rise[..., None] + _LASTING / later * (jsi - level) + _DISRUPTED_PREMIUM * self._unit
+        heading = np.where(situation.present, np.maximum(heading, jsi), jsi)
+        spread = np.sqrt(_DISRUPTED_VARIANCE * self._common_variance[hour] + (_DISRUPTED_DOUBT * self._unit) ** 2)
+        if self._objective == "total":
+            return expected_lost_days(heading, spread).sum(axis=-1)
+        return expected_lost_days(heading.max(axis=-1), spread)
 
     def _after_best_matching(self, jsi: Array, end: Array) -> tuple[Array, Array]:
         """Each worker's mean JSI at the day's end, and its spread."""

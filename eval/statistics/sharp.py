@@ -1,13 +1,14 @@
 """Regret and luck-free scores for days that have been played, wherever they are valid."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from baselines.search.situation import Situation
 from baselines.yardsticks.optimal import check_solvable, value_function
 from eval.statistics.guess import ClosedForm
-from eval.statistics.luck import draw_outcomes, luck
+from eval.statistics.luck import disrupted_luck, luck
 from eval.statistics.regret import hourly_regret
 from rotation_env import DAY_STREAMS, InputError, Problem, Scenarios
 from rotation_env.days.streams import day_id
@@ -41,21 +42,24 @@ def sharpen(problem: Problem, days: str, first: int, schedules: Array, informati
     closed_form = _closed_form(problem, objective)
     values = value_function(problem, objective) if has_regret(problem) else None
 
-    def guess(hour: int, states: Array) -> Array:
-        return values.at(hour, states) if values and hour < problem.hours else closed_form(hour, states)
+    def guess(hour: int, states: Array, situation: Situation | None) -> Array:
+        return values.at(hour, states) if values and hour < problem.hours else closed_form(hour, states, situation)
 
     ids = np.uint64(day_id(days, first)) + np.arange(len(schedules), dtype=np.uint64)
-    adjusted = closed_form(problem.hours, jsi[:, -1]) - luck(
-        guess, jsi, partial(draw_outcomes, problem, ids, schedules)
-    )
+    if closed_form.situations is None:
+        lucky = luck(problem, guess, ids, schedules, jsi)
+    else:
+        lucky = disrupted_luck(closed_form.situations, guess, ids, schedules, jsi)
+    adjusted = closed_form(problem.hours, jsi[:, -1], None) - lucky
     return Sharp(adjusted, hourly_regret(values, schedules, jsi) if values else None)
 
 
 @lru_cache(maxsize=2)
 def _closed_form(problem: Problem, objective: str) -> ClosedForm:
-    return ClosedForm(problem.forecast(), objective)
+    return ClosedForm(problem, objective)
 
 
 def jsi_by_hour(days: Scenarios, schedules: Array) -> Array:
     """[day, hour + 1, worker]: before each hour of schedules[day, hour, task], and after the last."""
-    return np.pad(added_jsi(days.problem, days.demands, schedules), [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)
+    added = added_jsi(days.problem, days.demands, schedules, days.speeds)
+    return np.pad(added, [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)

@@ -1,181 +1,172 @@
-"""Days as a tidy CSV: one row for each day, hour and lift."""
+"""Days as a tidy table: one row for each day, hour and lift."""
 
-import csv
-import io
 import os
-import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from rotation_env.days.reading.calendar import Hour, as_clock, clock_order, day_orders
+from rotation_env.days.reading.cells import Entry, RowReader, absence_cell, hour_rule
+from rotation_env.days.reading.header import COLUMNS, EVENT_COLUMNS
+from rotation_env.days.reading.plausible import doubts
+from rotation_env.days.reading.sheets import MAX_FILE_BYTES, read_sheet
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.support import Array
-from rotation_env.support.errors import InputError, check_number, located, shown
+from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.files import write_whole
-from rotation_env.support.text import csv_text, folded, from_cell, read_text
+from rotation_env.support.text import csv_text
 from rotation_env.support.waiting import waiting
-from rotation_env.workplace.model import DEMAND_LIMITS, DEMANDS, Workplace, check_total_frequency
+from rotation_env.workplace.arrays import arrays_of
+from rotation_env.workplace.disruptions import uncovered
+from rotation_env.workplace.model import DEMANDS, Workplace, check_total_frequency
 
-COLUMNS = ("day", "hour", "task", "height", *DEMANDS)
-MAX_FILE_BYTES = 256 << 20
-_MOST_TITLE_ROWS = 50
-_UNITS = {"weight": ("kg",), "frequency": ("lifts/min", "per min", "1/min", "/min"), "distance": ("cm",)}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,3})?")
+__all__ = ["COLUMNS", "MAX_FILE_BYTES", "load_days", "read_days", "save_days"]
 
 
 def save_days(scenarios: Scenarios, path: str | os.PathLike[str]) -> None:
-    """Write days so that `load_days` reads back the same numbers. Days count from 0, and hours from 1."""
-    lifts = [(task.name, lift.height) for task in scenarios.problem.tasks for lift in task.lifts]
+    """Write days as CSV, so that `load_days` reads back the same numbers. Days count from 0, and hours from 1."""
+    problem = scenarios.problem
+    lifts = [(index, task.name, lift.height) for index, task in enumerate(problem.tasks) for lift in task.lifts]
+    columns = COLUMNS + EVENT_COLUMNS * problem.disrupted
+
+    def rows(day: int) -> Iterator[tuple[object, ...]]:
+        for hour, demands in enumerate(scenarios.demands[day].tolist()):
+            absent = absence_cell([problem.workers[w].name for w in np.flatnonzero(~scenarios.present[day, hour])])
+            for (task, *lift), row in zip(lifts, demands, strict=True):
+                yield (day, hour + 1, *lift, *row, int(scenarios.stopped[day, hour, task]), absent)[: len(columns)]
 
     def pieces() -> Iterator[str]:
-        yield csv_text([COLUMNS])
-        for day, demands in enumerate(scenarios.demands):
-            hours = enumerate(demands.tolist(), 1)
-            yield csv_text(
-                (day, hour, *lift, *row) for hour, rows in hours for lift, row in zip(lifts, rows, strict=True)
-            )
+        yield csv_text([columns])
+        yield from (csv_text(rows(day)) for day in range(len(scenarios)))
 
     with waiting(f"writing the days to {path}"):
         write_whole(Path(path), pieces())
 
 
 def load_days(problem: Workplace, path: str | os.PathLike[str]) -> Scenarios:
-    """Read recorded days of `problem`.
+    """Read recorded days of `problem` from a CSV file or an .xlsx workbook.
 
-    Days that are all numbered are put in order of their numbers. Other labels, such as dates, keep the
-    order in which they first appear.
+    Whole numbers and dates are put in order; other labels keep the order in which they first appear. What
+    is read but may be wrong, such as a column far outside the problem's ranges, gets a `UserWarning`.
     """
+    scenarios, found = read_days(problem, path)
+    for doubt in found:
+        warnings.warn(doubt, stacklevel=2)
+    return scenarios
+
+
+def read_days(problem: Workplace, path: str | os.PathLike[str]) -> tuple[Scenarios, list[str]]:
+    """As `load_days`, with its warnings as a list."""
     with located(str(path)), waiting(f"reading the days in {path}"):
-        text = read_text(Path(path), MAX_FILE_BYTES, [task.name for task in problem.tasks])
-        days = _Days(problem)
-        for number, cells in _data_rows(text):
-            try:
-                days.add(number, cells)
-            except InputError as error:
-                raise InputError(f"row {number}: {error}") from None
-        return Scenarios(problem, days.finish(), Path(path).name)
+        reader = RowReader(problem, read_sheet(Path(path), [task.name for task in problem.tasks]))
+        days = _Days(problem, reader.lifts)
+        for number, entry in reader:
+            days.add(number, entry)
+        scenarios, found = days.finish(Path(path).name)
+    return scenarios, [f"{path}: {doubt}" for doubt in [*reader.doubts.values(), *found]]
 
 
-def _data_rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's number, and its cells in the order of `COLUMNS`."""
-    delimiter, header_row, header = _find_header(text)
-    places = [header.index(column) for column in COLUMNS]
-    width = max(index for index, name in enumerate(header, 1) if name)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            number = reader.line_num
-            if number <= header_row or not "".join(cells).strip():
-                continue
-            if len(cells) <= max(places) or "".join(cells[width:]).strip():
-                hint = "; a decimal comma needs quotes, or semicolons between cells" * (len(cells) > width)
-                raise InputError(f"row {number}: it has {len(cells)} cells and the header has {width}{hint}")
-            yield number, [cells[place].strip() for place in places]
-    except csv.Error as error:
-        raise InputError(f"row {reader.line_num}: {error}") from None
+class _Hours(NamedTuple):
+    """One hour of one day, or a stack of them."""
 
+    rows: Array  # [lift]: where each was read, or 0
+    demands: Array  # [lift, demand]
+    stopped: Array  # [lift]
+    present: Array  # [worker]
 
-def _find_header(text: str) -> tuple[str, int, list[str]]:
-    """The delimiter, the row and the column names of the line that is most like a header."""
-    lines = text[: 1 << 16].split("\n")[:_MOST_TITLE_ROWS]
-    candidates = (
-        (delimiter, number, [_column_name(cell) for cell in cells])
-        for number, line in enumerate(lines, 1)
-        for delimiter in ",;\t|"
-        for cells in csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True)
-    )
-    delimiter, number, header = max(candidates, key=lambda found: len(set(found[2]) & set(COLUMNS)))
-    if len(set(header) & set(COLUMNS)) < 2:
-        raise InputError(f"no header with the columns {', '.join(COLUMNS)} in the first {_MOST_TITLE_ROWS} rows")
-    for column in COLUMNS:
-        if column not in header:
-            raise InputError(f"row {number}: the column {column!r} is missing; the header has {shown(header)}")
-        if header.count(column) > 1:
-            raise InputError(f"row {number}: the column {column!r} appears twice")
-    return delimiter, number, header
-
-
-def _column_name(cell: str) -> str:
-    name, _, unit = folded(cell).replace("[", "(").partition("(")
-    return name.strip() if unit.strip(" )]") in _UNITS.get(name.strip(), ()) else folded(cell)
-
-
-def _number(name: str, cell: str) -> float:
-    if not _NUMBER.fullmatch(cell.lower()):
-        raise InputError(f"{name} is missing" if not cell else f"{name} must be a number; got {shown(cell)}")
-    # A mark is a decimal one: the only quantity that could be grouped in thousands is at its limit.
-    if name == "weight" and cell == "1,000":
-        raise InputError("weight '1,000' is ambiguous; write 1 or 1000")
-    return float(cell.replace(",", "."))
+    @property
+    def first_row(self) -> int:
+        return int(self.rows[self.rows > 0].min())
 
 
 class _Days:
-    """Collects rows, and refuses any that are unknown, repeated or missing."""
+    """Collects rows, and refuses any that are repeated or missing."""
 
-    def __init__(self, problem: Workplace) -> None:
-        self._problem = problem
-        self._lifts = [(task.name, lift.height) for task in problem.tasks for lift in task.lifts]
-        self._places: dict[tuple[str, str], list[int]] = {}  # as spelt in the file
-        self._demands: dict[str, Array] = defaultdict(lambda: np.zeros((problem.hours, len(self._lifts), 3)))
-        self._rows: dict[str, Array] = defaultdict(lambda: np.zeros((problem.hours, len(self._lifts)), np.int32))
+    def __init__(self, problem: Workplace, lifts: list[tuple[str, str]]) -> None:
+        self._problem, self._lifts = problem, lifts
+        self._ranges, self._starts = arrays_of(problem).ranges[0], arrays_of(problem).first_lift[0, :-1]
+        self._days: dict[str, dict[Hour, _Hours]] = defaultdict(lambda: defaultdict(self._empty_hour))
 
-    def add(self, number: int, cells: list[str]) -> None:
-        label, hour_cell, task, height = cells[:4]
-        if not label:
-            raise InputError("day is missing")
-        day = f"{_number('day', label):.15g}" if _NUMBER.fullmatch(label) else folded(label)
-        hour = _number("hour", hour_cell)
-        if not (hour.is_integer() and 1 <= hour <= self._problem.hours):
-            raise InputError(f"hour must be a whole number from 1 to {self._problem.hours}; got {hour_cell}")
-        if (task, height) not in self._places:
-            self._places[task, height] = self._find_lifts(task, height)
-        places, rows = self._places[task, height], self._rows[day][int(hour) - 1]
-        place = next((place for place in places if not rows[place]), None)
+    def add(self, number: int, entry: Entry) -> None:
+        hour = self._days[entry.day][entry.hour]
+        place = next((place for place in entry.lifts if not hour.rows[place]), None)
         if place is None:
-            raise InputError(f"day {day}, hour {hour:g}, task {task!r}, {height} repeats row {rows[places[-1]]}")
-        rows[place] = number
-        self._demands[day][int(hour) - 1, place] = [
-            check_number(name, _number(name, cell), 0, DEMAND_LIMITS[name])
-            for name, cell in zip(DEMANDS, cells[4:], strict=True)
+            task, height = self._lifts[entry.lifts[0]]
+            what = f"day {entry.day}, hour {as_clock(entry.hour)}, task {task!r}, {height}"
+            raise InputError(f"row {number}: {what} repeats row {hour.rows[entry.lifts[-1]]}")
+        hour.rows[place], hour.demands[place], hour.stopped[place] = number, entry.demands, entry.stopped
+        if entry.absent:
+            hour.present[entry.absent] = False
+
+    def finish(self, source: str) -> tuple[Scenarios, list[str]]:
+        if not self._days:
+            raise InputError("there are no rows below the header")
+        labels, found = self._in_order()
+        usual = [Hour(60 * hour, "number") for hour in range(1, self._problem.hours + 1)]
+        numbered = all(day.keys() <= set(usual) for day in self._days.values())
+        days = [self._whole_day(label, usual if numbered else self._by_the_clock(label, usual)) for label in labels]
+        rows, demands, stopped, present = map(np.stack, zip(*days, strict=True))
+        demands = np.where(np.isnan(demands), self._ranges.mean(axis=-1), demands)
+        found += doubts(demands, self._ranges, rows)
+        return Scenarios(self._problem, demands, source, stopped[..., self._starts], present), found
+
+    def _empty_hour(self) -> _Hours:
+        lifts, everyone = len(self._lifts), np.ones(len(self._problem.workers), bool)
+        return _Hours(np.zeros(lifts, np.int32), np.zeros((lifts, len(DEMANDS))), np.zeros(lifts, bool), everyone)
+
+    def _in_order(self) -> tuple[list[str], list[str]]:
+        given = list(self._days)
+        orders = day_orders(given)
+        if len(orders) == 1 or given in orders:
+            return orders[0] if len(orders) == 1 else given, []
+        label = next(one for one, other in zip(*orders, strict=True) if one != other)
+        return given, [
+            f"row {self._first_row(label)}: {shown(label)} could have the day or the month first, so the days keep "
+            "the file's order; write dates as 2026-03-01 to have them sorted"
         ]
 
-    def finish(self) -> Array:
-        if not self._rows:
-            raise InputError("there are no rows below the header")
-        labels = list(self._rows)
-        if all(_NUMBER.fullmatch(label) for label in labels):
-            labels.sort(key=float)
-        for label in labels:
-            self._check_day(label)
-        return np.stack([self._demands[label] for label in labels])
+    def _by_the_clock(self, label: str, usual: list[Hour]) -> list[Hour]:
+        day = self._days[label]
+        odd = [hour for hour in day if hour.kind == "number" and hour not in usual]
+        if len(day) != len(usual) or any(not 0 <= hour.minutes <= 24 * 60 for hour in odd):
+            row = day[odd[0]].first_row if odd else self._first_row(label)
+            raise InputError(
+                f"row {row}: {hour_rule(self._problem)}. Day {label} needs {len(usual)} of them, and has "
+                f"{shown(', '.join(map(as_clock, day)))}"
+            )
+        with located(f"day {label} (from row {self._first_row(label)})"):
+            return usual if day.keys() == set(usual) else clock_order(list(day))
 
-    def _find_lifts(self, task: str, height: str) -> list[int]:
-        names = [known.name for known in self._problem.tasks]
-        spellings = (from_cell(task), task)
-        found = [name for name in names if name == spellings[0]]
-        found = found or [name for name in names if folded(name) in map(folded, spellings)]
-        if len(found) != 1:
-            cause = f"could be any of {found}" if found else f"is not one of {self._problem.name!r}: {shown(names)}"
-            raise InputError(f"task {shown(task)} {cause}")
-        places = [place for place, lift in enumerate(self._lifts) if lift == (found[0], height.upper())]
-        if not places:
-            heights = ", ".join(known for name, known in self._lifts if name == found[0])
-            raise InputError(f"task {found[0]!r} has no lift of height {shown(height)}; it has {heights}")
-        return places
+    def _first_row(self, label: str) -> int:
+        return next(iter(self._days[label].values())).first_row
 
-    def _check_day(self, label: str) -> None:
-        rows = self._rows[label]
-        if not rows.all():
-            hour, place = np.argwhere(rows == 0)[0]
+    def _whole_day(self, label: str, hours: list[Hour]) -> _Hours:
+        day = _Hours(*map(np.stack, zip(*(self._days[label][hour] for hour in hours), strict=True)))
+        for hour, place in np.argwhere(day.rows == 0)[:1]:
             task, height = self._lifts[place]
             raise InputError(
-                f"day {label} (from row {rows[rows > 0].min()}): the row for hour {hour + 1}, "
+                f"day {label} (from row {day.first_row}): the row for hour {as_clock(hours[hour])}, "
                 f"task {task!r}, height {height} is missing"
             )
-        starts = np.cumsum([0] + [len(task.lifts) for task in self._problem.tasks[:-1]])
-        totals = np.add.reduceat(self._demands[label][:, :, DEMANDS.index("frequency")], starts, axis=1)
-        hour, task_index = np.unravel_index(totals.argmax(), totals.shape)
-        with located(f"row {rows[hour, starts[task_index]]}"):
+        totals = np.add.reduceat(np.nan_to_num(day.demands[:, :, DEMANDS.index("frequency")]), self._starts, axis=1)
+        hour, busiest = np.unravel_index(totals.argmax(), totals.shape)
+        with located(f"row {day.rows[hour, self._starts[busiest]]}"):
             check_total_frequency(totals.max())
+        if self._problem.disrupted:
+            self._check_events(label, hours, day)
+        return day
+
+    def _check_events(self, label: str, hours: list[Hour], day: _Hours) -> None:
+        first = self._starts.repeat([len(task.lifts) for task in self._problem.tasks])
+        for hour, place in np.argwhere(day.stopped != day.stopped[:, first])[:1]:
+            rows = f"rows {day.rows[hour, first[place]]} and {day.rows[hour, place]}"
+            raise InputError(f"{rows} differ on whether task {self._lifts[place][0]!r} is stopped")
+        for hour, task in np.argwhere(uncovered(day.present, self._problem.qualified))[:1]:
+            raise InputError(
+                f"row {day.rows[hour, self._starts[task]]}: on day {label}, hour {as_clock(hours[hour])}, too few "
+                f"workers are present to cover task {self._problem.tasks[task].name!r}"
+            )

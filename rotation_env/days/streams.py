@@ -17,6 +17,7 @@ TRAINING_BIT = np.uint64(1 << 63)
 
 _DEMAND_BITS = 21  # one 64-bit draw serves a lift's three demands
 _HOUR_SHIFT = 16  # leaves room to count an hour's lifts
+EVENT_SLOT = 1 << 15  # the draws for stops, absence and persistence are counted from here, past any lift
 
 
 def day_id(days: str, scenario: int) -> int:
@@ -27,13 +28,24 @@ def day_id(days: str, scenario: int) -> int:
 
 def draw_days(ranges: Array, days: Array) -> Array:
     """Demands [day, hour, lift, demand] for the ids days[day], from ranges[hour, lift, demand, (low, high)]."""
-    keys, lifts = mix_each(days)[:, None], np.arange(1, ranges.shape[1] + 1, dtype=np.uint64)
     demands = np.empty((len(days), *ranges.shape[:3]))
     for hour in range(len(ranges)):
-        bits = mix_each(keys + (np.uint64(hour << _HOUR_SHIFT) + lifts) * STRIDE)
         low, high = ranges[hour, :, :, 0], ranges[hour, :, :, 1]
-        demands[:, hour] = low + (high - low) * interpreted(_fraction)(bits[:, :, None], np.arange(3))
+        demands[:, hour] = low + (high - low) * draw_shares(days, hour, len(low))
     return demands
+
+
+def draw_shares(days: Array, hour: int, count: int, first: int = 0) -> Array:
+    """[day, slot, 3]: numbers between 0 and 1, for `count` of the hour's slots. A lift has the slot of its index."""
+    slots = np.arange(first + 1, first + count + 1, dtype=np.uint64)
+    bits = mix_each(mix_each(days)[:, None] + (np.uint64(hour << _HOUR_SHIFT) + slots) * STRIDE)
+    return interpreted(share_of)(bits[:, :, None], np.arange(3))
+
+
+@inline_kernel
+def counter_of(hour: Any, slot: int) -> Any:
+    """What is added to a day's key, to draw for one slot of one hour."""
+    return np.uint64((np.int64(hour) << _HOUR_SHIFT) + slot + 1) * STRIDE
 
 
 @inline_kernel
@@ -45,18 +57,24 @@ def draw_hour(ranges: Array, days: Array, hour: int, demands: Array, keys: Array
     for index in range(len(days)):
         keys[index] = mix(days[index])
     for lift in range(len(ranges)):
-        counter = np.uint64((hour << _HOUR_SHIFT) + lift + 1) * STRIDE
-        w0, f0, d0 = ranges[lift, 0, 0], ranges[lift, 1, 0], ranges[lift, 2, 0]
-        w1, f1, d1 = ranges[lift, 0, 1], ranges[lift, 1, 1], ranges[lift, 2, 1]
-        weights, frequencies, distances = demands[lift, 0], demands[lift, 1], demands[lift, 2]
-        for index in range(len(days)):
-            bits = mix(keys[index] + counter)
-            weights[index] = w0 + (w1 - w0) * _fraction(bits, 0)
-            frequencies[index] = f0 + (f1 - f0) * _fraction(bits, 1)
-            distances[index] = d0 + (d1 - d0) * _fraction(bits, 2)
+        draw_lift(ranges, keys[: len(days)], hour, lift, demands, None)
 
 
 @inline_kernel
-def _fraction(bits: Any, demand: Any) -> Any:
+def draw_lift(ranges: Array, keys: Array, hour: int, lift: int, demands: Array, sources: Array | None) -> None:
+    """One lift of `draw_hour`. With sources[day], its shares are those that were drawn in that hour."""
+    w0, f0, d0 = ranges[lift, 0, 0], ranges[lift, 1, 0], ranges[lift, 2, 0]
+    w1, f1, d1 = ranges[lift, 0, 1], ranges[lift, 1, 1], ranges[lift, 2, 1]
+    weights, frequencies, distances = demands[lift, 0], demands[lift, 1], demands[lift, 2]
+    for index in range(len(keys)):
+        bits = mix(keys[index] + counter_of(hour if sources is None else sources[index], lift))
+        weights[index] = w0 + (w1 - w0) * share_of(bits, 0)
+        frequencies[index] = f0 + (f1 - f0) * share_of(bits, 1)
+        distances[index] = d0 + (d1 - d0) * share_of(bits, 2)
+
+
+@inline_kernel
+def share_of(bits: Any, demand: Any) -> Any:
+    """One of the three numbers between 0 and 1 that 64 random bits hold."""
     step = np.int32((bits >> np.uint64(_DEMAND_BITS * demand)) & np.uint64(2**_DEMAND_BITS - 1))
     return (step + 0.5) * 2.0**-_DEMAND_BITS

@@ -9,7 +9,7 @@ import numpy as np
 
 from rotation_env.days.recorded import load_days
 from rotation_env.days.scenarios import Scenarios
-from rotation_env.days.streams import DAY_STREAMS, MAX_SCENARIO, day_id, draw_days
+from rotation_env.days.streams import DAY_STREAMS, MAX_SCENARIO, day_id
 from rotation_env.problems.generator import Recipe
 from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
@@ -25,7 +25,8 @@ class DayPool:
 
     def __init__(self, source: Problem | Recipe, days: DaySource, shape: tuple[int, ...]) -> None:
         self.stream = days if isinstance(days, str) and days in DAY_STREAMS else None
-        self.recorded = np.zeros((0, *shape)) if self.stream else _recorded_demands(source, days, shape)
+        self.scenarios = None if self.stream else _recorded_days(source, days, shape)
+        self.recorded = np.zeros((0, *shape)) if self.scenarios is None else self.scenarios.demands
 
     def choose(self, options: Mapping[str, Any], envs: int) -> Array | None:
         """[env]: the days that a reset's options ask for. None if they ask for none."""
@@ -50,27 +51,30 @@ class DayPool:
         elif self.stream != "protocol":
             days[rows] = days[rows] & np.uint64(MAX_SCENARIO) | np.uint64(day_id(self.stream, 0))
 
-    def demands(self, ranges: Array, days: Array) -> Array:
-        """[day, hour, lift, demand], for one problem's ranges."""
-        return draw_days(ranges, days) if self.stream else self.recorded[days]
-
 
 def as_json(days: Scenarios) -> dict[str, str]:
     """Recorded days in a form that an env takes as `days`, and that survives in its spec."""
-    return {"float64": base64.b64encode(days.demands.astype("<f8").tobytes()).decode()}
+    arrays = {"float64": days.demands.astype("<f8")}
+    arrays |= {"stopped": days.stopped, "present": days.present} if days.problem.disrupted else {}
+    return {name: base64.b64encode(array.tobytes()).decode() for name, array in arrays.items()}
 
 
-def _recorded_demands(source: Problem | Recipe, days: DaySource, shape: tuple[int, ...]) -> Array:
+def _recorded_days(source: Problem | Recipe, days: DaySource, shape: tuple[int, ...]) -> Scenarios:
     if isinstance(source, Problem):
         if isinstance(days, str | os.PathLike):
-            return load_days(source, days).demands
+            return load_days(source, days)
         if isinstance(days, Scenarios):
-            return Scenarios(source, days.demands.copy()).demands  # checks them against this problem
+            return days.of_problem(source)  # checks them against this problem
         if isinstance(days, Mapping) and "float64" in days:
             try:
                 demands = np.frombuffer(base64.b64decode(days["float64"]), "<f8").reshape(-1, *shape)
+                flags = [
+                    np.frombuffer(base64.b64decode(days[name]), bool).reshape(*demands.shape[:2], -1)
+                    for name in ("stopped", "present")
+                    if name in days
+                ]
             except (TypeError, ValueError) as error:
                 raise InputError(f"the days in this spec are damaged, or of another problem: {error}") from None
-            return Scenarios(source, demands.copy()).demands
+            return Scenarios(source, demands.copy(), "recorded", *flags)
     recorded = "" if isinstance(source, Recipe) else ", a CSV file's path, or a Scenarios"
     raise InputError(f"days must be one of {', '.join(DAY_STREAMS)}{recorded}; got {shown(days)}")

@@ -2,15 +2,18 @@
 
 A batch is worked through in spans: neighbouring rows that are at the same hour of the same problem.
 Within a span each stage is a tight loop over rows, on data that stays in the processor's cache.
+
+`events` is None unless the days are disrupted. Numba compiles the two cases apart, so plain days pay nothing.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotation_env.days.streams import TRAINING_BIT, draw_hour
+from rotation_env.days.streams import TRAINING_BIT, draw_hour, draw_lift
 from rotation_env.engine.actions import rows_outside
 from rotation_env.engine.assigning import Crew, assign_requested, assign_scores, first_outside
+from rotation_env.engine.events import Events, present_crew, show_events, speeds_of
 from rotation_env.engine.state import (
     MAX_LOST_DAYS,
     PROJECTED_LOST_DAYS,
@@ -29,10 +32,11 @@ from rotation_env.observation import DEMAND_SCALES, HISTORICAL, HOUR_AHEAD, KNOW
 from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, interpreted, lean_kernel
 from rotation_env.support.matching import Matcher, new_matcher
-from rotation_env.support.random_bits import next_bits
+from rotation_env.support.random_bits import mix, next_bits
 from rotation_env.workplace.arrays import ProblemArrays
 
 _MOST_REQUESTS = 4096  # whose repairs are remembered, which makes a 4×4 step a third faster
+_MOST_CREWS = 128  # sets of present workers, for each of which they are remembered apart
 _LONGEST_SPAN = 72  # not a power of two, whose strides would collide in the cache
 
 
@@ -78,7 +82,7 @@ def draw_training_days(streams: Array, rows: Array, days: Array) -> None:
 
 
 @lean_kernel
-def show_days(packed: tuple[Any, ...], rows: Array, restart: bool, out: tuple[Any, ...]) -> None:
+def show_days(packed: tuple[Any, ...], rows: Array, restart: bool, out: tuple[Any, ...], events: Any = None) -> None:
     """As `rules.show_days`. `packed` is from `pack`, and `out` is a `StepOutput` as a plain tuple."""
     batch, output = _unpack(packed), StepOutput(*out)
     state = batch.state
@@ -98,13 +102,13 @@ def show_days(packed: tuple[Any, ...], rows: Array, restart: bool, out: tuple[An
             stop += 1
         while first < stop:
             span = _span_from(batch, first, stop)
-            _load_hour(batch, span, span.hour - 1)
-            _show(batch, span, output)
+            _load_hour(batch, span, span.hour - 1, events)
+            _show(batch, span, output, events)
             first += int(span.stop - span.first)
 
 
 @lean_kernel
-def work_hour(packed: tuple[Any, ...], actions: Array, out: tuple[Any, ...]) -> int:
+def work_hour(packed: tuple[Any, ...], actions: Array, out: tuple[Any, ...], events: Any = None) -> int:
     """As `rules.work_hour`, with the arguments of `show_days`."""
     batch, output = _unpack(packed), StepOutput(*out)
     state, (hours, workers) = batch.state, batch.problems.mean.shape[1:3]
@@ -120,10 +124,10 @@ def work_hour(packed: tuple[Any, ...], actions: Array, out: tuple[Any, ...]) -> 
     while first < len(reward):
         span = _span_from(batch, first, len(reward))
         if span.hour < hours:
-            _assign(batch, span, actions, repaired)
-            _load_hour(batch, span, span.hour)
-            _work(batch, span)
-            _show(batch, _Span(span.first, span.stop, span.problem, span.hour + 1), output)
+            _assign(batch, span, actions, repaired, events)
+            _load_hour(batch, span, span.hour, events)
+            _work(batch, span, events)
+            _show(batch, _Span(span.first, span.stop, span.problem, span.hour + 1), output, events)
         first += int(span.stop - span.first)
     for row in range(len(reward)):
         reward[row] -= state.projected[row]
@@ -139,13 +143,14 @@ def step_days(packed: tuple[Any, ...], actions: Array, out: tuple[Any, ...]) -> 
         return -1 - int(rows_outside(actions, Rules(*packed[0]).score_actions, workers).argmax())
 
 
-def pack(rules: Rules, problems: ProblemArrays, state: State) -> tuple[Any, ...]:
+def pack(rules: Rules, problems: ProblemArrays, state: State, absence: bool = False) -> tuple[Any, ...]:
     """A batch and its working space as plain tuples, which Numba reads much faster than named ones."""
     _, _, workers, tasks = problems.mean.shape
     scratch = Scratch.for_batch(1 if rules.show_forecast else len(state.day), problems.heights.shape[1])
     # With a forecast the problem may change from day to day, and a repair depends on its skills.
-    if not (rules.show_forecast or rules.score_actions) and workers**tasks <= _MOST_REQUESTS:
-        scratch = scratch._replace(repairs=np.full((workers**tasks, tasks + 1), -1, np.int16))
+    crews = 2**workers if absence else 1
+    if not (rules.show_forecast or rules.score_actions) and workers**tasks <= _MOST_REQUESTS and crews <= _MOST_CREWS:
+        scratch = scratch._replace(repairs=np.full((crews * workers**tasks, tasks + 1), -1, np.int16))
     return tuple(map(tuple, (rules, problems, state, interpreted(new_matcher)(workers, tasks), scratch)))
 
 
@@ -166,20 +171,25 @@ def _span_from(batch: _Batch, first: int, limit: int) -> _Span:
 
 
 @inline_kernel
-def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array) -> None:
+def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array, events: Events | None) -> None:
     problems, matcher, schedule = batch.problems, batch.matcher, batch.state.schedule[span.hour]
     crew = Crew(
         problems.qualified[span.problem], problems.worker_order[span.problem], problems.task_order[span.problem]
     )
     repairs, workers, tasks = batch.scratch.repairs, len(crew.worker_order), len(schedule)
     if len(repairs):
+        requests = workers**tasks
         for row in range(span.first, span.stop):
             request: Any = 0
+            if events is not None and len(repairs) > requests:
+                for worker in range(workers):
+                    request = 2 * request + events.present[span.hour, worker, row]
             for task in range(tasks):
                 request = request * workers + np.int64(actions[row, task])
             known = repairs[np.uint64(request)]
             if known[tasks] < 0:
-                known[tasks] = assign_requested(actions[row], crew, matcher)
+                at_hand = crew if events is None else present_crew(crew, events, span.hour, row)
+                known[tasks] = assign_requested(actions[row], at_hand, matcher)
                 for task in range(tasks):
                     known[task] = matcher.worker_of[task]
             for task in range(tasks):
@@ -187,28 +197,37 @@ def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array) -> None
             repaired[row] = known[tasks]
         return
     for row in range(span.first, span.stop):
+        at_hand = crew if events is None else present_crew(crew, events, span.hour, row)
         if batch.rules.score_actions:
-            assign_scores(actions[row], crew, matcher)
+            assign_scores(actions[row], at_hand, matcher)
         else:
-            repaired[row] = assign_requested(actions[row], crew, matcher)
+            repaired[row] = assign_requested(actions[row], at_hand, matcher)
         for task in range(len(schedule)):
             schedule[task, row] = matcher.worker_of[task]
 
 
 @lean_kernel
-def _load_hour(batch: _Batch, span: _Span, hour: int) -> None:
+def _load_hour(batch: _Batch, span: _Span, hour: int, events: Events | None) -> None:
     """Put an hour's demands in the scratch space: zeros for an hour outside the day."""
     state, scratch, ranges = batch.state, batch.scratch, batch.problems.ranges[span.problem]
     chosen = state.day[span.first : span.stop]
     if not 0 <= hour < len(ranges):
         scratch.demands.fill(0.0)
-    elif not len(state.recorded):
-        draw_hour(ranges[hour], chosen, hour, scratch.demands, scratch.keys)
-    else:
+    elif len(state.recorded):
         for lift in range(len(scratch.demands)):
             for demand in range(3):
                 for index in range(len(chosen)):
                     scratch.demands[lift, demand, index] = state.recorded[chosen[index], hour, lift, demand]
+    elif events is None:
+        draw_hour(ranges[hour], chosen, hour, scratch.demands, scratch.keys)
+    else:
+        first_lift, keys = batch.problems.first_lift[span.problem], scratch.keys[: len(chosen)]
+        for index in range(len(chosen)):
+            keys[index] = mix(chosen[index])
+        for task in range(len(first_lift) - 1):
+            sources = events.source[hour, task][span.first : span.stop]
+            for lift in range(first_lift[task], first_lift[task + 1]):
+                draw_lift(ranges[hour], keys, hour, lift, scratch.demands, sources)
 
 
 @inline_kernel
@@ -217,13 +236,14 @@ def _lifting(problems: ProblemArrays, index: int) -> Lifting:
 
 
 @lean_kernel
-def _work(batch: _Batch, span: _Span) -> None:
+def _work(batch: _Batch, span: _Span, events: Events | None) -> None:
     state, scratch = batch.state, batch.scratch
     lifting, mean = _lifting(batch.problems, span.problem), batch.problems.mean[span.problem, span.hour]
     jsi, expected_jsi = state.jsi[span.first : span.stop], state.expected_jsi[span.first : span.stop]
     for task in range(mean.shape[1]):
         workers = state.schedule[span.hour, task][span.first : span.stop]
-        task_jsi(lifting, task, workers, scratch.demands, scratch.jsi, scratch.totals)
+        speeds = speeds_of(events, span.hour, task, span.first, span.stop)
+        task_jsi(lifting, task, workers, scratch.demands, scratch.jsi, scratch.totals, speeds)
         for index in range(len(workers)):
             jsi[index, workers[index]] += scratch.jsi[index]
         if batch.rules.information == HISTORICAL:
@@ -234,10 +254,10 @@ def _work(batch: _Batch, span: _Span) -> None:
 
 
 @lean_kernel
-def _show(batch: _Batch, span: _Span, output: StepOutput) -> None:
+def _show(batch: _Batch, span: _Span, output: StepOutput, events: Events | None) -> None:
     """The scratch space must hold the demands of the hour just worked."""
     _score(batch, span, output)
-    _observe(batch, span, output.observations[span.first : span.stop])
+    _observe(batch, span, output.observations[span.first : span.stop], events)
 
 
 @inline_kernel
@@ -277,7 +297,7 @@ def _score(batch: _Batch, span: _Span, output: StepOutput) -> None:
 
 
 @inline_kernel
-def _observe(batch: _Batch, span: _Span, out: Array) -> None:
+def _observe(batch: _Batch, span: _Span, out: Array, events: Events | None) -> None:
     """Write out[row of the span, number], in the order of `ObservationLayout`."""
     rules, pace, (hours, workers) = (
         batch.rules,
@@ -302,10 +322,12 @@ def _observe(batch: _Batch, span: _Span, out: Array) -> None:
     if rules.show_forecast:
         _show_forecast(batch.problems, span.problem, forecast)
     for hour in range(first, min(stop, hours)):  # those that are revealed in advance
-        _load_hour(batch, span, hour)
+        _load_hour(batch, span, hour, events)
         at = _show_demands(batch.scratch.demands, out, at)
         if rules.show_forecast:
-            _settle_forecast(batch, span, hour, forecast)
+            _settle_forecast(batch, span, hour, forecast, events)
+    if events is not None:
+        show_events(events, rules.information, span.hour, span.first, span.stop, out)
 
 
 @inline_kernel
@@ -336,13 +358,14 @@ def _show_scaled(values: Array, scale: int, out: Array, at: int) -> int:
 
 
 @lean_kernel
-def _settle_forecast(batch: _Batch, span: _Span, hour: int, out: Array) -> None:
+def _settle_forecast(batch: _Batch, span: _Span, hour: int, out: Array, events: Events | None) -> None:
     """Replace the forecast of the hour that is in the scratch space by its real JSI, with no spread."""
     scratch, (hours, workers, tasks) = batch.scratch, batch.problems.mean.shape[1:]
     lifting = _lifting(batch.problems, span.problem)
     for worker in range(workers):
         scratch.same_worker[0] = worker
         for task in range(tasks):
-            task_jsi(lifting, task, scratch.same_worker[:1], scratch.demands, scratch.jsi, scratch.totals)
+            speeds = speeds_of(events, hour, task, span.first, span.stop)
+            task_jsi(lifting, task, scratch.same_worker[:1], scratch.demands, scratch.jsi, scratch.totals, speeds)
             out[(hour * workers + worker) * tasks + task] = hours * scratch.jsi[0]
             out[((hours + hour) * workers + worker) * tasks + task] = 0.0

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from rotation_env.days.disrupted import Process
 from rotation_env.days.scenarios import MAX_ARRAY_BYTES, Scenarios
+from rotation_env.days.streams import draw_days
 from rotation_env.engine import kernels, rules
 from rotation_env.engine.actions import ActionForm, rows_outside
 from rotation_env.engine.choosing import ANY_DAY, DayPool, DaySource
+from rotation_env.engine.events import Events, draw_events
 from rotation_env.engine.merging import LiftMerger
-from rotation_env.engine.redrawing import UNKNOWN, Revealed, hidden_hours, read_start, redraw
+from rotation_env.engine.redrawing import UNKNOWN, Revealed, hide, read_start, redraw
 from rotation_env.engine.state import OutsideSpace, Rules, State, StepOutput
 from rotation_env.ergonomics.injury import OBJECTIVES
 from rotation_env.observation import INFORMATION_LEVELS, ObservationLayout
@@ -20,9 +23,10 @@ from rotation_env.support import Array
 from rotation_env.support.compiled import CompileWhenItPays, bound_to_types
 from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.workplace.arrays import ProblemArrays, arrays_of
+from rotation_env.workplace.disruptions import Disruptions
 
 _AT_ONCE = 1024  # generated problems; more would only fall out of the processor's cache
-_PLAYING = CompileWhenItPays(kernels.work_hour)
+_PLAYING, _PLAYING_DISRUPTED = CompileWhenItPays(kernels.work_hour), CompileWhenItPays(draw_events)
 
 
 class Simulator:
@@ -46,10 +50,11 @@ class Simulator:
         if not isinstance(forecast, bool | np.bool_):
             raise InputError(f"forecast must be True or False; got {shown(forecast)}")
         forecast = bool(forecast) or not fixed
-        own = ObservationLayout((hours, workers, tasks), lifts, information, None if forecast else first.pace[0])
+        shape, disrupted = (hours, workers, tasks), source.disrupted
+        own = ObservationLayout(shape, lifts, information, None if forecast else first.pace[0], disrupted)
         self.layout, self._merge_lifts = own, None
         if forecast and not np.array_equal(own_lifts := np.diff(first.first_lift[0]), generated_lifts(tasks)):
-            self.layout = ObservationLayout((hours, workers, tasks), generated_lifts(tasks).sum(), information, None)
+            self.layout = ObservationLayout(shape, generated_lifts(tasks).sum(), information, None, disrupted)
             self._merge_lifts = LiftMerger(own, self.layout, own_lifts, generated_lifts(tasks))
         if 8 * size * (3 * own.size + hours * tasks) > MAX_ARRAY_BYTES:
             raise InputError(f"{size} envs of this size pass the limit of {MAX_ARRAY_BYTES >> 30} GiB; use fewer")
@@ -69,12 +74,18 @@ class Simulator:
             recorded=self._pool.recorded,
         )
         self.training_streams = np.zeros(size, np.uint64)
+        self._disruptions: Disruptions | None = None
+        self._events: Events | None = None
+        self._sources_kept = False  # in `_events`, as the kernels need them
+        if disrupted:
+            self._disruptions = Disruptions.of(source) if isinstance(source, Problem) else source.disruptions
+            self._events = Events.empty(shape, size, self._disruptions)
         level = INFORMATION_LEVELS.index(information)
         self._rules = Rules(level, objective == "total", actions == "scores", forecast)
         self._play_from(self.chosen_days, self._pool.recorded)
         self._output_shape = size, own.size, workers
         matching = 2e-6 * workers * tasks * tasks if actions == "scores" else 0.0
-        self._plain_seconds = size * (3e-4 + 1.5e-5 * (hours + lifts) + matching)  # for one step
+        self._plain_seconds = size * (3e-4 + 1.5e-5 * (hours + lifts) + matching + 1e-4 * hours * disrupted)  # a step's
         self._work_hour: Callable[..., int] | None = None  # the kernels, once they pay
         self._show_days: Callable[..., None] | None = None
 
@@ -85,6 +96,12 @@ class Simulator:
     def days(self) -> State:
         """`state`, under its name in release 0.1."""
         return self.state
+
+    def present(self) -> Array:
+        """[row, worker]: who is there in the coming hour."""
+        if self._events is None:
+            return np.ones(self.state.jsi.shape, bool)
+        return self._events.present[self.state.hour, :, np.arange(self.size)] > 0
 
     def new_outcome(self) -> StepOutput:
         """Arrays for `reset` to fill."""
@@ -123,6 +140,8 @@ class Simulator:
             self._play_from(day, self._pool.recorded)
         elif self.redrawn:
             self.state.recorded[rows] = self._pool_demands(rows)
+        if self._events is not None:
+            self._load_events(np.flatnonzero(rows))
         self._show(rows, True, outcome)
 
     def start_from(self, rows: Array, outcome: StepOutput, known: Revealed) -> None:
@@ -139,8 +158,11 @@ class Simulator:
         rules.draw_training_days(self.training_streams, rows, keys)
         historical = self.layout.information == "historical"
         for problem, some in self._by_problem(marked):
-            drawn = redraw(problem, Revealed(*(part[some] for part in known)), keys[marked[some]], historical)
-            state.recorded[marked[some]], state.jsi[marked[some]] = drawn
+            own, revealed = marked[some], Revealed(*(part[some] for part in known))
+            whole, state.jsi[own] = redraw(problem, revealed, keys[own], historical, self._disruptions)
+            state.recorded[own] = whole.demands
+            if self._events is not None:
+                self._events.set(own, whole.stopped, whole.present)
         state.hour[rows], state.expected_jsi[rows] = known.hour, known.jsi * historical
         state.schedule[:, :, rows] = np.moveaxis(known.schedule, 0, -1)
         self._show(rows, False, outcome)
@@ -151,19 +173,20 @@ class Simulator:
         rows = state.hour < len(state.schedule)
         if rows.any():
             demands = state.recorded[rows] if self.redrawn else self._pool_demands(rows)
-            demands[hidden_hours(information, state.hour[rows], len(state.schedule))] = np.nan
+            demands, *events = hide(information, state.hour[rows], demands, *self._stops_and_presence(rows))
             jsi = state.expected_jsi if information == "historical" else state.jsi
-            known = Revealed(state.hour[rows], jsi[rows], demands, np.moveaxis(state.schedule[:, :, rows], -1, 0))
+            schedule = np.moveaxis(state.schedule[:, :, rows], -1, 0)
+            known = Revealed(state.hour[rows], jsi[rows], demands, schedule, *events)
             self.start_from(rows, self.new_outcome(), known)
 
     def step(self, actions: Any, batch: tuple[int, ...]) -> tuple[StepOutput, int]:
         """Work an hour, and count the days that it finished. `batch` is the actions' leading shape."""
         output, rows = StepOutput.empty(*self._output_shape), self.action_form.as_rows(actions, batch)
-        if self._work_hour is None and _PLAYING.pays_for(self._plain_seconds):
-            self._work_hour = bound_to_types(kernels.work_hour, self._packed, rows, tuple(output))
+        if self._work_hour is None and self._kernels_pay():
+            self._work_hour = bound_to_types(kernels.work_hour, self._packed, rows, tuple(output), self._events)
         try:
             if self._work_hour:
-                finished = self._work_hour(self._packed, rows, tuple(output))
+                finished = self._work_hour(self._packed, rows, tuple(output), self._events)
             else:
                 finished = rules.work_hour(self._batch, rows, output)
         except OutsideSpace:
@@ -182,8 +205,9 @@ class Simulator:
 
     def day(self, row: int) -> Scenarios:
         """The whole of a row's day, unrevealed hours included."""
-        demands = self.state.recorded[[row]] if self.redrawn else self._pool_demands(np.arange(self.size) == row)
-        return Scenarios(self.problem(row), demands)
+        only = np.arange(self.size) == row
+        demands = self.state.recorded[only] if self.redrawn else self._pool_demands(only)
+        return Scenarios(self.problem(row), demands, "recorded", *self._stops_and_presence(only))
 
     def schedule(self, row: int) -> Array:
         """[hour, task] for the hours worked, after any repair. Hours before a `start` are -1."""
@@ -194,8 +218,37 @@ class Simulator:
     def _play_from(self, days: Array, recorded: Array) -> None:
         self.redrawn = days is not self.chosen_days
         self.state = self.state._replace(day=days, recorded=recorded)
-        self._batch = self._rules, self.problems, self.state
-        self._packed = kernels.pack(*self._batch)
+        self._batch = self._rules, self.problems, self.state, self._disruptions, self._events
+        absence = self._disruptions is not None and (self._disruptions.absence.any() or len(recorded) > 0)
+        self._packed = kernels.pack(self._rules, self.problems, self.state, bool(absence))
+
+    def _kernels_pay(self) -> bool:
+        if self._events is None:
+            return _PLAYING.pays_for(self._plain_seconds)
+        if not self._sources_kept and _PLAYING_DISRUPTED.pays_for(self._plain_seconds):
+            self._sources_kept = True
+            if not len(self.state.recorded):
+                self._load_events(np.arange(self.size))
+        return self._sources_kept
+
+    def _load_events(self, rows: Array) -> None:
+        """For the days of the pool that the rows with these indices play."""
+        assert self._events is not None and self._disruptions is not None
+        days, recorded = self.chosen_days, self._pool.scenarios
+        if recorded is not None:
+            self._events.set(rows, recorded.stopped[days[rows]], recorded.present[days[rows]])
+        elif self._kernels_pay():
+            draw_events(tuple(self._disruptions), self.problems.qualified, days, rows, tuple(self._events))
+        else:
+            for problem, some in self._by_problem(rows):
+                drawn = Process.of_arrays(self._disruptions, problem).draw(days[rows[some]])
+                self._events.set(rows[some], drawn.stopped, drawn.present)
+
+    def _stops_and_presence(self, rows: Array) -> tuple[Array, Array]:
+        if self._events is not None:
+            return self._events.get(rows)
+        hours, workers, tasks = self.problems.mean.shape[1:]
+        return np.zeros((rows.sum(), hours, tasks), bool), np.ones((rows.sum(), hours, workers), bool)
 
     def _by_problem(self, rows: Array) -> Iterator[tuple[ProblemArrays, slice]]:
         """Each problem that these rows play, and which of them play it."""
@@ -207,18 +260,25 @@ class Simulator:
 
     def _pool_demands(self, rows: Array) -> Array:
         days, demands = self.chosen_days[rows], np.empty((rows.sum(), *self.problems.ranges.shape[1:4]))
+        if self._pool.stream is None:
+            return self._pool.recorded[days]
         for problem, some in self._by_problem(np.flatnonzero(rows)):
-            demands[some] = self._pool.demands(problem.ranges, days[some])
+            if self._disruptions is None:
+                demands[some] = draw_days(problem.ranges, days[some])
+            else:
+                demands[some] = Process.of_arrays(self._disruptions, problem).draw(days[some]).demands
         return demands
 
     def _show(self, rows: Array, restart: bool, outcome: StepOutput) -> None:
         output = outcome
         if self._merge_lifts:
             output = outcome._replace(observations=np.zeros(self._output_shape[:2], np.float32))
-        if self._show_days is None and _PLAYING.pays_for(self._plain_seconds):
-            self._show_days = bound_to_types(kernels.show_days, self._packed, np.ones(1, bool), True, tuple(output))
+        if self._show_days is None and self._kernels_pay():
+            self._show_days = bound_to_types(
+                kernels.show_days, self._packed, np.ones(1, bool), True, tuple(output), self._events
+            )
         if self._show_days:
-            self._show_days(self._packed, np.ascontiguousarray(rows, bool), restart, tuple(output))
+            self._show_days(self._packed, np.ascontiguousarray(rows, bool), restart, tuple(output), self._events)
         else:
             rules.show_days(self._batch, rows, restart, output)
         if self._merge_lifts:

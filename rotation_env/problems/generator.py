@@ -1,7 +1,7 @@
 """Seeded problems, one at a time or as a stack for a vector environment."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -12,10 +12,11 @@ from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY, GENDERS, HEIGHTS
 from rotation_env.ergonomics.severity import WEIGHT
 from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
-from rotation_env.support.errors import InputError, check_number, check_whole
+from rotation_env.support.errors import InputError, check_choice, check_number, check_whole, shown
 from rotation_env.support.random_bits import draw_uniforms
 from rotation_env.workplace.arrays import ProblemArrays, by_hour, moments_by_block, stack_problems
-from rotation_env.workplace.model import DEMAND_LIMITS, Block, Demand, Lift, Task, Worker, check_size
+from rotation_env.workplace.disruptions import RUNNING, STOPPED, Disruptions
+from rotation_env.workplace.model import DEMAND_LIMITS, TASK_DISRUPTIONS, Block, Demand, Lift, Task, Worker, check_size
 from rotation_env.workplace.paces import even_paces
 
 # A knob that is not set is drawn from the first range; one that is set must lie in the second.
@@ -50,6 +51,8 @@ class Recipe:
             Or four factors on `variability`, one for each quarter of the day.
         task_mix: the heaviest task's load over the lightest's, or each task's relative load.
         skill_levels: how many levels there are. The crew can always cover the tasks.
+        persistence, breakdown, repair, catch_up, absence: as for a `Task` or a `Worker`: one number for all, or
+            one each. `load` allows for the hours that tasks are stopped, and not for absence.
     """
 
     workers: int = 4
@@ -60,6 +63,11 @@ class Recipe:
     timing: float | Sequence[float] | None = None
     task_mix: float | Sequence[float] | None = None
     skill_levels: int = 1
+    persistence: float | Sequence[float] = 0.0
+    breakdown: float | Sequence[float] = 0.0
+    repair: float | Sequence[float] = 1.0
+    catch_up: float | Sequence[float] = 1.0
+    absence: float | Sequence[float] = 0.0
 
     def __post_init__(self) -> None:
         check_size(self.workers, self.tasks, self.hours)
@@ -73,6 +81,30 @@ class Recipe:
                     raise InputError(f"{name} must be one number or {count}; got {len(value)}")
             elif value is not None:
                 check_number(name, value, *allowed)
+        for name, most in (TASK_DISRUPTIONS | {"absence": 1.0}).items():
+            value, count = getattr(self, name), self.workers if name == "absence" else self.tasks
+            numbers = [check_number(name, each, 0, most) for each in (value if _is_list(value) else [value] * count)]
+            if len(numbers) != count:
+                raise InputError(f"{name} must be one number or {count}; got {len(numbers)}")
+
+    def with_disruptions(self, knobs: Mapping[str, Any] | None) -> "Recipe":
+        """With some of `persistence`, `breakdown`, `repair`, `catch_up` and `absence` set."""
+        if not isinstance(knobs, Mapping | None):
+            raise InputError(f"disruptions must map names to numbers, like {{'breakdown': 0.1}}; got {shown(knobs)}")
+        named = {check_choice("a disruption", name, Disruptions._fields): knob for name, knob in (knobs or {}).items()}
+        return replace(self, **named)
+
+    @property
+    def disruptions(self) -> Disruptions:
+        """The knobs of the same names, for each task or worker."""
+        counts = [self.tasks] * len(TASK_DISRUPTIONS) + [self.workers]
+        named = zip(Disruptions._fields, counts, strict=True)
+        return Disruptions(*(np.full(count, getattr(self, name), np.float64) for name, count in named))
+
+    @property
+    def disrupted(self) -> bool:
+        """As `Problem.disrupted`."""
+        return bool(np.any(self.persistence) or np.any(self.breakdown) or np.any(self.absence))
 
     @property
     def lifts(self) -> Array:
@@ -129,18 +161,19 @@ def generate_problem(workers: int = 4, tasks: int = 4, *, seed: int = 0, name: s
 def problem_from_key(recipe: Recipe, key: int, name: str) -> Problem:
     """The problem that a 64-bit key stands for."""
     draft = _Drafts(*(array[0] for array in _draft(recipe, np.array([key], np.uint64))))
-    crew = zip(draft.gender, draft.percentile, draft.worker_skill, strict=True)
+    crew = zip(draft.gender, draft.percentile, draft.worker_skill, recipe.disruptions.absence, strict=True)
     workers = [
-        Worker(f"W{number}", GENDERS[gender], percentile, skill, cost=_BASE_COST + _COST_PER_SKILL * skill)
-        for number, (gender, percentile, skill) in enumerate(crew, 1)
+        Worker(f"W{number}", GENDERS[gender], percentile, skill, _BASE_COST + _COST_PER_SKILL * skill, absence)
+        for number, (gender, percentile, skill, absence) in enumerate(crew, 1)
     ]
     lifts = (
         Lift(HEIGHTS[height], *(_as_demand(draft.ranges[recipe.block_of_hour, lift, demand]) for demand in range(3)))
         for lift, height in enumerate(draft.heights)
     )
+    jobs = zip(recipe.lifts, draft.task_skill, *recipe.disruptions[:-1], strict=True)
     tasks = [
-        Task(f"T{number}", tuple(next(lifts) for _ in range(count)), skill)
-        for number, (count, skill) in enumerate(zip(recipe.lifts, draft.task_skill, strict=True), 1)
+        Task(f"T{number}", tuple(next(lifts) for _ in range(count)), *rest)
+        for number, (count, *rest) in enumerate(jobs, 1)
     ]
     return Problem(name, tuple(workers), tuple(tasks), recipe.hours)
 
@@ -174,6 +207,9 @@ def _draft(recipe: Recipe, keys: Array) -> _Drafts:
     weights *= (task_loads / by_hour(mean, recipe.block_of_hour).sum(axis=(1, 2)))[:, None, task_of_lift, None]
     mean, _ = moments_by_block(ranges, heights, first_lift, strain, factors)
     weights *= (knobs["load"] / even_paces(mean, recipe.block_of_hour, qualified)[1][:, -1])[:, None, None, None]
+    if np.any(recipe.breakdown):
+        stopped = recipe.disruptions.status_chances(recipe.hours)[1:, :, RUNNING, STOPPED].mean(axis=0)
+        weights /= np.maximum(1 - (task_loads * stopped).sum(axis=1) / task_loads.sum(axis=1), 0.1)[:, None, None, None]
     np.minimum(weights.round(1), DEMAND_LIMITS["weight"], out=weights)
     return drafts
 
@@ -232,6 +268,7 @@ def _stack(recipe: Recipe, drafts: _Drafts) -> ProblemArrays:
         factors=factors,
         skills=(drafts.worker_skill, drafts.task_skill),
         block_of_hour=recipe.block_of_hour,
+        disruptions=recipe.disruptions if recipe.disrupted else None,
     )
 
 

@@ -13,16 +13,18 @@ from rotation_env.problems.problem import Problem
 from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.files import check_format, write_whole
 from rotation_env.support.text import read_text
-from rotation_env.workplace.model import DEMANDS, Block, Lift, Task, Worker, check_size
+from rotation_env.workplace.model import DEMANDS, TASK_DISRUPTIONS, Block, Lift, Task, Worker, check_size
 
-FORMAT = 1
+FORMAT = 2  # it adds disruptions. A problem without them is still written as format 1.
 MAX_FILE_BYTES = 8 << 20
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"
 
 LIFTING_PROBLEMS = tuple(f"lifting-{number}" for number in range(1, 11))
 STAFFING_PROBLEMS = tuple(f"staffing-{number}" for number in range(1, 25))
 GENERATED_PROBLEMS = tuple(f"generated-{number}" for number in range(1, 21))
-BUNDLED_PROBLEMS = LIFTING_PROBLEMS + STAFFING_PROBLEMS + GENERATED_PROBLEMS
+DISRUPTED_PROBLEMS = tuple(f"disrupted-{number}" for number in range(1, 9))
+BUNDLED_PROBLEMS = LIFTING_PROBLEMS + STAFFING_PROBLEMS + GENERATED_PROBLEMS + DISRUPTED_PROBLEMS
+_NEW_KEYS = (*TASK_DISRUPTIONS, "absence")
 
 ProblemSource = str | os.PathLike[str] | Problem | Mapping[str, Any]
 Item = TypeVar("Item")
@@ -47,7 +49,8 @@ def load_problem(source: ProblemSource) -> Problem:
         if not os.path.lexists(path):
             raise InputError(
                 "no such file or bundled problem "
-                "(lifting-1 to lifting-10, staffing-1 to staffing-24, generated-1 to generated-20)"
+                "(lifting-1 to lifting-10, staffing-1 to staffing-24, generated-1 to generated-20, "
+                "disrupted-1 to disrupted-8)"
             )
         try:
             document = tomllib.loads(read_text(path, MAX_FILE_BYTES))
@@ -63,14 +66,26 @@ def save_problem(problem: Problem, path: str | os.PathLike[str], comment: str = 
     if problem.capacity != DEFAULT_CAPACITY:
         raise InputError(f"{problem.name!r} has its own capacity model, which a problem file cannot hold")
     lines = [f"# {line}" for line in comment.splitlines()]
-    lines += [f"format = {FORMAT}", *_assignments(problem, "name", "hours")]
+    lines += [
+        f"format = {FORMAT if any(map(_new_keys, problem.workers + problem.tasks)) else 1}",
+        *_assignments(problem, "name", "hours"),
+    ]
     for worker in problem.workers:
-        lines += ["", "[[workers]]", *_assignments(worker, "name", "gender", "percentile", "skill", "cost")]
+        lines += [
+            "",
+            "[[workers]]",
+            *_assignments(worker, "name", "gender", "percentile", "skill", "cost", *_new_keys(worker)),
+        ]
     for task in problem.tasks:
-        lines += ["", "[[tasks]]", *_assignments(task, "name", "skill")]
+        lines += ["", "[[tasks]]", *_assignments(task, "name", "skill", *_new_keys(task))]
         for lift in task.lifts:
             lines += ["", "[[tasks.lifts]]", *_assignments(lift, "height", *DEMANDS)]
     write_whole(Path(path), "\n".join(lines) + "\n")
+
+
+def _new_keys(item: Worker | Task) -> list[str]:
+    """Those of format 2 that differ from their defaults."""
+    return [key for key in _NEW_KEYS if getattr(item, key, None) != getattr(type(item), key, None)]
 
 
 def _from_fields(fields: Mapping[str, Any]) -> Problem:
@@ -100,6 +115,9 @@ def _read_problem(document: dict[str, Any]) -> Problem:
     hours = document.get("hours", 8)
     workers, tasks = _tables(document, "workers"), _tables(document, "tasks")
     check_size(len(workers), len(tasks), hours)
+    if document["format"] == 1:
+        _read_each("worker", workers, _refuse_new_keys)
+        _read_each("task", tasks, _refuse_new_keys)
     return Problem(
         name=document["name"],
         workers=_read_each("worker", workers, _read_worker),
@@ -108,13 +126,18 @@ def _read_problem(document: dict[str, Any]) -> Problem:
     )
 
 
+def _refuse_new_keys(table: dict[str, Any]) -> None:
+    if found := [key for key in table if key in _NEW_KEYS]:
+        raise InputError(f"the key {found[0]!r} needs `format = 2`, and this file says `format = 1`")
+
+
 def _read_worker(table: dict[str, Any]) -> Worker:
-    _check_keys(table, required=("name", "gender", "percentile"), optional=("skill", "cost"))
+    _check_keys(table, required=("name", "gender", "percentile"), optional=("skill", "cost", "absence"))
     return Worker(**table)
 
 
 def _read_task(table: dict[str, Any]) -> Task:
-    _check_keys(table, required=("name", "lifts"), optional=("skill",))
+    _check_keys(table, required=("name", "lifts"), optional=("skill", *TASK_DISRUPTIONS))
     fields: dict[str, Any] = table | {"lifts": _read_each("lift", _tables(table, "lifts"), _read_lift)}
     return Task(**fields)
 

@@ -22,6 +22,7 @@ MAX_NAME_LENGTH = 200
 # In kg, lifts a minute (also for a task's lifts together) and cm.
 DEMAND_LIMITS = {"weight": 1000.0, "frequency": 30.0, "distance": 60.0}
 DEMANDS = tuple(DEMAND_LIMITS)
+TASK_DISRUPTIONS = {"persistence": 1.0, "breakdown": 1.0, "repair": 1.0, "catch_up": 30.0}  # and the most of each
 
 
 class Block(NamedTuple):
@@ -46,6 +47,7 @@ class Worker:
         percentile: of lifting strength within that gender, from 1 to 99.
         skill: the worker may take any task whose `skill` is no higher.
         cost: of hiring the worker for a day, in any one currency. Only staffing reads it.
+        absence: the chance that the worker, if present, is away from the next hour to the day's end.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Worker:
     percentile: float
     skill: int = 1
     cost: float = 0.0
+    absence: float = 0.0
 
     def __post_init__(self) -> None:
         _set(
@@ -62,6 +65,7 @@ class Worker:
             percentile=check_number("percentile", self.percentile, 1, 99),
             skill=check_whole("skill", self.skill, 0, MAX_SKILL),
             cost=check_number("cost", self.cost, 0, MAX_COST),
+            absence=check_number("absence", self.absence, 0, 1),
         )
 
 
@@ -96,16 +100,32 @@ class Lift:
 
 @dataclass(frozen=True)
 class Task:
-    """A job that one worker does for an hour: its `lifts`, and the least `skill` that it needs."""
+    """A job that one worker does for an hour.
+
+    Attributes:
+        lifts: what it consists of.
+        skill: the least that it needs.
+        persistence: the chance that its demands keep their last hour's places within their ranges.
+        breakdown: the chance that, if running, it is stopped in the next hour. It then adds no JSI.
+        repair: the chance that, if stopped, it runs again in the next hour.
+        catch_up: what its frequencies are multiplied by in its first hour after a stop, up to their limit.
+    """
 
     name: str
     lifts: tuple[Lift, ...]
     skill: int = 1
+    persistence: float = 0.0
+    breakdown: float = 0.0
+    repair: float = 1.0
+    catch_up: float = 1.0
 
     def __post_init__(self) -> None:
         check_whole("the number of lifts", len(self.lifts), 1, MAX_LIFTS)
         skill = check_whole("skill", self.skill, 0, MAX_SKILL)
         _set(self, name=_check_name(self.name), lifts=tuple(self.lifts), skill=skill)
+        _set(
+            self, **{name: check_number(name, getattr(self, name), 0, most) for name, most in TASK_DISRUPTIONS.items()}
+        )
 
     def ranges(self, hours: int) -> Array:
         """[hour, lift, demand, (low, high)]."""
@@ -150,11 +170,18 @@ class Workplace:
         return np.greater_equal.outer([w.skill for w in self.workers], [t.skill for t in self.tasks])
 
     @property
+    def disrupted(self) -> bool:
+        """Whether its demands can persist, its tasks stop or its workers leave."""
+        return any(task.persistence or task.breakdown for task in self.tasks) or any(w.absence for w in self.workers)
+
+    @property
     def digest(self) -> str:
         """Changes whenever the contents do."""
         contents = (self.name, self.workers, [(t.name, t.skill, [x.height for x in t.lifts]) for t in self.tasks])
         capacity = None if self.capacity == DEFAULT_CAPACITY else self.capacity
-        text = ascii((contents, capacity)).encode()
+        text = ascii((contents, capacity)).replace(", absence=0.0)", ")").encode()  # as before workers could leave
+        if self.disrupted:
+            text += ascii([[getattr(task, name) for name in TASK_DISRUPTIONS] for task in self.tasks]).encode()
         return hashlib.sha256(text + self.ranges().astype("<f8").tobytes()).hexdigest()[:16]
 
     def ranges(self) -> Array:

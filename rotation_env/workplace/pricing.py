@@ -23,9 +23,13 @@ def starting_prices(loads: Array) -> Array:
     hours, workers, tasks = loads.shape
     prices, floor = np.zeros(workers), 1e-300
     for worker in range(workers):
+        present = 0
         for hour in range(hours):
-            for task in range(tasks):
-                prices[worker] += loads[hour, worker, task]
+            if loads[hour, worker, 0] < np.inf:
+                present += 1
+                for task in range(tasks):
+                    prices[worker] += loads[hour, worker, task]
+        prices[worker] *= hours / max(present, 1)
         floor = max(floor, prices[worker] * 1e-6)
     for worker in range(workers):
         prices[worker] = floor / max(prices[worker], floor)
@@ -47,7 +51,7 @@ def price_workers(loads: Array, qualified: Array, carried: Array, rounds: int) -
     """The best prices found by subgradient ascent, and their lower bound.
 
     Args:
-        loads: [hour, worker, task], not negative.
+        loads: [hour, worker, task], not negative, and infinite in the hours of a worker's absence.
         qualified: [worker, task].
         carried: [worker], the load from before these hours.
         rounds: how many prices to try.

@@ -19,6 +19,7 @@ from agents.matching_q.training_days import TrainingDays
 from baselines import make_policy
 from eval import Comparison
 from rotation_env import (
+    DISRUPTED_PROBLEMS,
     GENERATED_PROBLEMS,
     LIFTING_PROBLEMS,
     STAFFING_PROBLEMS,
@@ -130,7 +131,7 @@ def test_odd_problems_are_played_legally(name, knobs):
 
 
 def test_a_mirrored_day_has_the_forecasts_mean_and_spread():
-    forecasts, loads = TrainingDays(load_problem("staffing-9"), {"days": 4000}).draw(np.random.default_rng(0))
+    forecasts, (loads, *_) = TrainingDays(load_problem("staffing-9"), {"days": 4000}).draw(np.random.default_rng(0))
     for image in np.moveaxis(loads[..., :-1], 3, 0):
         np.testing.assert_allclose(image.mean(axis=2), forecasts.mean, rtol=0.02)
         np.testing.assert_allclose(image.std(axis=2), forecasts.spread, rtol=0.06)
@@ -242,7 +243,7 @@ def test_weights_are_refused_where_they_do_not_fit(tmp_path):
 
 
 def test_every_bundled_problem_has_weights_that_score_what_their_card_says():
-    for name in LIFTING_PROBLEMS + STAFFING_PROBLEMS + GENERATED_PROBLEMS:
+    for name in LIFTING_PROBLEMS + STAFFING_PROBLEMS + GENERATED_PROBLEMS + DISRUPTED_PROBLEMS:
         card = load_checkpoint(SHIPPED_FOLDER / f"matching-q-{name}")[0]
         envs = gym.make_vec("JobRotation-v0", card.settings["validation_days"], problem=name, days="validation")
         score = play_days(envs, load_agent("matching-q", name))["max_lost_days"].mean()

@@ -29,6 +29,15 @@ class Breaks:
 
 def dies(problem):
     os._exit(3)
+
+class Leaves(Breaks):
+    def __call__(self, observation): return os._exit(0) if self.scenario == 3 else [0, 1, 2, 3]
+
+class Hangs(Breaks):
+    def __call__(self, observation):
+        while self.scenario == 3 and not pathlib.Path("go-on").exists():
+            time.sleep(0.01)
+        return [0, 1, 2, 3]
 """
 
 

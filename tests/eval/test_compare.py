@@ -17,7 +17,10 @@ def run(text):
 
 
 def test_rows_are_what_their_schedules_score(workspace, capsys):
-    assert run("--problems lifting-1 lifting-6 --scenarios 3 --policies cyclic recourse hindsight dqn optimal") == 0
+    assert (
+        run("--problems lifting-1 lifting-6 --scenarios 3 --policies cyclic recourse hindsight dqn optimal --tables")
+        == 0
+    )
     rows, output = read_rows("out"), capsys.readouterr().out
     assert len(rows) == 3 * (5 + 3)
     for row in rows:

@@ -1,13 +1,14 @@
 import re
 import signal
 import socket
-from dataclasses import replace
+import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 from eval import Comparison, compare
-from rotation_env import InputError, load_problem
+from rotation_env import InputError
 from rotation_env.support.files import claimed
 from tests.helpers import python, read_rows, start_python, wait_until
 
@@ -56,27 +57,19 @@ def test_a_full_disk_loses_only_the_unfinished_line(workspace, unbroken):
     assert read_rows("out") == unbroken
 
 
-def test_a_different_run_is_never_mixed_in(workspace):
-    problem = load_problem("lifting-1")
-    usual = {"problems": [problem], "policies": ["mine:illegal"], "scenarios": 2}
+def test_a_run_on_other_days_is_never_mixed_in(workspace):
+    usual = {"problems": ["lifting-1"], "policies": ["mine:illegal"], "scenarios": 2}
     Comparison(**usual).run("results", report=False)
     before = {path: path.read_bytes() for path in Path("results").iterdir()}
-    changes = [
-        {"problems": [replace(problem, workers=problem.workers[::-1])]},
-        {"policies": ["fixed"]},
-        {"scenarios": 3},
-    ]
-    for change in [*changes, {"days": "fresh"}, {"objective": "total"}]:
-        with pytest.raises(InputError, match=f"a different run, with other {next(iter(change))}"):
+    for change in [{"days": "fresh"}, {"objective": "total"}]:
+        with pytest.raises(
+            InputError, match=f"a different run, with other {next(iter(change))}; choose another --out$"
+        ):
             Comparison(**usual | change).run("results")
-    assert Comparison(**usual).default_folder() == Path("results")
-    with (workspace / "mine.py").open("a") as file:
-        file.write("# edited\n")
-    with pytest.raises(InputError, match=r"other policies \(mine:illegal\)"):
-        Comparison(**usual).run("results")
-    assert Comparison(**usual).default_folder() == Path("results-2")
+        assert Comparison(**usual | change).default_folder() == Path("results-2")
+    assert Comparison(**usual | {"scenarios": 3}).default_folder() == Path("results")
     assert {path: path.read_bytes() for path in before} == before
-    Comparison(**usual | {"scenarios": 3}).run("results", overwrite=True, report=False)
+    Comparison(**usual | {"days": "fresh", "scenarios": 3}).run("results", overwrite=True, report=False)
     assert rows_in("results") == 3
 
 
@@ -85,37 +78,75 @@ def test_strange_or_busy_folders_are_refused(workspace):
     request.run("out", report=False)
     with claimed(Path("out")), pytest.raises(InputError, match="another process"):
         request.run("out")
-    rows = Path("out/results.csv")
-    rows.write_text(rows.read_text().replace("fixed,1,", "fixed,one,"))
-    with pytest.raises(InputError, match="line 3 is damaged"):
-        request.run("out")
     Path("out/run.json").unlink()
     with pytest.raises(InputError, match=re.escape("without its run.json")):
         request.run("out")
 
 
-def test_a_cluster_gives_the_same_scores_though_a_worker_is_killed(workspace, unbroken):
+@contextmanager
+def run_on_a_cluster(workspace, workers):
+    """Yields the scheduler, the workers and the run, once that is more than half done."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, local = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     (workspace / "slow").touch()
     processes = [start_python("-m", "distributed.cli.dask_scheduler", "--port", port, *local, cwd=workspace)]
     try:
         worker = ["-m", "distributed.cli.dask_worker", address, "--nthreads", "1", "--no-nanny", *local]
-        processes += [start_python(*worker, cwd=workspace) for _ in range(2)]
-        processes.append(
-            start_python("-m", "eval.compare", *RUN, "--scheduler", address, "--out", "out", cwd=workspace)
-        )
+        processes += [start_python(*worker, cwd=workspace) for _ in range(workers)]
+        with (workspace / "said").open("w") as said:
+            run = ["-m", "eval.compare", *RUN, "--scheduler", address, "--out", "out"]
+            processes.append(start_python(*run, cwd=workspace, stderr=said))
         wait_until(lambda: rows_in("out") > 110 or processes[-1].poll() is not None)
-        processes[1].kill()
-        assert 110 < rows_in("out") < 200
-        assert processes[-1].wait(200) == 0
+        yield processes
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_cluster_gives_the_same_scores_though_a_worker_is_killed(workspace, unbroken):
+    with run_on_a_cluster(workspace, workers=2) as (_, worker, _, run):
+        worker.kill()
+        assert 110 < rows_in("out") < 200
+        assert run.wait(200) == 0
     assert read_rows("out") == unbroken
+
+
+def test_no_workers_left_and_a_lost_scheduler_are_said_and_the_run_resumes(workspace, unbroken):
+    with run_on_a_cluster(workspace, workers=1) as (scheduler, worker, run):
+        worker.kill()
+        wait_until(lambda: "has no workers left" in (workspace / "said").read_text())
+        scheduler.kill()
+        assert run.wait(200) == 1
+    assert re.search(r"error: the Dask scheduler at \S+ was lost. What was stored is kept", Path("said").read_text())
+    (workspace / "slow").unlink()
+    assert Comparison(["lifting-1"], RUN[3:5]).run("out", report=False).kept > 110
+    assert read_rows("out") == unbroken
+
+
+STUCK = {
+    "HiGHS": "make_policy('mip', 'lifting-9', time_limit=1e4).plan(load_problem('lifting-9').scenarios(1).jsi[0])",
+    "a kernel": "solve_hindsight(load_problem('lifting-9').scenarios(1).jsi[0], effort=1e4)",
+}
+
+
+@pytest.mark.parametrize("inside", STUCK)
+def test_ctrl_c_stops_a_command_that_would_not_hear_it_for_hours(workspace, inside):
+    (workspace / "stuck.py").write_text(
+        "from baselines import *; from rotation_env import *; from rotation_env.support import cli, waiting\n"
+        "make_policy('mip', 'lifting-1', time_limit=0.01).plan(load_problem('lifting-1').scenarios(1).jsi[0])\n"
+        "solve_hindsight(load_problem('lifting-9').scenarios(1).jsi[0], effort=0.01)\n"
+        f"waiting._said.clear(); print('ready', flush=True); cli.run(lambda _: {STUCK[inside]})"
+    )
+    process = start_python("stuck.py", cwd=workspace, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    try:
+        assert b"ready\n" in process.stdout
+        assert process.stdout.readline().startswith(b"rotation-env: ")  # it says what it is waiting for
+        process.send_signal(signal.SIGINT)
+        assert b"interrupted" in process.communicate(timeout=60)[0]
+        assert process.returncode == 130
+    finally:
+        process.kill()

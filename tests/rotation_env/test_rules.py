@@ -2,6 +2,7 @@
 
 import os
 import pickle
+from dataclasses import replace
 from unittest import mock
 
 import gymnasium as gym
@@ -15,6 +16,7 @@ from rotation_env.engine import kernels, rules
 from rotation_env.ergonomics.capacity import GENDERS, HEIGHTS
 from rotation_env.support.compiled import COMPILE_SETTING
 from rotation_env.workplace.arrays import arrays_of
+from tests.helpers import DISRUPTIONS
 
 
 def compiling(setting):
@@ -44,33 +46,43 @@ def problems(draw):
 
 @st.composite
 def envs(draw):
+    disrupted, size = draw(st.booleans()), {"num_envs": draw(st.sampled_from([1, 3]))}
     if draw(st.booleans()):
         problem = draw(problems())
+        if disrupted:
+            chance, speed = st.sampled_from([0, 0.5, 1]), st.sampled_from([0.5, 1, 30])
+            chances = {"persistence": chance, "breakdown": st.just(0.4), "repair": chance, "catch_up": speed}
+            tasks = [replace(task, **draw(st.fixed_dictionaries(chances))) for task in problem.tasks]
+            workers = [replace(worker, absence=draw(chance)) for worker in problem.workers]
+            problem = replace(problem, workers=workers, tasks=tasks)
         days = problem.scenarios(2, "fresh") if draw(st.booleans()) else "fresh"
-        return {"id": "JobRotation-v0", "problem": problem, "days": days}
+        return {"id": "JobRotation-v0", "problem": problem, "days": days, **size}
     tasks, spare, hours = draw(st.integers(1, 3)), draw(st.integers(0, 2)), draw(st.integers(1, 3))
-    return {"id": "RandomJobRotation-v0", "workers": tasks + spare, "tasks": tasks, "hours": hours, "skill_levels": 3}
+    size |= {"workers": tasks + spare, "tasks": tasks, "hours": hours}
+    return {"id": "RandomJobRotation-v0", "skill_levels": 3, "disruptions": DISRUPTIONS if disrupted else None, **size}
 
 
 def everything_shown(arguments, seed, switch_at):
-    """Seven steps of three envs that fall out of step: on the plain rules, and from `switch_at` on the kernels."""
+    """Seven steps of envs that fall out of step: on the plain rules, and from `switch_at` on the kernels."""
     arrays_of.cache_clear()
     with compiling("never" if switch_at else "always"):
-        env = gym.make_vec(num_envs=3, **arguments)
+        env = gym.make_vec(**arguments)
         shown = [env.reset(seed=seed)]
     env.action_space.seed(seed)
     for step in range(7):
         with compiling("never" if step < switch_at else "always"):
             actions = env.action_space.sample()
-            shown += [env.step(actions.round(step % 3)), [env.simulator.schedule(row) for row in range(3)]]
+            shown += [env.step(actions.round(step % 3)), [env.simulator.schedule(row) for row in range(env.num_envs)]]
             if step == 1:
-                shown.append(env.reset(options={"scenario": 1, "reset_mask": np.array([False, True, False])}))
+                shown.append(
+                    env.reset(options={"scenario": 1, "reset_mask": np.arange(env.num_envs) == env.num_envs // 2})
+                )
     return shown
 
 
 @pytest.mark.parametrize("actions", ACTION_FORMS)
 @pytest.mark.parametrize("information", INFORMATION_LEVELS)
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(envs(), st.sampled_from(OBJECTIVES), st.sampled_from(["NextStep", "SameStep"]), st.integers(0, 999))
 def test_the_kernels_equal_the_rules(information, actions, arguments, objective, autoreset, seed):
     arguments = arguments | {"information": information, "actions": actions, "objective": objective}

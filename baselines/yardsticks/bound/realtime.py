@@ -10,7 +10,7 @@ from baselines.search.places import with_rest
 from baselines.yardsticks.bound import pooling
 from baselines.yardsticks.bound.last_hours import LastHours
 from baselines.yardsticks.bound.sampling import rounded_down, sampled_loads
-from rotation_env import Problem, load_problem, lost_days
+from rotation_env import InputError, Problem, load_problem, lost_days
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support import Array
 from rotation_env.support.waiting import waiting
@@ -29,7 +29,10 @@ def realtime_bound(problem: ProblemSource) -> float:
 
     A mean over some days can, by luck. The bound is the same on every call, and takes some seconds.
     """
-    return _bound(load_problem(problem))
+    loaded = load_problem(problem)
+    if loaded.disrupted:
+        raise InputError(f"the bound assumes independent hours, and {loaded.name!r} is disrupted")
+    return _bound(loaded)
 
 
 @lru_cache(maxsize=64)

@@ -1,0 +1,1 @@
+"""Reading recorded days as people save them: sheets, headers, units, dates and clock times."""
