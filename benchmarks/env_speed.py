@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 from benchmarks.timing import output_of, race, use_one_core
 from eval.presenting.tables import Table
-from rotation_env import generate_problem
+from rotation_env import DISRUPTED_PROBLEMS, generate_problem, load_problem
 
 ENVS = 1024
 Row = tuple[str, str, str]
@@ -91,6 +91,14 @@ def against_peers() -> Iterator[Row]:
     yield "1,024 random 4×4 envs", f"{64 * ENVS / drawn:,.0f} steps/s", f"{drawn / fixed:.1f} × the time of lifting-1"
 
 
+def disrupted() -> Iterator[Row]:
+    for problem in map(load_problem, DISRUPTED_PROBLEMS[3::4]):
+        calm = generate_problem(*problem.shape[1:])
+        plain, ours = race(*(vector(160, problem=each) for each in (calm, problem)))
+        speed = f"{160 * ENVS / ours:,.0f} steps/s"
+        yield f"1,024 envs, {problem.name}", speed, f"{plain / ours:.2f} × the speed of its size undisrupted"
+
+
 def share_of_ppo() -> Row:
     from stable_baselines3 import PPO
 
@@ -135,6 +143,6 @@ def start_and_memory() -> Iterator[Row]:
 
 if __name__ == "__main__":
     use_one_core()
-    parts = {"peers": against_peers, "start": start_and_memory, "ppo": lambda: [share_of_ppo()]}
+    parts = {"peers": against_peers, "disrupted": disrupted, "start": start_and_memory, "ppo": lambda: [share_of_ppo()]}
     rows: list[Any] = [row for name in sys.argv[1:] or parts for row in parts[name]()]
     print(Table("The env on one core", dict.fromkeys(("case", "measured", "ratio"), ""), rows).markdown())
