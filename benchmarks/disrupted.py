@@ -17,7 +17,9 @@ PAIRS = [
 
 
 def on_average(policy: str, reference: str) -> Estimate:
-    differences = (scores(policy, name, DAYS)[PLAIN] - scores(reference, name, DAYS)[PLAIN] for name in DISRUPTED_PROBLEMS)
+    differences = (
+        scores(policy, name, DAYS)[PLAIN] - scores(reference, name, DAYS)[PLAIN] for name in DISRUPTED_PROBLEMS
+    )
     return estimate(np.mean(list(differences), axis=0))
 
 
