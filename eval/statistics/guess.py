@@ -8,7 +8,7 @@ from rotation_env.ergonomics.injury import CLIFF_START, expected_lost_days
 from rotation_env.support import Array
 from rotation_env.support.matching import FORBIDDEN, match_each
 
-# Chosen on validation days of generated problems. They change the scatter of a score, and never its mean.
+# Chosen on validation days. They change the scatter of a score, and never its mean.
 _SOFTNESS, _LAST_SOFTNESS, _MATCHING_SOFTNESS = 0.065, 0.033, 0.05  # of maxima, in JSI on a day at the cliff
 _PREMIUM, _LAST_PREMIUM, _DOUBT, _LAST_DOUBT = 3.1, 2.2, 0.8, 0.6  # in units of a worker's noise in the last hour
 _LASTING, _REACH = 0.05, 0.03  # shares of a lead that last

@@ -132,3 +132,9 @@ def test_a_long_silence_names_what_is_running(workspace, monkeypatch):
     monkeypatch.setattr(silence, "FIRST_SECONDS", 0.2)
     monkeypatch.setattr(waiting, "_elsewhere", [hear])
     assert compare.main(f"{BAD_POLICIES} mine:Hangs --day-limit 60".split()) == 0
+
+
+def test_a_doubt_about_recorded_days_stands_in_the_runs_notes(workspace):
+    save_days(load_problem("lifting-6").scenarios(2, "validation"), "days.csv")
+    Path("days.csv").write_text(Path("days.csv").read_text("utf-8").replace("weight", "weight (lb)"), "utf-8")
+    assert any("weight is far outside" in note for note in run(days="days.csv", scenarios=2).notes)

@@ -109,6 +109,11 @@ def test_a_problem_its_days_a_checkpoint_and_their_results_open(stored):
     )
 
 
+def test_results_of_format_1_have_the_new_columns_empty(stored):
+    (scores,) = [each for (_, policy), each in load_results("results").scores.items() if policy == "checkpoint"]
+    assert np.isnan([scores["regret"], scores["adjusted_lost_days"]]).all() and (scores["max_lost_days"] > 0).all()
+
+
 @pytest.mark.parametrize("name", ["checkpoint", "generalist"])
 def test_a_stored_run_goes_on_from_its_own_state(stored, name):
     def adam_steps():
