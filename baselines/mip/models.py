@@ -45,10 +45,23 @@ def model_iii(day: KnownDay, time_limit: float, start: Array | None = None) -> S
 
 def model_iv(day: KnownDay, budget: float, time_limit: float, start: Array | None = None) -> Solution:
     """The least total lost days, with everyone's JSI at or under 1.5 and the labour cost within `budget`."""
-    model = Formulation("model_IV", day, cap=CLIFF_START, budget=check_number("the budget", budget, 0, 1e15))
+    model = _safe_within("model_IV", day, budget)
+    total = pulp.lpSum(model.injury_loss(i) for i in model.workers)
+    return model.minimise(total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit)
+
+
+def worst_tie(day: KnownDay, budget: float, time_limit: float, start: Array | None = None) -> Solution:
+    """The most total lost days under Model IV's constraints. Below 1.5 that is the least `spare_jsi`, its value."""
+    model = _safe_within("worst_tie", day, budget)
+    spare_jsi = model.variable("spare_jsi", lambda score: score.spare_jsi)
+    model.require(spare_jsi + pulp.lpSum(model.jsi) == CLIFF_START * len(model.workers))
+    return model.minimise(spare_jsi, "spare_jsi", 0.0, start, time_limit)
+
+
+def _safe_within(name: str, day: KnownDay, budget: float) -> Formulation:
+    model = Formulation(name, day, cap=CLIFF_START, budget=check_number("the budget", budget, 0, 1e15))
     y, labor_cost = model.hiring()
     model.cover_tasks(y)
     if day.costs.any():
         model.require(labor_cost <= float(budget))
-    total = pulp.lpSum(model.injury_loss(i) for i in model.workers)
-    return model.minimise(total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit)
+    return model

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_env import Problem, lost_days, schedule_jsi
-from rotation_env.ergonomics.injury import LOW_PIECE
+from rotation_env.ergonomics.injury import CLIFF_START, LOW_PIECE
 from rotation_env.support import Array
 
 OPTIMAL, TIME_LIMIT, INFEASIBLE = "optimal", "time-limit", "infeasible"
@@ -47,6 +47,11 @@ class Score:
         hired, days = np.unique(schedule), lost_days(jsi)
         figures = day.costs[hired].sum(), jsi.max(), days[hired].sum(), days.sum()
         return cls(np.array(schedule), jsi, hired, *map(float, figures))
+
+    @property
+    def spare_jsi(self) -> float:
+        """How far the workers end below 1.5, added up over all of them."""
+        return float((CLIFF_START - self.jsi).sum())
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from eval.reproduce import information, staffing_tables, sweep, table_2
+from eval.reproduce import information, reference, staffing_tables, sweep, table_2
 from eval.reproduce.request import Request
 from eval.running.processes import MAX_PROCESSES, available_cores
 from rotation_env.support import cli
@@ -12,6 +12,7 @@ from rotation_env.support.files import claimed, write_whole
 PARTS = {
     "table-2": table_2.tables,
     "information": information.tables,
+    "reference": reference.tables,
     "sweep": sweep.tables,
     "staffing": staffing_tables.tables,
 }

@@ -25,7 +25,7 @@ def tables(request: Request) -> list[Table]:
         f"The value of information: lost days saved by each further level, on {days_used(results)}",
         {"under": "", "problem": "", "historical": ".2f"} | dict.fromkeys(STEPS, "+.2f") | {"known": ".2f"},
         note="Our best policies are static; optimal, or lookahead past 4 workers; lookahead@hour-ahead; and hindsight. "
-        "Only optimal and, at 4×4, hindsight are proven best, so the other steps are estimates.",
+        "At 4×4, hindsight is proven best, and optimal is best up to its grid. The other steps are estimates.",
     )
     with picture(request.folder / "value-of-information.png", 11, 6.4) as figure:
         for axes, (name, ladder) in zip(figure.subplots(2, sharey=True), LADDERS.items(), strict=True):

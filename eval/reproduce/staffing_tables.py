@@ -11,6 +11,7 @@ from baselines.mip.staffing import Staffing, lower_base_crew_total, staff_base_c
 from eval.presenting.tables import Table
 from eval.reproduce.printed import PRINTED
 from eval.reproduce.request import Request
+from eval.reproduce.ties import ties_table
 from eval.running.processes import process_pool
 from rotation_env import STAFFING_PROBLEMS, load_problem
 from rotation_env.ergonomics.injury import CLIFF_START
@@ -39,7 +40,7 @@ def tables(request: Request) -> list[Table]:
         solved = pool.map(partial(follow_report, time_limit=request.time_limit), STAFFING_PROBLEMS)
         plans = dict(zip(STAFFING_PROBLEMS, tqdm(solved, total=len(STAFFING_PROBLEMS), unit="problem"), strict=True))
     note = f"Each cell is ours (printed). A gap is to the solver's bound after {request.time_limit:g} s for each solve."
-    return [_table_4(plans, note), _table_5(plans, note), _averages(plans)]
+    return [_table_4(plans, note), _table_5(plans, note), _averages(plans), ties_table(plans, request)]
 
 
 def _table_4(plans: dict[str, Staffing], note: str) -> Table:
@@ -95,9 +96,9 @@ def _averages(plans: dict[str, Staffing]) -> Table:
     table = Table(
         "The report's four averages: lost days saved",
         {"by": "", "printed": ".2f", "ours": ".2f", "problems": "d", "verdict": ""},
-        note="Only the problems' task mix and, roughly, Model I's value were fitted. Models I and III do not "
-        "look at total lost days, so what II and IV save depends on which of many equally good schedules a solver "
-        "happens to return.",
+        note="Only the problems' task mix, the base crew's cost and, roughly, Model I's value were fitted. "
+        "Models I and III do not look at total lost days, so what II and IV save depends on which of many "
+        "equally good schedules a solver happens to return.",
     )
     for key, label in _AVERAGES.items():
         printed, ours = PRINTED["averages"][key], float(np.mean(savings[key] or [np.nan]))

@@ -9,6 +9,7 @@ import pytest
 from baselines import make_policy, solve_hindsight
 from baselines.mip import KnownDay, model_i, model_ii, model_iii, model_iv
 from baselines.mip.highs import run_highs
+from baselines.mip.models import worst_tie
 from baselines.mip.staffing import plan_staffing
 from rotation_env import STAFFING_PROBLEMS, JobRotationEnv, Worker, generate_problem, load_problem, lost_days
 from tests.helpers import all_days, play
@@ -41,6 +42,10 @@ def test_every_model_matches_brute_force(seed, best):
     check(model_iii(day, 30), cost[safe])
     budget = cost[safe].min() if safe.any() else 1e4
     check(model_iv(day, budget, 30), total[safe & (cost <= budget)])
+    if safe.any():
+        assert worst_tie(day, budget, 30).score.total_lost_days_all == pytest.approx(
+            total[safe & (cost <= budget)].max()
+        )
 
 
 def test_a_schedule_exactly_at_the_limit_is_within_it():

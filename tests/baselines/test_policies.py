@@ -5,8 +5,10 @@ from hypothesis import given
 from scipy import integrate, stats
 
 from baselines import BASELINES, make_policy
-from baselines.report.heuristic import expected_lost_days
+from baselines.report.heuristic import expected_lost_days, patience_for, search
 from baselines.report.policies import search_whole_day
+from baselines.search.outlook import Outlook
+from baselines.search.places import plan_of, schedule_of
 from eval.reproduce.printed import PRINTED, REPORT_POLICIES
 from rotation_env import (
     LIFTING_PROBLEMS,
@@ -18,6 +20,7 @@ from rotation_env import (
     schedule_jsi,
 )
 from rotation_env.policy import play_together
+from rotation_env.support.random_bits import next_below, next_uniform, random_state
 from tests.helpers import all_assignments, all_days, play, tiny_problems, worst_days
 
 QUICK = [name for name in BASELINES if not name.startswith("mip")]
@@ -81,6 +84,47 @@ def test_search_finds_the_optimum_of_tiny_days(problem):
     jsi = problem.scenarios(1, "fresh").jsi[0]
     found = schedule_jsi(search_whole_day(jsi, 0 * jsi, problem.qualified), jsi, problem.qualified)
     assert found.max() == pytest.approx(all_days(jsi, problem.qualified)[0].max(axis=1).min())
+
+
+def plain_search(plan, mean, variance, allowed, state):
+    """The report's words, with every figure worked out anew. plan[hour, worker] is a task, or rest."""
+    hours, workers = plan.shape
+
+    def days(plan):
+        totals = (np.take_along_axis(table, plan[..., None], 2).sum(axis=(0, 2)) for table in (mean, variance))
+        return list(map(expected_lost_days, *totals))
+
+    def swapped(plan, hour, one, other):
+        new = plan.copy()
+        new[hour, [one, other]] = plan[hour, [other, one]]
+        return new if allowed[range(workers), new[hour]].all() else plan
+
+    best, stale = None, 0
+    while stale < patience_for(workers):
+        while True:
+            worst = np.argmax(days(plan))
+            neighbours = (swapped(plan, hour, worst, other) for hour in range(hours) for other in range(workers))
+            better = min(neighbours, key=lambda each: max(days(each)))
+            if max(days(better)) >= max(days(plan)) - 1e-10:
+                break
+            plan = better
+        best, stale = (plan, 0) if best is None or max(days(plan)) < max(days(best)) - 1e-10 else (best, stale + 1)
+        for hour in range(hours):
+            if next_uniform(state) < 0.4:
+                one = next_below(state, workers)
+                plan = swapped(plan, hour, one, (one + 1 + next_below(state, workers - 1)) % workers)
+    return best
+
+
+@pytest.mark.parametrize(("workers", "tasks", "doubt"), [(4, 4, 0), (4, 3, 1), (5, 4, 1)])
+def test_search_takes_the_steps_that_the_report_describes(workers, tasks, doubt):
+    problem = generate_problem(workers, tasks, hours=6, skill_levels=2, seed=workers + tasks)
+    forecast, start = problem.forecast(), np.tile(all_assignments(problem.qualified)[0], (6, 1))
+    outlook = Outlook.of(forecast.mean, doubt * forecast.spread**2, problem.qualified, np.zeros(workers))
+    ours, theirs = random_state(1), random_state(1)
+    plain = plain_search(plan_of(start, workers), *outlook[:3], theirs)
+    assert np.array_equal(search(start, outlook, ours), schedule_of(plain, tasks))
+    assert np.array_equal(ours, theirs)  # so they took as many rounds
 
 
 def test_search_minimises_the_largest_expected_lost_days():

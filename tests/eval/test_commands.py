@@ -4,7 +4,7 @@ import pytest
 
 from eval import staffing
 from eval.reproduce import __main__ as reproduce
-from eval.reproduce import information, staffing_tables, sweep, table_2
+from eval.reproduce import information, reference, staffing_tables, sweep, table_2
 from eval.reproduce.printed import PRINTED
 from rotation_env import generate_problem, load_problem, lost_days, save_problem, schedule_jsi
 
@@ -51,7 +51,7 @@ def test_printed_tables_give_the_reports_own_averages():
 
 
 def test_reproduction_runs_in_small(workspace, monkeypatch, capsys):
-    for module in (table_2, information):
+    for module in (table_2, information, reference):
         monkeypatch.setattr(module, "LIFTING_PROBLEMS", ["lifting-6"])
     monkeypatch.setattr(staffing_tables, "STAFFING_PROBLEMS", ["staffing-2", "staffing-9"])
     monkeypatch.setattr(sweep, "LOADS", (1.1, 1.5))
@@ -61,4 +61,6 @@ def test_reproduction_runs_in_small(workspace, monkeypatch, capsys):
     output = capsys.readouterr().out
     assert "MISS" in next(line for line in output.splitlines() if "99.0" in line)
     assert all(printed in output for printed in ("0.31%", "182.65", "(2.95)", "reconstructions"))
+    printed, ours, worst, ceiling = map(float, output.split("bound on any tie\n")[1].splitlines()[1].split())
+    assert printed == 5.26 and 0 <= ours <= worst <= ceiling
     assert len(list((workspace / "reproduction").glob("*.png"))) == 3
