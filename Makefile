@@ -14,7 +14,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 PINNED := $(INSTALL) --constraint constraints.txt
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare test lint test-pulp-4 test-lowest
+.PHONY: compare test lint docs test-pulp-4 test-lowest
 
 compare: $(VENV)/installed
 	$(BIN)/python -m eval.compare $(ARGS)
@@ -26,6 +26,10 @@ lint: $(VENV)/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/docs-installed
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "The manual is at build/site/index.html"
 
 # Python 3.11 gets PuLP 3, and later ones get PuLP 4: its pinned release, and then its first.
 test-pulp-4: $(VENV)-pulp-4/installed
@@ -50,6 +54,10 @@ $(VENV)/dev-installed: $(VENV)/installed
 	@echo "Installing torch, Stable-Baselines3 and the test tools."
 	$(BIN)/python $(PINNED) torch==2.13.0
 	$(BIN)/python $(PINNED) --editable ".[agents,cluster,minari,dev]"
+	touch $@
+
+$(VENV)/docs-installed: $(VENV)/installed
+	$(BIN)/python $(PINNED) --editable ".[docs]"
 	touch $@
 
 $(VENV)-pulp-4/installed: pyproject.toml constraints.txt

@@ -8,15 +8,15 @@ import sys
 import gymnasium as gym
 import numpy as np
 
-from baselines import make_policy, record_of
+from baselines import make_policy
 from baselines.yardsticks.optimal import value_function
 from benchmarks.rows import against, scores
 from benchmarks.timing import use_one_core
 from eval.presenting.tables import Table
-from eval.statistics.intervals import Estimate, estimate
+from eval.statistics.intervals import estimate
 from eval.statistics.regret import hourly_regret
 from eval.statistics.sharp import jsi_by_hour
-from rotation_env import DISRUPTED_PROBLEMS, LIFTING_PROBLEMS, load_problem
+from rotation_env import load_problem
 from rotation_env.policy import play_together
 from scripts.train_shipped import CLIFF_PROBLEMS
 
@@ -69,18 +69,7 @@ def luck() -> list[Table]:
     return [table]
 
 
-def floors() -> list[Table]:
-    columns = {"problem": "", "hindsight": ".1f", "bound": ".2f", "best known": ".2f", "by": "", "bracket": ".1f"}
-    table = Table("The best real-time policy's expected lost days", columns)
-    for problem in LIFTING_PROBLEMS + DISRUPTED_PROBLEMS:
-        if known := record_of(problem):
-            hindsight, best = Estimate(known.hindsight, known.hindsight_margin), Estimate(known.best, known.margin)
-            width = None if known.bound is None else known.best - known.bound
-            table.rows.append([problem, hindsight, known.bound, best, known.holder, width])
-    return [table]
-
-
 if __name__ == "__main__":
     use_one_core()
-    parts = {"regret": regret, "grid": grid, "luck": luck, "floors": floors}
+    parts = {"regret": regret, "grid": grid, "luck": luck}
     print("\n\n".join(table.markdown() for name in sys.argv[1:] or parts for table in parts[name]()))

@@ -9,6 +9,7 @@ import zipfile
 
 import pytest
 
+from scripts import write_open_problems
 from tests.helpers import ENVIRONMENT, ROOT, python
 
 FLOORS = ["rotation_env", "baselines", "agents", "eval"]
@@ -89,3 +90,7 @@ def test_the_manuals_examples_run(page, tmp_path):
 def test_the_manuals_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_table_of_open_problems_is_that_of_the_records():
+    assert write_open_problems.page() == write_open_problems.PAGE.read_text(encoding="utf-8")
