@@ -1,4 +1,4 @@
-"""`matching-q` beside the planners, on 2,000 fresh days. About an hour on one core.
+"""The agents beside the planners, on 2,000 fresh days. About an hour on one core.
 
 Name the parts to run, or none for all. `seeds` needs the runs of `scripts.train_shipped`.
 """
@@ -16,6 +16,7 @@ from scripts.train_shipped import CLIFF_PROBLEMS, OTHER_LIFTING_PROBLEMS
 
 DAYS = 2000
 SMALL_CLIFF_PROBLEMS = CLIFF_PROBLEMS[:3]
+OTHERS = ("robust", "optimal", "lookahead", "ppo", "maskable-ppo", "dqn", "generalist", "generalist@unlearned")
 
 
 def lost_days(policy: str, problem: str, days: str = "fresh") -> Array:
@@ -66,7 +67,18 @@ def any_crew() -> list[Table]:
     return [cliff, generated]
 
 
+def others() -> list[Table]:
+    table = Table(
+        f"Lost days against recourse, on {DAYS:,} fresh days", {"policy": ""} | dict.fromkeys(CLIFF_PROBLEMS, "+.2f")
+    )
+    for policy in OTHERS:
+        problems = SMALL_CLIFF_PROBLEMS if policy in ("optimal", "dqn") else CLIFF_PROBLEMS
+        cells = [against("recourse", policy, name) if name in problems else None for name in CLIFF_PROBLEMS]
+        table.rows.append([policy, *cells])
+    return [table]
+
+
 if __name__ == "__main__":
     use_one_core()
-    parts = {"seeds": seeds, "search": search, "any": any_crew}
+    parts = {"seeds": seeds, "search": search, "any": any_crew, "others": others}
     print("\n\n".join(table.markdown() for name in sys.argv[1:] or parts for table in parts[name]()))

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from agents.loading import load_agent
-from baselines import make_policy, solve_hindsight
+from baselines import make_policy, realtime_bound, solve_hindsight
 from baselines.mip import KnownDay, model_i
 from baselines.report.policies import search_whole_day
 from baselines.yardsticks.optimal import Optimal
@@ -65,6 +65,12 @@ def hindsight() -> Iterator[Row]:
     )
 
 
+def bound() -> Iterator[Row]:
+    realtime_bound(generate_problem(2, 2, hours=2))  # loads the compiled code
+    for problem in map(load_problem, LIFTING_PROBLEMS[-2:]):
+        yield f"realtime_bound on {problem.name}", f"{seconds_of(partial(realtime_bound, problem)):.0f} s"
+
+
 def planners() -> Iterator[Row]:
     for problem in ("lifting-1", "lifting-9"):
         seconds = _decision_seconds(problem)
@@ -110,6 +116,6 @@ def batches(days: int = 2000) -> Iterator[Row]:
 
 if __name__ == "__main__":
     use_one_core()
-    parts = {"optimal": optimal, "hindsight": hindsight, "planners": planners, "batches": batches}
+    parts = {"optimal": optimal, "hindsight": hindsight, "bound": bound, "planners": planners, "batches": batches}
     rows: list[Any] = [row for name in sys.argv[1:] or parts for row in parts[name]()]
     print(Table("Policies on one core", dict.fromkeys(("case", "measured"), ""), rows).markdown())
