@@ -1,4 +1,4 @@
-"""Planners and learners on `disrupted-1` to `disrupted-8`, on 2,000 fresh days. About 15 minutes on one core."""
+"""Planners and learners on `disrupted-1` to `disrupted-8`, on 2,000 fresh days. About 30 minutes on one core."""
 
 import numpy as np
 
