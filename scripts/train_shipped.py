@@ -67,4 +67,5 @@ if __name__ == "__main__":
         folder = Path("runs", agent, "any" * (agent != name), "seed-0")
         train.main(["--agent", agent, "--seed", "0", "--out", folder.as_posix()])
         ship(folder, shipped)
-    print(table.markdown())
+    if table.rows:
+        print(table.markdown())
