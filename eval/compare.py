@@ -66,7 +66,8 @@ def main(arguments: list[str]) -> int:
     )
     folder = options.out or comparison.default_folder()
     command = parser.command_line(arguments)
-    where = {"jobs": options.jobs, "scheduler": options.scheduler, "apart": True}
+    # Another process would import a calling script again, and would lack the policies that it holds in memory.
+    where = {"jobs": options.jobs, "scheduler": options.scheduler, "apart": __name__ == "__main__"}
     results = comparison.run(folder, overwrite=options.overwrite, command=command, day_limit=options.day_limit, **where)
     print(summary_text(results) if options.tables else screen_text(results))
     print(f"Played {results.rows - results.kept} rows, and kept {results.kept} that were already stored.")

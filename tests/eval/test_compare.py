@@ -57,7 +57,7 @@ def test_own_policies_with_a_failure_among_them(workspace, capsys):
     assert "'mine:Breaks' failed on problem 'lifting-1', scenario 3" in output.err
     assert "Traceback" in output.err
     assert "ZeroDivisionError" in output.err
-    assert " 96 " in next(line for line in output.out.splitlines() if "mine:illegal" in line)
+    assert next(line for line in output.out.splitlines() if "mine:illegal" in line).endswith(" 96")
 
 
 def test_scores_do_not_depend_on_jobs_even_if_a_process_dies(workspace, capsys):
@@ -84,7 +84,8 @@ def test_exported_days_replay_with_the_same_scores(workspace, capsys):
     export_days.main(["lifting-1", "--scenarios", "12", "--out", "days.csv"])
     run("--policies random recourse")
     run("--policies random recourse --days days.csv --out recorded")
-    assert read_rows("recorded") == [row | {"days": "days.csv"} for row in read_rows("out")]
+    unmeasured = dict.fromkeys(("adjusted_lost_days", "regret", "hourly_regret"), "")
+    assert read_rows("recorded") == [row | {"days": "days.csv"} | unmeasured for row in read_rows("out")]
     assert "the recorded days 0 to 11 of days.csv" in capsys.readouterr().out
     with pytest.raises(InputError, match="from 1 to 12"):
         run("--days days.csv --scenarios 13")

@@ -197,9 +197,9 @@ def test_a_factory_may_return_a_model_and_a_retrained_one_is_another_policy():
     assert named("mine:saved") == plain_loop(model)
     both = ["mine:saved", "sb3:model.zip"]
     Comparison(["lifting-1"], both, scenarios=2).run("both")
+    assert Comparison(["lifting-1"], both, scenarios=2).run("both", report=False).kept == 4
     model.learn(24).save("model.zip")
-    with pytest.raises(InputError, match=r"other policies \(mine:saved, sb3:model.zip\)"):
-        Comparison(["lifting-1"], both, scenarios=2).run("both")
+    assert Comparison(["lifting-1"], both, scenarios=2).run("both", report=False).kept == 0
 
 
 def test_an_agent_of_the_random_env_is_scored_on_fixed_problems_of_its_size(depot):

@@ -36,14 +36,18 @@ def policy(problem):
 }
 
 
+def forget_own_modules():
+    for name in ("own", "tools", "tools.helper", "tools.deeper"):
+        sys.modules.pop(name, None)
+
+
 @pytest.fixture
 def own(workspace):
     for name, text in OWN.items():
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(text)
     yield lambda: Comparison(["lifting-1"], ["own:policy", "fixed"], scenarios=3)
-    for name in ("own", "tools", "tools.helper", "tools.deeper"):
-        sys.modules.pop(name, None)
+    forget_own_modules()
 
 
 @pytest.mark.parametrize("changed", OWN)
@@ -55,9 +59,13 @@ def test_a_change_in_anything_that_a_policy_uses_makes_it_another(own, changed):
     if changed == "unrelated.py":
         assert own().run("results", report=False).kept == 6
         return
-    with pytest.raises(InputError, match=r"other policies \(own:policy\)"):
-        own().run("results")
-    assert own().default_folder() == Path("results-2")
+    if changed.endswith(".py"):
+        with pytest.raises(InputError, match="was edited after it was imported"):
+            own().run("results")
+    forget_own_modules()
+    results = own().run("results", report=False)
+    assert (results.kept, results.rows) == (3, 6)
+    assert "own:policy changed" in results.flags[0]
 
 
 def test_a_declared_file_must_exist(own):

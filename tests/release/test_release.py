@@ -30,7 +30,8 @@ def assert_takes_the_old_calls(old, new, where):
     defaults = {name: default for name, _, default in new}
     for name, _, default in old:
         assert default in (defaults.pop(name), "required"), (where, name)
-    assert "required" not in defaults.values(), where
+    added = [defaults[name] for name, kind, _ in new if name in defaults and not kind.startswith("VAR_")]
+    assert "required" not in added, where
 
 
 @pytest.mark.parametrize("module", INTERFACE["modules"])
