@@ -1,6 +1,6 @@
 """Write `baselines/records.toml`: each bundled problem's bound, best known score, and mean of `hindsight`.
 
-Validation days choose the holder, and fresh days score it. It takes about an hour on one core, and keeps its
+Validation days choose the holder, and fresh days score it. It takes under an hour on one core, and keeps its
 rows in `results-benchmarks`, so it can be stopped and started again.
 """
 

@@ -1,7 +1,7 @@
 """Train agents under `runs/`, ship each one's best seed, and print every seed's validation result.
 
 Name the agents to train, or none for all. On one core the stock agents and the generalist take about 100
-minutes together, `matching-q` 35, and `matching-q@any` 80. Runs that are already finished are not repeated.
+minutes together, `matching-q` 50, and `matching-q@any` 80. Runs that are already finished are not repeated.
 """
 
 import shutil
