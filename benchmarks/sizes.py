@@ -10,9 +10,10 @@ LIMIT = 256, 96, 1
 _RUN = """
 import tempfile, time
 from benchmarks.timing import peak_mebibytes
-from eval import Comparison
+from eval import Comparison, comparison
 from eval.running.names import DEFAULT_POLICIES
 from rotation_env import generate_problem
+comparison.known_optimum = lambda *_: None  # the bound is no policy's cost, and is timed apart
 for workers, hours, days in [(5, 3, 1), {size}]:  # the first loads the compiled code
     problem = generate_problem(workers, workers, hours=hours)
     with tempfile.TemporaryDirectory() as folder:

@@ -95,22 +95,32 @@ def _draw_task(
     source, kept = events.source[hour, task][first:stop], events.source[max(hour - 1, 0), task][first:stop]
     persistence = disruptions.persistence[task] if hour else 0.0
     for index in range(len(bits)):
-        source[index] = kept[index] if share_of(bits[index], KEEP) < persistence else hour
+        # A sum, since a branch here could not be predicted.
+        source[index] = hour + (kept[index] - hour) * (share_of(bits[index], KEEP) < persistence)
 
 
 @inline_kernel
 def _draw_departures(absence: float, qualified: Array, bits: Array, worker: int, first: Any, present: Array) -> None:
+    """Uses up `bits`."""
+    shared, own = len(qualified) == 1, present[worker][first:]
+    skilled = not (shared and qualified.all())
+    for index in range(len(bits)):  # apart from the branches below, so that it is done four at a time
+        bits[index] = (share_of(bits[index], LEAVE) < absence) & (own[index] > 0)
     for index in range(len(bits)):
-        row = first + np.uint64(index)
-        if share_of(bits[index], LEAVE) < absence and present[worker, row]:
-            present[worker, row] = 0
-            present[worker, row] = not _all_covered(qualified[row % np.uint64(len(qualified))], present, row)
+        if bits[index]:
+            row, own[index] = first + np.uint64(index), 0
+            own[index] = not _all_covered(qualified[np.uint64(0) if shared else row], skilled, present, row)
 
 
-@lean_kernel
-def _all_covered(qualified: Array, present: Array, row: Any) -> bool:
+@inline_kernel
+def _all_covered(qualified: Array, skilled: bool, present: Array, row: Any) -> bool:
     """Skills are levels. So it is enough that each task has as many able workers as there are tasks with no more."""
     workers, tasks = qualified.shape
+    here = 0
+    for worker in range(workers):
+        here += present[worker, row]
+    if here < tasks or not skilled:
+        return here >= tasks
     able_of = 0
     for task in range(tasks):
         able = 0
@@ -129,17 +139,23 @@ def _all_covered(qualified: Array, present: Array, row: Any) -> bool:
     return True
 
 
-@lean_kernel
-def present_crew(crew: Crew, events: Events, hour: int, row: Any) -> Crew:
-    """The crew in which those who are away are qualified for nothing, and come last."""
-    present, count = events.present[hour], 0
-    for here in (1, 0):
-        for worker in crew.worker_order:
-            if present[worker, row] == here:
-                events.order[count] = worker
-                count += 1
-                for task in range(len(crew.task_order)):
-                    events.allowed[worker, task] = crew.qualified[worker, task] & (here > 0)
+@inline_kernel
+def present_crew(crew: Crew, events: Events, hour: int, row: Any, follows: bool) -> Crew:
+    """The crew in which those who are away are qualified for nothing, and come last.
+
+    If this call `follows` one for the row before, only the workers who differ are written again.
+    """
+    present, one = events.present[hour], np.uint64(1)
+    here = away = np.uint64(0)
+    for worker in range(len(present)):
+        away += present[worker, row]
+        if not follows or present[worker, row] != present[worker, row - one]:
+            for task in range(len(crew.task_order)):
+                events.allowed[worker, task] = crew.qualified[worker, task] & (present[worker, row] > 0)
+    for place in range(len(present)):
+        is_here = np.uint64(present[np.uint64(crew.worker_order[place]), row])
+        events.order[here if is_here else away] = crew.worker_order[place]
+        here, away = here + is_here, away + one - is_here
     return Crew(events.allowed, events.order, crew.task_order)
 
 

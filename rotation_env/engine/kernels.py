@@ -188,7 +188,7 @@ def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array, events:
                 request = request * workers + np.int64(actions[row, task])
             known = repairs[np.uint64(request)]
             if known[tasks] < 0:
-                at_hand = crew if events is None else present_crew(crew, events, span.hour, row)
+                at_hand = crew if events is None else present_crew(crew, events, span.hour, row, False)
                 known[tasks] = assign_requested(actions[row], at_hand, matcher)
                 for task in range(tasks):
                     known[task] = matcher.worker_of[task]
@@ -197,7 +197,7 @@ def _assign(batch: _Batch, span: _Span, actions: Array, repaired: Array, events:
             repaired[row] = known[tasks]
         return
     for row in range(span.first, span.stop):
-        at_hand = crew if events is None else present_crew(crew, events, span.hour, row)
+        at_hand = crew if events is None else present_crew(crew, events, span.hour, row, row > span.first)
         if batch.rules.score_actions:
             assign_scores(actions[row], at_hand, matcher)
         else:
