@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import make_policy
-from baselines.yardsticks.optimal import value_function
+from baselines.yardsticks.optimal import q_function
 from benchmarks.rows import against, scores
 from benchmarks.timing import use_one_core
 from eval.presenting.tables import Table
@@ -43,7 +43,7 @@ def grid() -> list[Table]:
         {"problem": ""} | dict.fromkeys(policies, "+.3f"),
     )
     for problem in map(load_problem, CLIFF_PROBLEMS[:3]):
-        usual, finer, changes = value_function(problem), value_function(problem, fineness=FINER), []
+        usual, finer, changes = q_function(problem), q_function(problem, fineness=FINER), []
         for policy in (make_policy(name, problem) for name in policies):
             level = getattr(policy, "information", None)
             envs = gym.make_vec("JobRotation-v0", GRID_DAYS, problem=problem, days="fresh", information=level)

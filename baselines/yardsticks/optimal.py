@@ -3,9 +3,12 @@
 The state is the hour and each worker's JSI. Once an assignment is chosen, the workers' increments are
 independent, so the expected value of the next hour is one matrix product along each worker's axis.
 Coarse pilot solutions show where good play goes, and the final grid is densest there.
+
+Linear interpolation blurs JSI a little in every hour. That hardly changes a choice, but it overvalues the
+well-balanced states by up to half a day. So `QValues` reports from a second, unblurred solution.
 """
 
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +42,14 @@ class ValueFunction(NamedTuple):
     grids: list[list[Array]]  # [hour][worker]: the JSI at each point
     values: list[Array]  # [hour]: the expected objective on that hour's grid
 
+    @staticmethod
+    def spread(grid: Array, outcomes: Array) -> Array:
+        """[row, point]: the weights that average a function on the grid over outcomes[row, :].
+
+        Outcomes past the grid, which only recorded days can have, count as its edge.
+        """
+        return _spread_linearly(grid, outcomes)
+
     def expected_objective(self, hour: int, jsi: Array) -> Array:
         """[assignment]: for this hour's choices, with the best play afterwards."""
         increments, places, objective = self.model
@@ -47,7 +58,7 @@ class ValueFunction(NamedTuple):
         after = jsi[:, None, None] + increments[hour]
         if hour + 1 == len(increments):
             return _final_values(after[np.arange(len(jsi)), places], objective)
-        weights = [_spread_onto(grid, outcomes) for grid, outcomes in zip(self.grids[hour + 1], after, strict=True)]
+        weights = [self.spread(grid, outcomes) for grid, outcomes in zip(self.grids[hour + 1], after, strict=True)]
         spans = [slice(used[0], used[-1] + 1) for used in (np.flatnonzero(weight.any(axis=0)) for weight in weights)]
         value = self.values[hour + 1][tuple(spans)]
         for done, (weight, span) in enumerate(zip(weights, spans, strict=True)):
@@ -63,6 +74,45 @@ class ValueFunction(NamedTuple):
         return map_coordinates(self.values[hour], positions, np.float64, order=1, mode="nearest")
 
 
+class _Unblurred(ValueFunction):
+    @staticmethod
+    def spread(grid: Array, outcomes: Array) -> Array:
+        """These weights keep the outcomes' variance too. Cubic ones would as well, but overshoot at the cliff."""
+        return _spread_linearly(grid, _narrowed(grid, outcomes))
+
+
+class QValues:
+    """Expected lost days for an hour's choices, in the order of `legal_assignments`.
+
+    `optimal`'s choice is always the least. One that the unblurred solution rates better counts as level with it.
+    """
+
+    def __init__(self, played: ValueFunction) -> None:
+        self.played = played
+
+    def __call__(self, hour: int, jsi: Array) -> Array:
+        """[assignment], for jsi[worker]."""
+        values, chosen = self._unblurred.expected_objective(hour, jsi).astype(np.float64), self.choice(hour, jsi)
+        values = np.maximum(values, values[chosen])
+        values[:chosen] = np.maximum(values[:chosen], np.nextafter(values[chosen], np.inf))  # argmin takes the first
+        return values
+
+    def choice(self, hour: int, jsi: Array) -> int:
+        """The assignment that `optimal` plays."""
+        return int(self.played.expected_objective(hour, jsi).argmin())
+
+    def regret(self, hour: int, jsi: Array, assignment: int) -> float:
+        """This assignment's value, less the least."""
+        values = self._unblurred.expected_objective(hour, jsi)
+        if values[assignment] == values.min():  # whatever `optimal` plays
+            return 0.0
+        return max(float(values[assignment] - values[self.choice(hour, jsi)]), 0.0)
+
+    @cached_property
+    def _unblurred(self) -> ValueFunction:
+        return _induct(self.played.model, self.played.grids, _Unblurred)
+
+
 def check_solvable(problem: Problem) -> None:
     """Refuse a crew that is too large for a grid, and days whose hours depend on each other."""
     if problem.disrupted:
@@ -74,7 +124,7 @@ def check_solvable(problem: Problem) -> None:
         )
 
 
-def value_function(problem: Problem, objective: str = "max", fineness: float = 1.0) -> ValueFunction:
+def q_function(problem: Problem, objective: str = "max", fineness: float = 1.0) -> QValues:
     """Solve a problem. The last answer is kept, and shared between callers, who must not write to it."""
     check_solvable(problem)
     check_choice("objective", objective, OBJECTIVES)
@@ -88,13 +138,15 @@ class Optimal(DayByDay):
     information = "realtime"
 
     def __init__(self, problem: Problem, objective: str = "max", fineness: float = 1.0) -> None:
-        self._values = value_function(problem, objective, fineness)
+        self._q = q_function(problem, objective, fineness)
         self._layout = ObservationLayout.of(problem, self.information)
         self._assignments = legal_assignments(problem.qualified)
 
     def decide(self, observation: Array) -> Array:
         """This hour's assignment [task]."""
-        return self._assignments[self.q_values(observation).argmin()].copy()
+        seen = self._layout.split(observation)
+        assert seen.jsi is not None
+        return self._assignments[self._q.choice(int(seen.hour), seen.jsi)].copy()
 
     def q_values(self, observation: Array) -> Array:
         """Expected lost days [assignment] for each row of `legal_assignments`, or [day, assignment] for a batch.
@@ -104,18 +156,18 @@ class Optimal(DayByDay):
         seen = self._layout.split(observation)
         assert seen.jsi is not None
         states = zip(np.ravel(seen.hour).tolist(), seen.jsi.reshape(-1, seen.jsi.shape[-1]), strict=True)
-        values = np.array([self._values.expected_objective(hour, jsi) for hour, jsi in states], np.float64)
+        values = np.array([self._q(hour, jsi) for hour, jsi in states], np.float64)
         return values.reshape(*seen.jsi.shape[:-1], len(self._assignments))
 
 
 @lru_cache(maxsize=1)
-def _solve(problem: Problem, objective: str, fineness: float) -> ValueFunction:
+def _solve(problem: Problem, objective: str, fineness: float) -> QValues:
     model = _model_of(problem, objective)
     points = POINTS[len(problem.workers)]
     visited = None
     for _ in range(_PILOT_PASSES):
         visited = _simulate(_induct(model, _grids(model, visited, round(points * _PILOT_SHARE))))
-    return _induct(model, _grids(model, visited, round(points * fineness)))
+    return QValues(_induct(model, _grids(model, visited, round(points * fineness))))
 
 
 def _model_of(problem: Problem, objective: str) -> _Model:
@@ -147,14 +199,14 @@ def _grids(model: _Model, visited: Array | None, points: int) -> list[list[Array
     return grids
 
 
-def _induct(model: _Model, grids: list[list[Array]]) -> ValueFunction:
+def _induct(model: _Model, grids: list[list[Array]], kind: type[ValueFunction] = ValueFunction) -> ValueFunction:
     hours, workers = model.increments.shape[:2]
     days = np.meshgrid(*(lost_days(grid).astype(np.float32) for grid in grids[hours]), indexing="ij", sparse=True)
     values = [reduce(np.maximum if model.objective == "max" else np.add, days)]
     for hour in range(hours - 1, 0, -1):
         moves = [
             [
-                _spread_onto(grids[hour + 1][worker], grids[hour][worker][:, None] + increments)
+                kind.spread(grids[hour + 1][worker], grids[hour][worker][:, None] + increments)
                 for increments in model.increments[hour, worker]
             ]
             for worker in range(workers)
@@ -162,7 +214,7 @@ def _induct(model: _Model, grids: list[list[Array]]) -> ValueFunction:
         best = np.full(values[0].shape, np.inf, np.float32)
         _lower_to_best(values[0], moves, model.places, best)
         values.insert(0, best)
-    return ValueFunction(model, grids, [np.empty(0), *values])
+    return kind(model, grids, [np.empty(0), *values])
 
 
 def _lower_to_best(value: Array, moves: list[list[Array]], places: Array, best: Array) -> None:
@@ -217,11 +269,7 @@ def _expected_maxima(outcomes: Array) -> Array:
 
 
 @kernel
-def _spread_onto(grid: Array, outcomes: Array) -> Array:
-    """[row, point]: the weights that average a function over outcomes[row, :] by linear interpolation.
-
-    Outcomes past the grid, which only recorded days can have, count as its edge.
-    """
+def _spread_linearly(grid: Array, outcomes: Array) -> Array:
     weights = np.zeros((len(outcomes), len(grid)), np.float32)
     for row, column in np.ndindex(outcomes.shape):
         above = min(max(int(np.searchsorted(grid, outcomes[row, column])), 1), len(grid) - 1)
@@ -229,3 +277,26 @@ def _spread_onto(grid: Array, outcomes: Array) -> Array:
         weights[row, above] += share / outcomes.shape[1]
         weights[row, above - 1] += (1 - share) / outcomes.shape[1]
     return weights
+
+
+@kernel
+def _narrowed(grid: Array, outcomes: Array) -> Array:
+    """outcomes[row, :], drawn in to their mean by the variance that interpolation will add, as far as they can be."""
+    narrowed, count = np.empty_like(outcomes), outcomes.shape[1]
+    for row in range(len(outcomes)):
+        mean, variance, scale = 0.0, 1e-18, 1.0
+        for outcome in outcomes[row]:
+            mean += outcome / count
+        for outcome in outcomes[row]:
+            variance += (outcome - mean) ** 2 / count
+        for _ in range(3):  # what it adds depends a little on where they fall
+            added, above = 0.0, 1
+            for outcome in outcomes[row]:  # ascending
+                place = mean + scale * (outcome - mean)
+                while above < len(grid) - 1 and grid[above] < place:
+                    above += 1
+                added += max((place - grid[above - 1]) * (grid[above] - place), 0.0) / count
+            scale = max(1 - added / variance, 0.0) ** 0.5
+        for column in range(count):
+            narrowed[row, column] = mean + scale * (outcomes[row, column] - mean)
+    return narrowed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search.situation import Situation
-from baselines.yardsticks.optimal import check_solvable, value_function
+from baselines.yardsticks.optimal import check_solvable, q_function
 from eval.statistics.guess import ClosedForm
 from eval.statistics.luck import disrupted_luck, luck
 from eval.statistics.regret import hourly_regret
@@ -40,10 +40,10 @@ def sharpen(problem: Problem, days: str, first: int, schedules: Array, informati
         return Sharp()
     jsi = jsi_by_hour(problem.scenarios(len(schedules), days, first), schedules)
     closed_form = _closed_form(problem, objective)
-    values = value_function(problem, objective) if has_regret(problem) else None
+    q = q_function(problem, objective) if has_regret(problem) else None
 
     def guess(hour: int, states: Array, situation: Situation | None) -> Array:
-        return values.at(hour, states) if values and hour < problem.hours else closed_form(hour, states, situation)
+        return q.played.at(hour, states) if q and hour < problem.hours else closed_form(hour, states, situation)
 
     ids = np.uint64(day_id(days, first)) + np.arange(len(schedules), dtype=np.uint64)
     if closed_form.situations is None:
@@ -51,7 +51,7 @@ def sharpen(problem: Problem, days: str, first: int, schedules: Array, informati
     else:
         lucky = disrupted_luck(closed_form.situations, guess, ids, schedules, jsi)
     adjusted = closed_form(problem.hours, jsi[:, -1], None) - lucky
-    return Sharp(adjusted, hourly_regret(values, schedules, jsi) if values else None)
+    return Sharp(adjusted, hourly_regret(q, schedules, jsi) if q else None)
 
 
 @lru_cache(maxsize=2)

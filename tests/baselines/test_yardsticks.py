@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from baselines import make_policy, solve_hindsight
 from baselines.search.balancing import Balance, add_up, new_workspace, trade
-from baselines.yardsticks.optimal import Optimal
+from baselines.yardsticks.optimal import Optimal, q_function
 from rotation_env import (
     InputError,
     Lift,
@@ -110,11 +110,12 @@ def test_optimal_matches_an_enumeration_with_skills_and_a_spare_worker(objective
     crew = (Worker("a", "male", 50, 2), Worker("b", "male", 30, 2), Worker("c", "female", 90))
     tasks = (Task("heavy", (Lift("FK", (45, 75), 4, 20),), 2), Task("light", (Lift("KS", (22, 40), 4, 20),)))
     problem = Problem("tiny", crew, tasks, hours=3)
-    solution = Optimal(problem, objective)._values
+    q = q_function(problem, objective)
     for hour, jsi in [(0, [0, 0, 0]), (1, [0.8, 0, 0.55]), (2, [0.85, 0.9, 1.1])]:
         tree = enumerate_policy(problem, objective, hour, np.array([jsi], float), nodes=(6, 14, 60)[hour])[:, 0]
         assert np.ptp(tree) > 0.5
-        assert solution.expected_objective(hour, np.array(jsi, float)) == pytest.approx(tree, rel=0.01)
+        assert q.played.expected_objective(hour, np.array(jsi, float)) == pytest.approx(tree, rel=0.01)
+        assert q(hour, np.array(jsi, float)) == pytest.approx(tree, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))

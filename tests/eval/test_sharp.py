@@ -7,10 +7,12 @@ import pytest
 
 from baselines import make_policy
 from baselines.search.situation import Situations
+from baselines.yardsticks.optimal import q_function
 from eval import Comparison, compare, evaluate
 from eval.statistics import luck
 from eval.statistics.guess import ClosedForm
 from eval.statistics.intervals import estimate
+from eval.statistics.regret import hourly_regret
 from eval.statistics.sharp import jsi_by_hour, sharpen
 from rotation_env import (
     JobRotationEnv,
@@ -28,6 +30,7 @@ from rotation_env.days.disrupted import DisruptedDays, Process
 from tests.helpers import DISRUPTIONS, play, read_rows
 
 HALVES = (0.25, 0.75)
+PAIR = ("optimal", "cyclic")
 
 
 def tiny(breakdown=0.0, persistence=0.0, absence=0.0):
@@ -100,6 +103,33 @@ def test_mean_regret_is_the_distance_from_optimal_for_good_and_bad_policies(tmp_
         difference = own["max_lost_days"] - best["max_lost_days"]
         assert own["regret"].mean() == pytest.approx(difference.mean(), abs=1.5 * estimate(difference[None]).margin)
     assert 0 < others[0]["regret"].std() < 0.25 * (others[0]["max_lost_days"] - best["max_lost_days"]).std()
+
+
+def test_a_coarse_grids_blur_stays_out_of_q_values_and_a_poor_policys_regret():
+    """The luck-free scores of played days have no grid error, whatever grid their guess came from."""
+    problem = generate_problem(3, 3, hours=8, seed=3, load=1.45)
+    schedules = [np.array([day.schedule for day in play(make_policy(name, problem), problem, 400)]) for name in PAIR]
+    best, poor = (sharpen(problem, "fresh", 0, each, "realtime", "max").adjusted for each in schedules)
+    coarse, start = q_function(problem, fineness=0.3), np.zeros(3)
+    assert coarse.played.expected_objective(0, start).min() > best.mean() + 0.45
+    assert coarse(0, start).min() == pytest.approx(best.mean(), abs=0.2)
+    regret = hourly_regret(coarse, schedules[1], jsi_by_hour(problem.scenarios(400, "fresh"), schedules[1]))
+    assert regret.sum(axis=1).mean() == pytest.approx((poor - best).mean(), abs=0.2)
+
+
+def test_regret_is_the_played_q_value_less_the_least_which_is_optimals_choice():
+    problem = generate_problem(3, 2, hours=5, seed=1, load=1.4)
+    optimal, env, legal = make_policy("optimal", problem), JobRotationEnv(problem), legal_assignments(problem.qualified)
+    for day, choices in enumerate(np.random.default_rng(0).integers(len(legal), size=(30, 5))):
+        observation, _ = env.reset(options={"scenario": day})
+        expected = []
+        for choice in choices:
+            values = optimal.q_values(observation)
+            assert np.array_equal(legal[values.argmin()], optimal(observation))
+            expected.append(values[choice] - values.min())
+            observation, *_ = env.step(legal[choice])
+        regret = sharpen(problem, "protocol", day, legal[choices][None], "realtime", "max").hourly_regret
+        assert regret[0] == pytest.approx(expected, abs=1e-3)
 
 
 def test_q_values_are_each_legal_assignments_expected_lost_days():
