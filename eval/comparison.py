@@ -19,6 +19,7 @@ from eval.running.jobs import Job, split_scenarios
 from eval.running.names import DEFAULT_POLICIES, resolve
 from eval.running.packages import versions
 from eval.running.processes import MAX_PROCESSES, Finished, runner_for
+from eval.running.queue import JobQueue
 from eval.running.results import Results
 from eval.running.silence import Silence
 from eval.running.store import Store, difference
@@ -98,7 +99,8 @@ class Comparison:
                 tqdm.write(f"rotation-env: {flag}.", file=sys.stderr)
             store.results.notes, store.results.kept = self._notes, store.results.rows
             failed: set[tuple[str, str]] = set()
-            self._collect(run_jobs(self._jobs(store.results, failed)), store, failed)
+            queue = JobQueue({problem.name: self._jobs(problem, store.results, failed) for problem in self._problems})
+            self._collect(run_jobs(queue), store, failed)
             store.finish()
             self._note_bounds(store)
             if report:
@@ -130,9 +132,9 @@ class Comparison:
                 seeds[entrant.name][problem.name] = seed
         return seeds
 
-    def _jobs(self, results: Results, failed: set[tuple[str, str]]) -> Iterator[Job]:
+    def _jobs(self, problem: Problem, results: Results, failed: set[tuple[str, str]]) -> Iterator[Job]:
         ends = all_held(results.run)["ends"]
-        for problem, entrant in self._pairs:
+        for entrant in (entrant for own, entrant in self._pairs if own.name == problem.name):
             pair = problem.name, entrant.name
             for scenarios in split_scenarios(self._scenarios, entrant.name, entrant.batched, ends):
                 missing = [each for each in scenarios if not results.has(*pair, slice(each, each + 1))]

@@ -13,6 +13,7 @@ from numba.core import event
 
 from eval.running.jobs import BUILDING, PLAYING, Doing, Finished, Job, JobResult, describe, play_job
 from eval.running.pools import follow_parent, one_thread_each
+from eval.running.queue import JobQueue
 from rotation_env.support.waiting import say, send_notes_to
 
 BUILDING_SECONDS = 20.0  # beyond the day limit, for a user's factory to import and load what it needs
@@ -20,12 +21,13 @@ BUILDING_SECONDS = 20.0  # beyond the day limit, for a user's factory to import 
 
 def run_watched(jobs: Iterator[Job], count: int, day_limit: float | None) -> Finished:
     """Play jobs in up to `count` processes, and yield their news as it comes."""
+    queue = jobs if isinstance(jobs, JobQueue) else JobQueue({"": jobs})
     idle: list[_Player] = []
     busy: dict[Any, _Player] = {}
     again: list[Job] = []
     try:
         while True:
-            while len(busy) < count and (job := again.pop() if again else next(jobs, None)):
+            while len(busy) < count and (job := again.pop() if again else queue.take(idle[-1].job if idle else None)):
                 player = idle.pop() if idle else _Player(day_limit)
                 busy[player.pipe] = player
                 player.begin(job)
