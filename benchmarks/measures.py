@@ -14,7 +14,7 @@ from eval.statistics.sharp import Sharp
 
 _MEASURES = "BENCHMARK_MEASURES"
 if os.environ.get(_MEASURES) == "off":  # the comparison's processes import this module too
-    jobs.sharpen = lambda *_: Sharp()  # type: ignore[attr-defined]
+    jobs.sharpen = lambda *_: Sharp()
 
 
 def seconds_with(measures: str, *flags: str) -> float:
