@@ -1,5 +1,7 @@
 """Sphinx's settings for `make docs`."""
 
+import inspect
+import pydoc
 import re
 from itertools import groupby
 from typing import Any
@@ -7,6 +9,8 @@ from typing import Any
 project = html_title = "rotation-env"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["tables.css"]
 html_show_copyright = False
 myst_heading_anchors = 3
 default_role = "code"  # docstrings mark code as Markdown does
@@ -17,7 +21,16 @@ autodoc_mock_imports = ["torch", "stable_baselines3", "sb3_contrib"]
 
 def setup(app: Any) -> None:
     """Docstrings are written to be read as plain text, with Markdown's tables and plurals of code."""
+    app.connect("autodoc-process-docstring", _describe_field)
     app.connect("autodoc-process-docstring", _to_rst)
+
+
+def _describe_field(_app: Any, _kind: str, name: str, *arguments: Any) -> None:
+    """A named tuple's field has its shape and unit in the comment beside it."""
+    lines, (owner, _, field) = arguments[-1], name.rpartition(".")
+    if lines and lines[0].startswith("Alias for field"):
+        source = inspect.getsource(pydoc.locate(owner))  # type: ignore[arg-type]
+        lines[:] = [*re.findall(rf"^    {field}: .*?  # (.*)$", source, re.MULTILINE), ""]
 
 
 def _to_rst(*arguments: Any) -> None:
