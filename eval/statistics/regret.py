@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.search.places import plan_of
-from baselines.yardsticks.optimal import QValues
+from baselines.yardsticks.q_values import QValues
 from rotation_env.support import Array
 
 
@@ -14,11 +14,8 @@ def hourly_regret(q: QValues, schedules: Array, jsi: Array) -> Array:
         schedules: [day, hour, task], as played.
         jsi: [day, hour, worker], before each hour.
     """
-    regret, places = np.empty(schedules.shape[:2]), q.played.model.places
+    places = plan_of(np.concatenate(schedules), jsi.shape[-1]).reshape(*schedules.shape[:2], 1, -1)
+    played = (places == q.played.model.places).all(axis=-1).argmax(axis=-1)
     first_hour = q(0, jsi[0, 0])
-    for day, schedule in enumerate(schedules):
-        played = (plan_of(schedule, jsi.shape[-1])[:, None] == places).all(axis=-1).argmax(axis=-1)
-        regret[day, 0] = first_hour[played[0]] - first_hour.min()
-        for hour in range(1, len(played)):
-            regret[day, hour] = q.regret(hour, jsi[day, hour], played[hour])
-    return regret
+    later = (q.regret(hour, jsi[:, hour], played[:, hour]) for hour in range(1, played.shape[1]))
+    return np.stack([first_hour[played[:, 0]] - first_hour.min(), *later], axis=1)
