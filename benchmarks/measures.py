@@ -1,4 +1,4 @@
-"""What regret and luck-free scores add to the default comparison. About 5 minutes, on all cores."""
+"""What regret and luck-free scores add to the default comparison. About 7 minutes, on all cores."""
 
 import csv
 import os
@@ -13,6 +13,7 @@ from eval.running import jobs
 from eval.statistics.sharp import Sharp
 
 _MEASURES = "BENCHMARK_MEASURES"
+_PAIRS = 3  # one pair is too noisy to judge by
 if os.environ.get(_MEASURES) == "off":  # the comparison's processes import this module too
     jobs.sharpen = lambda *_: Sharp()
 
@@ -33,5 +34,6 @@ if __name__ == "__main__":
     if _MEASURES in os.environ:
         sys.exit(compare.main(sys.argv[1:]))
     seconds_with("on", "--problems", "lifting-1", "lifting-9", "--scenarios", "2")  # compiles
-    without, with_them = seconds_with("off"), seconds_with("on")
-    print(f"{with_them:.0f} s with the measures and {without:.0f} s without: {with_them / without - 1:+.0%}")
+    for _ in range(_PAIRS):
+        without, with_them = seconds_with("off"), seconds_with("on")
+        print(f"{with_them:.0f} s with the measures and {without:.0f} s without: {with_them / without - 1:+.0%}")

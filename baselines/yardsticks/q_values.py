@@ -51,10 +51,9 @@ class QValues:
             return values[days, assignments] - values.min(axis=1)
         blurred = _expected(self.played, hour, jsi, places[None])
         chosen = blurred.argmin(axis=1)
-        for day in np.flatnonzero((blurred <= blurred[days, chosen, None] * (1 + _ROUNDING)).sum(axis=1) > 1):
-            chosen[day] = self.choice(hour, jsi[day])
         own, least = _expected(self._unblurred, hour, jsi, places[np.stack([assignments, chosen], axis=1)]).T
-        return np.maximum(own - least, 0.0)
+        ties = blurred[days, assignments] <= blurred[days, chosen] * (1 + _ROUNDING)  # `optimal` may play any of them
+        return np.where(ties, 0.0, np.maximum(own - least, 0.0))
 
     @cached_property
     def _unblurred(self) -> ValueFunction:
