@@ -79,27 +79,35 @@ def _expected(function: ValueFunction, hour: int, jsi: Array, places: Array) -> 
 @kernel
 def _weighted_sums(values: Array, weights: Array, places: Array) -> Array:
     """[day, choice]: values on four axes, under the weights[day, axis, place, point] of places[day, choice, axis]."""
-    sums = np.zeros(places.shape[:2])
-    firsts, stops = np.zeros(weights.shape[1:3], np.uint64), np.zeros(weights.shape[1:3], np.uint64)
+    sums, (_, _, count, points) = np.zeros(places.shape[:2]), weights.shape
+    firsts, stops = np.zeros((_AXES, count), np.int64), np.zeros((_AXES, count), np.int64)
+    rows = values.reshape((values.shape[0], values.shape[1], -1))
+    # The sums over the first two axes, which choices share.
+    planes, plane_day = np.zeros((count, count, rows.shape[2]), np.float32), np.full((count, count), -1)
     for day in range(len(places)):
         own = weights[day]
         for axis, place in np.ndindex(firsts.shape):
             first = stop = 0
-            for point in range(own.shape[2]):
+            for point in range(points):
                 if own[axis, place, point] > 0:
                     first, stop = first if stop else point, point + 1
             firsts[axis, place], stops[axis, place] = first, stop
+        low, high = rows.shape[2], 0
+        for c in places[day, :, 2]:
+            low, high = min(low, firsts[2, c] * points), max(high, stops[2, c] * points)
         for choice in range(places.shape[1]):
             a, b, c, d = places[day, choice]
-            for i in range(firsts[0, a], stops[0, a]):
-                for j in range(firsts[1, b], stops[1, b]):
-                    plane = 0.0
-                    for k in range(firsts[2, c], stops[2, c]):
-                        line = 0.0
-                        for m in range(firsts[3, d], stops[3, d]):
-                            line += own[3, d, m] * values[i, j, k, m]
-                        plane += own[2, c, k] * line
-                    sums[day, choice] += own[0, a, i] * own[1, b, j] * plane
+            if plane_day[a, b] != day:
+                plane_day[a, b], plane = day, planes[a, b, low:high]
+                plane.fill(0.0)
+                for i in range(firsts[0, a], stops[0, a]):
+                    for j in range(firsts[1, b], stops[1, b]):
+                        weight, row = own[0, a, i] * own[1, b, j], rows[i, j, low:high]
+                        for index in range(len(plane)):
+                            plane[index] += weight * row[index]
+            for k in range(firsts[2, c], stops[2, c]):
+                for m in range(firsts[3, d], stops[3, d]):
+                    sums[day, choice] += own[2, c, k] * own[3, d, m] * planes[a, b, k * points + m]
     return sums
 
 

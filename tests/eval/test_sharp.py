@@ -117,10 +117,13 @@ def test_a_coarse_grids_blur_stays_out_of_q_values_and_a_poor_policys_regret():
     assert regret.sum(axis=1).mean() == pytest.approx((poor - best).mean(), abs=0.2)
 
 
-def test_regret_is_the_played_q_value_less_the_least_which_is_optimals_choice():
-    problem = generate_problem(3, 2, hours=5, seed=1, load=1.4)
+@pytest.mark.parametrize(("workers", "tasks", "hours"), [(1, 1, 3), (2, 2, 3), (3, 2, 5), (4, 3, 4), (4, 4, 1)])
+def test_regret_is_the_played_q_value_less_the_least_which_is_optimals_choice(workers, tasks, hours):
+    problem = generate_problem(workers, tasks, hours=hours, seed=1, load=1.4)
     optimal, env, legal = make_policy("optimal", problem), JobRotationEnv(problem), legal_assignments(problem.qualified)
-    for day, choices in enumerate(np.random.default_rng(0).integers(len(legal), size=(30, 5))):
+    days = np.random.default_rng(0).integers(len(legal), size=(30, hours))
+    regret = sharpen(problem, "protocol", 0, legal[days], "realtime", "max").hourly_regret
+    for day, choices in enumerate(days):
         observation, _ = env.reset(options={"scenario": day})
         expected = []
         for choice in choices:
@@ -128,8 +131,7 @@ def test_regret_is_the_played_q_value_less_the_least_which_is_optimals_choice():
             assert np.array_equal(legal[values.argmin()], optimal(observation))
             expected.append(values[choice] - values.min())
             observation, *_ = env.step(legal[choice])
-        regret = sharpen(problem, "protocol", day, legal[choices][None], "realtime", "max").hourly_regret
-        assert regret[0] == pytest.approx(expected, abs=1e-3)
+        assert regret[day] == pytest.approx(expected, abs=1e-3)
 
 
 def test_q_values_are_each_legal_assignments_expected_lost_days():
