@@ -63,7 +63,8 @@ class QValues:
 def _expected(function: ValueFunction, hour: int, jsi: Array, places: Array) -> Array:
     """[day, choice]: `expected_objective` before the last hour, for jsi[day, worker] and places[day, choice, worker].
 
-    It reads only the points that each choice can reach, which makes a batch several times faster.
+    It reads only the points that each choice can reach, which makes a batch several times faster. It rounds
+    otherwise, so `optimal` does not play by it: its ties would fall differently than in stored results.
     """
     values, (days, workers) = function.values[hour + 1], jsi.shape
     weights = np.zeros((days, _AXES, function.model.increments.shape[2], len(values)), np.float32)
