@@ -40,6 +40,7 @@ class ModelPolicy:
         self._model, self._arrays, self.wrap = model, arrays_of(problem), wrap or seen.wrap
         fit = find_fit(model, problem, seen, self.wrap, information=information, actions=actions, forecast=forecast)
         self.information, self.actions, self.forecast, self._in_turn = fit[:4]
+        self._layout = fit.env.unwrapped.layout  # type: ignore[attr-defined]
         self._pipeline = Pipeline(seen.steps, fit.env.observation_space)
         self._space = fit.env.unwrapped.observation_space if fit.in_turn else fit.env.observation_space
         # A user's wrappers or `predict` may share something between days.
@@ -71,6 +72,8 @@ class ModelPolicy:
         batch, days = (_with_batch_axis(observation), 1) if single else (observation, len(part))
         if self._in_turn:
             choices = Choices(days, self._arrays.qualified, self._arrays.task_order)
+            if self._layout.disrupted:
+                choices.clear(self._layout.split(batch).present)
             actions = choices.complete_by(batch, lambda extended, masks: self._predict(extended, days, masks))
         else:
             masks = [env.get_wrapper_attr("action_masks")() for env in self._envs]

@@ -4,13 +4,16 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
+from agents.stock.live import ModelPolicy
 from agents.vec_env import RotationVecEnv, make_vec_env
-from rotation_env import ACTION_FORMS, INFORMATION_LEVELS, OBJECTIVES, InputError, OneChoiceAtATime
+from eval import evaluate
+from rotation_env import ACTION_FORMS, INFORMATION_LEVELS, OBJECTIVES, InputError, OneChoiceAtATime, load_problem
 
 
 @pytest.mark.parametrize("env_id", ["JobRotation-v0", "RandomJobRotation-v0"])
@@ -70,3 +73,10 @@ def test_adapter_answers_for_each_env_or_says_why_not():
             envs.set_attr(name, None)
     with pytest.raises(InputError, match="on the VecEnv itself"):
         envs.env_method("reset")
+
+
+def test_a_maskable_model_never_picks_an_absent_worker():
+    model = MaskablePPO("MlpPolicy", make_vec_env(num_envs=2, masked=True, problem="disrupted-3"), seed=0)
+    policy = ModelPolicy(model, load_problem("disrupted-3"))
+    table = evaluate(policy, "disrupted-3", against=[], scenarios=20)
+    assert table.records()[0]["repairs"] == 0
