@@ -1,45 +1,103 @@
 """Training settings: the bundled ones, with a user's overrides."""
 
-import tomllib
+import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from rotation_env.support.errors import InputError, check_choice, check_whole, located, shown
-from rotation_env.support.text import read_text
+from rotation_env.support.errors import InputError, check_choice, check_whole, located, shown, whole_if_equal
+from rotation_env.support.toml_files import read_toml
 
+_MAX_FILE_BYTES = 1 << 20
+_MAX_COUNT = 10**12
 _MOST_WORKERS_OF_SMALL = 4
-_OPEN_TABLES = ("model", "policy")  # Stable-Baselines3 checks these itself
+_OPEN_TABLES = ("model", "policy")  # they take any key of Stable-Baselines3, and are checked against it
 
 
 def settings_for(agent: str, workers: int, overrides: Path | None, steps: int | None) -> dict[str, Any]:
-    """An agent's settings for a crew of this size, with a TOML file's overrides and a number of steps."""
-    settings = _read(Path(__file__).with_suffix(".toml"))[agent]
-    small = settings.pop("small", {})
-    if workers <= _MOST_WORKERS_OF_SMALL:
-        settings = _merged(settings, small)
+    """Return an agent's settings for a crew of this size.
+
+    Args:
+        agent: The name of the agent's table in `settings.toml`.
+        workers: The size of the crew, or 0 for an agent that trains on crews of many sizes.
+        overrides: A TOML file. It holds bare settings, or a table for each agent as `settings.toml`
+            does. In both layouts a `small` table overrides the rest on crews of up to 4 workers.
+        steps: How long to train, whatever the files say.
+    """
+    bundled = read_toml(Path(__file__).with_suffix(".toml"), _MAX_FILE_BYTES)
+    defaults = {name: value for name, value in bundled[agent].items() if name != "small"}
+    settings = _with_table(defaults, bundled[agent], workers)
     if overrides is not None:
         with located(str(overrides)):
-            settings = _merged(settings, _read(overrides))
+            document = read_toml(overrides, _MAX_FILE_BYTES)
+            for table in _tables_for(agent, document, bundled.keys()):
+                settings = _with_table(settings, table, workers)
     if steps is not None:
-        settings["steps"] = steps
-    for name, value in settings.items():
-        if type(value) is int:
-            check_whole(name, value, 1, 10**12)
+        settings["steps"] = check_whole("steps", whole_if_equal(steps), 1, _MAX_COUNT)
     return settings
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path, 1 << 20))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+def _tables_for(agent: str, document: dict[str, Any], agents: Collection[str]) -> list[dict[str, Any]]:
+    """Return a file's bare settings, and then its table for this agent."""
+    named = [name for name in document if name in agents]
+    if not named:
+        return [document]
+    if agent not in named:
+        raise InputError(f'it has settings for {", ".join(named)}, but no table ["{agent}"]')
+    bare = {name: value for name, value in document.items() if name not in agents}
+    return [bare, _check_table(agent, document[agent])]
+
+
+def _with_table(settings: dict[str, Any], table: dict[str, Any], workers: int) -> dict[str, Any]:
+    """Apply a table of overrides, and then its `small` table if the crew is small."""
+    general = {name: value for name, value in table.items() if name != "small"}
+    settings = _merged(settings, general)
+    if "small" not in table:
+        return settings
+    if workers == 0:
+        raise InputError("this agent trains on crews of many sizes, so it takes no `small` table")
+    small = _check_table("small", table["small"])
+    with located("small"):
+        for_small_crew = _merged(settings, small)  # a slip is refused whatever the crew's size
+    return for_small_crew if workers <= _MOST_WORKERS_OF_SMALL else settings
 
 
 def _merged(settings: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     merged = dict(settings)
-    for name, value in overrides.items():
+    for name, given in overrides.items():
         check_choice("a setting", name, list(settings))
-        if type(value) is not type(settings[name]):
-            raise InputError(f"{name} must be like {shown(settings[name])}; got {shown(value)}")
-        merged[name] = settings[name] | value if name in _OPEN_TABLES else value
+        default = settings[name]
+        value = _numbers_like(default, given)
+        if type(default) is int:
+            check_whole(name, value, 1, _MAX_COUNT)
+        elif not _is_like(default, value):
+            raise InputError(f"{name} must be like {shown(default)}; got {shown(given)}")
+        merged[name] = default | value if name in _OPEN_TABLES else value
     return merged
+
+
+def _numbers_like(default: Any, value: Any) -> Any:
+    """Turn 6 into 6.0, or 1e5 into 100000, wherever the default holds that type of number."""
+    if type(default) is int:
+        return whole_if_equal(value)
+    if type(default) is float and type(value) is int and abs(value) <= _MAX_COUNT:
+        return float(value)
+    if isinstance(default, list) and isinstance(value, list) and default:
+        return [_numbers_like(default[0], item) for item in value]
+    if isinstance(default, dict) and isinstance(value, dict):
+        return {key: _numbers_like(default.get(key), item) for key, item in value.items()}
+    return value
+
+
+def _is_like(default: Any, value: Any) -> bool:
+    if type(value) is not type(default):
+        return False
+    if isinstance(default, list) and default:
+        return all(_is_like(default[0], item) for item in value)
+    return not isinstance(value, float) or math.isfinite(value)
+
+
+def _check_table(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{name} must be a table of settings; got {shown(value)}")
+    return value

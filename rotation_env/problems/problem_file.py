@@ -3,16 +3,15 @@
 import difflib
 import json
 import os
-import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY, CapacityModel, GenderCapacity
 from rotation_env.problems.problem import Problem
-from rotation_env.support.errors import InputError, located, shown
+from rotation_env.support.errors import InputError, located, shown, whole_if_equal
 from rotation_env.support.files import check_format, write_whole
-from rotation_env.support.text import read_text
+from rotation_env.support.toml_files import read_toml
 from rotation_env.workplace.model import DEMANDS, TASK_DISRUPTIONS, Block, Lift, Task, Worker, check_size
 
 FORMAT = 2  # it adds disruptions. A problem without them is still written as format 1.
@@ -52,13 +51,7 @@ def load_problem(source: ProblemSource) -> Problem:
                 "(lifting-1 to lifting-10, staffing-1 to staffing-24, generated-1 to generated-20, "
                 "disrupted-1 to disrupted-8)"
             )
-        try:
-            document = tomllib.loads(read_text(path, MAX_FILE_BYTES))
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
-        return _read_problem(document)
+        return _read_problem(read_toml(path, MAX_FILE_BYTES))
 
 
 def save_problem(problem: Problem, path: str | os.PathLike[str], comment: str = "") -> None:
@@ -110,12 +103,13 @@ def _from_fields(fields: Mapping[str, Any]) -> Problem:
 
 
 def _read_problem(document: dict[str, Any]) -> Problem:
-    check_format(document.get("format"), FORMAT)  # first, since a newer format may have other keys
+    version = whole_if_equal(document.get("format"))
+    check_format(version, FORMAT)  # first, since a newer format may have other keys
     _check_keys(document, required=("format", "name", "workers", "tasks"), optional=("hours",))
-    hours = document.get("hours", 8)
+    hours = whole_if_equal(document.get("hours", 8))
     workers, tasks = _tables(document, "workers"), _tables(document, "tasks")
     check_size(len(workers), len(tasks), hours)
-    if document["format"] == 1:
+    if version == 1:
         _read_each("worker", workers, _refuse_new_keys)
         _read_each("task", tasks, _refuse_new_keys)
     return Problem(

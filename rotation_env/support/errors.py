@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
+_LARGEST_EXACT_WHOLE = 2**53  # past it, one float stands for several whole numbers
+
 
 class InputError(ValueError):
     """Bad input. The message names the place and the cause, and is fit to show without a traceback."""
@@ -30,6 +32,13 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """`value`, if it is one of `choices`. `name` is what the error calls it."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; got {shown(value)}")
+    return value
+
+
+def whole_if_equal(value: Any) -> Any:
+    """Turn a decimal such as 4.0 or 1e5 into the whole number that it equals, and leave all else as it is."""
+    if isinstance(value, float) and value.is_integer() and abs(value) <= _LARGEST_EXACT_WHOLE:
+        return int(value)
     return value
 
 

@@ -11,7 +11,15 @@ import numpy as np
 
 from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY, GENDERS, HEIGHTS, CapacityModel
 from rotation_env.support import Array
-from rotation_env.support.errors import InputError, check_choice, check_number, check_whole, located, shown
+from rotation_env.support.errors import (
+    InputError,
+    check_choice,
+    check_number,
+    check_whole,
+    located,
+    shown,
+    whole_if_equal,
+)
 
 MAX_WORKERS = 256
 MAX_HOURS = 96
@@ -63,7 +71,7 @@ class Worker:
             name=_check_name(self.name),
             gender=_check_word("gender", self.gender, GENDERS),
             percentile=check_number("percentile", self.percentile, 1, 99),
-            skill=check_whole("skill", self.skill, 0, MAX_SKILL),
+            skill=check_whole("skill", whole_if_equal(self.skill), 0, MAX_SKILL),
             cost=check_number("cost", self.cost, 0, MAX_COST),
             absence=check_number("absence", self.absence, 0, 1),
         )
@@ -121,7 +129,7 @@ class Task:
 
     def __post_init__(self) -> None:
         check_whole("the number of lifts", len(self.lifts), 1, MAX_LIFTS)
-        skill = check_whole("skill", self.skill, 0, MAX_SKILL)
+        skill = check_whole("skill", whole_if_equal(self.skill), 0, MAX_SKILL)
         _set(self, name=_check_name(self.name), lifts=tuple(self.lifts), skill=skill)
         _set(
             self, **{name: check_number(name, getattr(self, name), 0, most) for name, most in TASK_DISRUPTIONS.items()}
@@ -151,7 +159,7 @@ class Workplace:
     capacity: CapacityModel = DEFAULT_CAPACITY
 
     def __post_init__(self) -> None:
-        check_size(len(self.workers), len(self.tasks), self.hours)
+        check_size(len(self.workers), len(self.tasks), whole_if_equal(self.hours))
         crew, tasks = tuple(self.workers), tuple(self.tasks)
         _set(self, name=_check_name(self.name), workers=crew, tasks=tasks, hours=int(self.hours))
         _check_distinct("worker", [worker.name for worker in crew])
@@ -236,7 +244,7 @@ def _check_demand(name: str, demand: Any) -> Demand:
     blocks = []
     for number, block in enumerate(demand, 1):
         with located(f"{name}, block {number}"):
-            first, last = (check_whole("an hour", hour, 1, MAX_HOURS) for hour in block[:2])
+            first, last = (check_whole("an hour", whole_if_equal(hour), 1, MAX_HOURS) for hour in block[:2])
             if first > last:
                 raise InputError(f"hours [{first}, {last}] are reversed")
             blocks.append(Block(first, last, *_check_range(name, block[2:])))

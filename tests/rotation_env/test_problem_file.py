@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import pytest
@@ -16,6 +17,11 @@ def test_example_reads_as_written(depot):
     assert [(worker.skill, worker.cost) for worker in depot.workers] == [(2, 250), (2, 250), (1, 150), (1, 150)]
     assert depot.ranges()[2, 0].tolist() == [[20, 23], [7, 9], [30, 40]]
     assert depot.ranges()[7, 2].tolist() == [[14, 32], [5, 9], [28, 28]]
+
+
+def test_every_whole_number_may_be_written_as_a_decimal(tmp_path, depot):
+    (tmp_path / "p.toml").write_text(re.sub(r"(?<![\d.])(\d+)(?![\d.])", r"\1.0", TEXT), encoding="utf-8")
+    assert repr(load_problem(tmp_path / "p.toml")) == repr(depot)
 
 
 @given(tiny_problems(most_hours=9), st.text(st.characters(categories=["L", "P", "S", "N"]), min_size=1, max_size=12))
@@ -65,7 +71,9 @@ def test_encoding_line_ends_and_case_change_nothing(tmp_path, depot, encoding):
         ("format = 1", "", "format must be a version number"),
         ("hours = 8", "hours = 1000000000", "hours must be a whole number from 1 to 96"),
         ("hours = 8", "hours = ", r"not valid TOML.*line 4"),
-        ("hours = 8", "hours = " + "[" * 5000, "not valid TOML"),
+        ("hours = 8", "hours = " + "[" * 5000, "line 4: .* nested deeper than the limit"),
+        ("hours = 8", "hours = 7.5", "hours must be a whole number"),
+        ("skill = 2", "skill = 1.5", "skill must be a whole number"),
     ],
     ids=lambda value: value[:20],
 )
