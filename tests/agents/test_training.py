@@ -16,6 +16,7 @@ from agents.stock.live import ModelPolicy
 from agents.stock.policy import StockPolicy
 from baselines import make_policy
 from rotation_env import InputError, JobRotationEnv, load_problem
+from rotation_env.wrappers import OneChoiceAtATime
 from tests.helpers import play, python, start_python, wait_until, worst_days
 
 
@@ -26,6 +27,23 @@ def arguments(agent, folder, steps, *more):
 def curve(folder):
     with (folder / "learning-curve.csv").open() as file:
         return [(int(row["steps"]), float(row["validation_lost_days"])) for row in csv.DictReader(file)]
+
+
+def validated_by_a_plain_loop(learner, card):
+    """The mean lost days of the learner's own SB3 model, one validation day at a time."""
+    env = JobRotationEnv(card.problem, days="validation", actions=card.actions)
+    masked = card.agent == "maskable-ppo"
+    env = OneChoiceAtATime(env) if masked else env
+    lost_days = []
+    for scenario in range(card.settings["validation_days"]):
+        observation, _ = env.reset(options={"scenario": scenario})
+        over = False
+        while not over:
+            masks = {"action_masks": env.action_masks()} if masked else {}
+            action, _ = learner.model.predict(observation, deterministic=True, **masks)
+            observation, _, over, _, info = env.step(action)
+        lost_days.append(info["max_lost_days"])
+    return np.mean(lost_days)
 
 
 def test_a_killed_run_resumes_and_beats_random(tmp_path):
@@ -57,8 +75,9 @@ def test_a_killed_run_resumes_and_beats_random(tmp_path):
 
 def test_an_export_that_would_act_otherwise_is_refused():
     card = load_checkpoint(SHIPPED_FOLDER / "ppo-lifting-1")[0]
+    card.settings.update(validation_days=5)
     learner = StockLearner(card, load_problem("lifting-1"))
-    assert learner.validate() > 0
+    assert learner.validate() == pytest.approx(validated_by_a_plain_loop(learner, card))
     learner.model.policy.mlp_extractor.policy_net.append(torch.nn.LayerNorm(128))
     with pytest.raises(InputError, match="would not act as its model does"):
         learner.validate()
@@ -76,13 +95,13 @@ def test_stored_weights_act_as_sb3_does_and_state_survives(shipped, variant):
     card = replace(card, actions="assignment") if variant == "assignment" else card
     if variant == "squashed":
         card.settings["model"]["use_sde"] = card.settings["policy"]["squash_output"] = True
-    card.settings.update(steps=6000, envs=64)
+    card.settings.update(steps=6000, envs=64, validation_days=5)
     problem = load_problem(card.problem)
     learner, resumed = StockLearner(card, problem), StockLearner(card, problem)
     learner.learn(lambda figures: None)
     ours, theirs = (StockPolicy(card, learner.weights(), problem), ModelPolicy(learner.model, problem, "realtime"))
     assert np.array_equal(*([day.schedule for day in play(policy, problem, 3)] for policy in (ours, theirs)))
-    assert learner.validate() > 0  # which compares them too, score by score
+    assert learner.validate() == pytest.approx(validated_by_a_plain_loop(learner, card))
     resumed.restore(learner.state(), learner.steps)
     np.testing.assert_equal(resumed.state(), learner.state())
     assert any(name.startswith("optimizer") for name in resumed.state())
