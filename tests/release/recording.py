@@ -31,6 +31,11 @@ ENVS = {
     "lifting-1": ("JobRotation-v0", {"problem": "lifting-1"}),
     "staffing-9": ("JobRotation-v0", {"problem": "staffing-9"}),
     "random": ("RandomJobRotation-v0", {"workers": 5, "tasks": 3, "hours": 5, "skill_levels": 3}),
+    "disrupted-3": ("JobRotation-v0", {"problem": "disrupted-3"}),
+    "random-disrupted": (
+        "RandomJobRotation-v0",
+        {"workers": 4, "tasks": 3, "hours": 4, "disruptions": {"breakdown": 0.2, "repair": 0.5, "absence": 0.2}},
+    ),
 }
 RECIPES = [
     {"workers": 1, "tasks": 1, "hours": 1},
@@ -43,10 +48,12 @@ RECIPES = [
 _PLANNERS = ["fixed", "cyclic", "random", "robust", "static", "recourse", "lookahead", "clairvoyant", "hindsight"]
 _PLANNERS += ["recourse@hour-ahead", "lookahead@hour-ahead"]
 _AGENTS = ["maskable-ppo", "generalist", "generalist@unlearned", "ppo", "dqn"]
+_MATCHING_Q = ["matching-q", "matching-q@any", "matching-q@search"]
 PLAYERS = {
-    "lifting-1": [*_PLANNERS, "optimal", *_AGENTS],
-    "lifting-9": [*_PLANNERS, *_AGENTS[:4]],
-    "staffing-9": [*_PLANNERS, *_AGENTS[:3]],
+    "lifting-1": [*_PLANNERS, "optimal", *_AGENTS, *_MATCHING_Q],
+    "lifting-9": [*_PLANNERS, *_AGENTS[:4], *_MATCHING_Q],
+    "staffing-9": [*_PLANNERS, *_AGENTS[:3], *_MATCHING_Q[:2]],
+    "disrupted-3": [*_PLANNERS, "lookahead@independent", "ppo", "matching-q"],
 }
 
 
@@ -139,7 +146,7 @@ def random_problems(workers):
 
 
 def schedules(problem, name):
-    policy = load_agent(name, problem) if name in _AGENTS else make_policy(name, problem)
+    policy = load_agent(name, problem) if name in _AGENTS + _MATCHING_Q else make_policy(name, problem)
     env = rotation_env.JobRotationEnv(problem, days="validation", **needs_of(policy))
     played = (rotation_env.play_day(env, policy, day).schedule for day in range(10 if name in _AGENTS else 3))
     return [" ".join("".join(map(str, hour)) for hour in schedule) for schedule in played]

@@ -17,8 +17,20 @@ from rotation_env import load_days, load_problem, schedule_jsi
 from tests.helpers import ROOT, play, python
 from tests.release import recording
 
-RECORD = ROOT / "tests/data/release-625ad8d"
-INTERFACE, BEHAVIOUR = (json.loads((RECORD / f"{name}.json").read_text()) for name in ("interface", "behaviour"))
+RECORDS = [ROOT / "tests/data/release-625ad8d", ROOT / "tests/data/release-a538fab"]
+INTERFACES = [json.loads((record / "interface.json").read_text()) for record in RECORDS]
+BEHAVIOURS = [json.loads((record / "behaviour.json").read_text()) for record in RECORDS]
+MODULES = sorted({module for interface in INTERFACES for module in interface["modules"]})
+BEHAVIOUR = BEHAVIOURS[-1]
+
+
+def test_the_newest_record_holds_all_the_behaviour_of_the_earlier_ones():
+    for earlier in BEHAVIOURS[:-1]:
+        for key, value in earlier.items():
+            if key.startswith("flags "):
+                assert set(value) <= set(BEHAVIOUR[key]), key
+            else:
+                assert value == BEHAVIOUR[key], key
 
 
 def assert_takes_the_old_calls(old, new, where):
@@ -34,10 +46,10 @@ def assert_takes_the_old_calls(old, new, where):
     assert "required" not in added, where
 
 
-@pytest.mark.parametrize("module", INTERFACE["modules"])
+@pytest.mark.parametrize("module", MODULES)
 def test_every_released_name_takes_the_released_calls(module):
     imported = import_module(module)
-    for key, old in INTERFACE.items():
+    for key, old in (entry for interface in INTERFACES for entry in interface.items()):
         if key.startswith(f"{module}:"):
             new = recording.describe(getattr(imported, key.partition(":")[2]))
             assert_takes_the_old_calls(old, new, key)
@@ -48,7 +60,7 @@ def test_every_released_name_takes_the_released_calls(module):
 
 @pytest.mark.parametrize("module", ["rotation_env.generator", "baselines.optimal", "agents.checkpoint", "eval.store"])
 def test_a_released_path_works_as_the_first_import(module, tmp_path):
-    name = next(key.partition(":")[2] for key in INTERFACE if key.startswith(f"{module}:"))
+    name = next(key.partition(":")[2] for key in INTERFACES[0] if key.startswith(f"{module}:"))
     done = python("-c", f"import {module}; {module}.{name}\nfrom {module} import *\n{name}", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
 
@@ -87,8 +99,9 @@ def test_policies_play_the_released_schedules(problem):
         assert recording.schedules(problem, name) == BEHAVIOUR[f"schedules {problem} {name}"], name
 
 
-def test_pickled_problems_open():
-    problems, scenarios = pickle.loads((RECORD / "problems.pickle").read_bytes())
+@pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.name)
+def test_pickled_problems_open(record):
+    problems, scenarios = pickle.loads((record / "problems.pickle").read_bytes())
     assert problems == recording.pickled_problems()
     assert np.array_equal(scenarios.jsi, problems[0].scenarios(1).jsi)
 
