@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtrit
 from rotation_env.support import Array
 
 _QUANTILE = 0.975
+_NO_VARIANCE = 1e-100
 
 
 class Estimate(NamedTuple):
@@ -28,27 +29,44 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Array) -> Estimate:
-    """The mean of values[day] or values[seed, day], with Student's interval.
+    """Return the mean of a table of scores, with its 95% interval.
 
-    Seeds and days are crossed random effects: the variance of the mean has a part from each, and the
-    degrees of freedom are Satterthwaite's.
+    One seed gives Student's interval over the days. Several seeds and the days are crossed random
+    effects, and the interval is Banerjee's: each of the two parts of the mean's variance gets
+    Student's quantile for its own count. Pooled degrees of freedom would make the interval too
+    narrow whenever a few seeds happen to agree.
+
+    Args:
+        values: Scores, shape (days,) or (seeds, days).
     """
     table = np.atleast_2d(values)
     seeds, days = table.shape
     mean = float(table.mean())
     if days < 2:
         return Estimate(mean, math.nan)
-    from_days = table.mean(axis=0).var(ddof=1) / days
-    from_seeds = 0.0
-    if seeds > 1:
-        residual = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + mean
-        counted_twice = (residual**2).sum() / ((seeds - 1) * (days - 1)) / table.size
-        from_seeds = max(table.mean(axis=1).var(ddof=1) / seeds - counted_twice, 0.0)
-    variance = from_days + from_seeds
-    if variance < 1e-100:
-        return Estimate(mean, 0.0)
-    freedom = variance**2 / (from_days**2 / (days - 1) + from_seeds**2 / max(seeds - 1, 1))
-    return Estimate(mean, float(stdtrit(freedom, _QUANTILE)) * math.sqrt(variance))
+
+    day_means = table.mean(axis=0)
+    from_days = day_means.var(ddof=1) / days
+    if seeds == 1:
+        return Estimate(mean, _margin(from_days, days))
+
+    seed_means = table.mean(axis=1)
+    from_seeds = seed_means.var(ddof=1) / seeds
+    residuals = table - day_means - seed_means[:, None] + mean
+    from_noise = (residuals**2).sum() / ((seeds - 1) * (days - 1)) / table.size
+    # Both parts hold the residual noise. It stays in the one that rests on fewer values.
+    if seeds <= days:
+        from_days = max(from_days - from_noise, 0.0)
+    else:
+        from_seeds = max(from_seeds - from_noise, 0.0)
+    return Estimate(mean, math.hypot(_margin(from_seeds, seeds), _margin(from_days, days)))
+
+
+def _margin(variance: float, count: int) -> float:
+    """Return half of Student's interval, for a mean of `count` values that has this variance."""
+    if variance < _NO_VARIANCE:
+        return 0.0
+    return float(stdtrit(count - 1, _QUANTILE)) * math.sqrt(variance)
 
 
 def share_of_gap(policy: Array, reference: Array, yardstick: Array) -> Estimate | None:

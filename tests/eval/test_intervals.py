@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from eval.reproduce.sweep import variance_shares
@@ -20,6 +22,46 @@ def test_interval_over_seeds_and_days_covers_the_truth(between_seeds):
         rng.normal(0, between_seeds, (1500, 5, 1)) + rng.normal(0, 2, (1500, 1, 50)) + rng.normal(0, 2, (1500, 5, 50))
     )
     assert 0.925 < np.mean([not estimate(trial).clear_of_zero for trial in trials]) < 0.975
+
+
+# The standard deviations of days and of seeds, beside a residual one of 1. Over 20 days, the
+# seeds' part of the mean's variance runs from next to none of it to nearly all.
+VARIANCE_MIXES = [(1.5, 0.0), (0.0, 0.0), (0.0, 0.4), (1.5, 0.6), (5.0, 2.0), (1.5, 3.0)]
+TRIALS = 3000
+
+
+@pytest.mark.parametrize("seeds", [2, 3, 5])
+@pytest.mark.parametrize(("day_sd", "seed_sd"), VARIANCE_MIXES)
+def test_few_seeds_give_intervals_that_cover_and_are_not_needlessly_wide(seeds, day_sd, seed_sd):
+    days = 20
+    rng = np.random.default_rng(0)
+    tables = rng.normal(0, 1, (TRIALS, seeds, days))
+    tables += rng.normal(0, day_sd, (TRIALS, 1, days))
+    tables += rng.normal(0, seed_sd, (TRIALS, seeds, 1))
+    means, margins = np.array([estimate(table) for table in tables]).T
+    assert np.mean(np.abs(means) <= margins) >= 0.94
+
+    # The rival is told the true variance of the days, and has Student's interval for the seeds.
+    from_seeds = stats.t.ppf(0.975, seeds - 1) * stats.sem(tables.mean(axis=2), axis=1)
+    from_days = stats.norm.ppf(0.975) * day_sd / np.sqrt(days)
+    assert margins.mean() < 1.1 * np.hypot(from_seeds, from_days).mean()
+
+
+def test_seeds_that_play_alike_give_the_interval_of_one():
+    scores = np.random.default_rng(0).normal(3, 2, 30)
+    assert estimate(np.tile(scores, (3, 1))) == pytest.approx(estimate(scores))
+
+
+def test_days_that_are_alike_give_students_interval_over_the_seeds():
+    scores = np.array([1.0, 2.0, 4.5])
+    low, high = stats.ttest_1samp(scores, 0).confidence_interval()
+    assert estimate(np.tile(scores, (30, 1)).T).margin == pytest.approx((high - low) / 2)
+
+
+@given(st.integers(2, 6), st.integers(1, 9), st.integers(0, 1000))
+def test_seeds_and_days_may_change_places(seeds, more_days, seed):
+    table = np.random.default_rng(seed).normal(size=(seeds, seeds + more_days))
+    assert estimate(table.T) == pytest.approx(estimate(table))
 
 
 def test_share_of_gap_covers_the_truth():
