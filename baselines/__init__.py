@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from baselines.limits import MIP_POLICIES
 from baselines.records import record_of
 from baselines.report.policies import Clairvoyant, Recourse, robust
 from baselines.simple import RandomPolicy, cyclic, fixed
@@ -19,41 +20,74 @@ __all__ = ["BASELINES", "DEFAULT_TIME_LIMIT", "make_policy", "realtime_bound", "
 __getattr__ = keep_old_paths(__name__)
 
 DISTRIBUTION = "rotation-env"  # another project has a top-level `baselines` too
-DEFAULT_TIME_LIMIT = 10.0
+DEFAULT_TIME_LIMIT = 10.0  # seconds for each solve of `eval.staffing`
 
 
-def _mip(problem: Problem, time_limit: float, *, total: bool) -> Policy:
-    from baselines.mip.policies import Mip, MipTotal  # only these need PuLP
-
-    return (MipTotal if total else Mip)(problem, time_limit)
+class _NotGiven(float):
+    """Marks the default of a `time_limit` argument. Scripts may read that default as a number, so it is one."""
 
 
-# Each takes the problem, the objective and the time limit.
-_FACTORIES: dict[str, Callable[[Problem, str, float], Policy]] = {
+TIME_LIMIT_NOT_GIVEN = _NotGiven(DEFAULT_TIME_LIMIT)
+
+
+def given_time_limit(time_limit: float | None) -> float | None:
+    """The seconds that a caller passed as `time_limit`, or None if the argument was left out."""
+    return None if isinstance(time_limit, _NotGiven) else time_limit
+
+
+def _mip(name: str, problem: Problem, time_limit: float | None, node_limit: int | None) -> Policy:
+    # Only these policies need PuLP.
+    from baselines.mip.limits import Limits, limits_for
+    from baselines.mip.policies import Mip, MipTotal
+    from baselines.mip.rolling import MipRolling
+
+    limits = limits_for(name, problem, Limits(given_time_limit(time_limit), node_limit))
+    if name == "mip-rolling":
+        return MipRolling(problem, limits.seconds, limits.nodes)
+    if name == "mip-total":
+        return MipTotal(problem, limits.seconds, limits.nodes)
+    return Mip(problem, limits.seconds, limits.nodes)
+
+
+# Each takes the problem and the objective.
+_FACTORIES: dict[str, Callable[[Problem, str], Policy]] = {
     "fixed": lambda problem, *_: fixed(problem),
     "cyclic": lambda problem, *_: cyclic(problem),
     "random": lambda problem, *_: RandomPolicy(problem),
     "robust": lambda problem, *_: robust(problem),
     "static": lambda problem, *_: static(problem),
     "recourse": lambda problem, *_: Recourse(problem),
-    "optimal": lambda problem, objective, _: Optimal(problem, objective),
+    "optimal": lambda problem, objective: Optimal(problem, objective),
     "lookahead": lambda problem, *_: Lookahead(problem),
     "recourse@hour-ahead": lambda problem, *_: Recourse(problem, "hour-ahead"),
     "lookahead@hour-ahead": lambda problem, *_: Lookahead(problem, "hour-ahead"),
     "lookahead@independent": lambda problem, *_: Lookahead(problem, informed=False),
     "clairvoyant": lambda problem, *_: Clairvoyant(problem),
     "hindsight": lambda problem, *_: HindsightPolicy(problem),
-    "mip": lambda problem, _, time_limit: _mip(problem, time_limit, total=False),
-    "mip-total": lambda problem, _, time_limit: _mip(problem, time_limit, total=True),
 }
-BASELINES = tuple(_FACTORIES)
+BASELINES = (*_FACTORIES, *MIP_POLICIES)
 
 
 def make_policy(
-    name: str, problem: ProblemSource, *, objective: str = "max", time_limit: float = DEFAULT_TIME_LIMIT
+    name: str,
+    problem: ProblemSource,
+    *,
+    objective: str = "max",
+    time_limit: float | None = TIME_LIMIT_NOT_GIVEN,
+    node_limit: int | None = None,
 ) -> Policy:
     """A baseline. Play it in an env at its `information` level.
 
-    Only `optimal` adapts to `objective`, and only the MIPs have a `time_limit`, in seconds for each solve.
+    A MIP that is made here always solves. Only a comparison plays stored schedules.
+
+    Args:
+        name: One of `BASELINES`.
+        problem: A name, a path or a `Problem`.
+        objective: Only `optimal` adapts to it.
+        time_limit: Seconds for each solve of a MIP. If it is left out, there is no time limit.
+        node_limit: Nodes of the search tree for each solve of a MIP. With neither limit, a default one applies.
     """
-    return _FACTORIES[check_choice("policy", name, BASELINES)](load_problem(problem), objective, time_limit)
+    check_choice("policy", name, BASELINES)
+    if name in MIP_POLICIES:
+        return _mip(name, load_problem(problem), time_limit, node_limit)
+    return _FACTORIES[name](load_problem(problem), objective)

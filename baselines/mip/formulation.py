@@ -9,19 +9,18 @@ i is a worker, j a task and k an hour. Three tightenings leave every optimum as 
 
 import time
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pulp
 
 from baselines.mip.highs import run_highs
-from baselines.mip.solution import INFEASIBLE, OPTIMAL, SLACK, TIME_LIMIT, KnownDay, Score, Solution
+from baselines.mip.limits import MAX_TIME_LIMIT as MAX_TIME_LIMIT
+from baselines.mip.solution import INFEASIBLE, NODE_LIMIT, OPTIMAL, SLACK, TIME_LIMIT, KnownDay, Score, Solution
 from rotation_env import lost_days
 from rotation_env.ergonomics.injury import CLIFF_END, CLIFF_START
 from rotation_env.support import Array
-from rotation_env.support.errors import check_number
-
-MAX_TIME_LIMIT = 1e7
 
 
 class Formulation:
@@ -42,6 +41,8 @@ class Formulation:
             pulp.lpSum(float(day.jsi[k, i, j]) * self.x[i, j, k] for j in self._tasks_of[i] for k in self.hours)
             for i in self.workers
         ]
+        if day.carried is not None:
+            self.jsi = [self.jsi[i] + float(day.carried[i]) for i in self.workers]
 
     def variable(self, name: str, value_under: Callable[[Score], Any], *, binary: bool = False) -> Any:
         """A variable that is not negative. `value_under` gives its value under a scored schedule."""
@@ -78,7 +79,10 @@ class Formulation:
 
     def injury_loss(self, i: int) -> Any:
         """Worker i's lost days: weights w on the curve's break points, of which binaries ww pick a piece."""
-        top = float(min(self._cap, self.day.jsi[:, i].max(axis=1).sum())) + SLACK
+        highest = self.day.jsi[:, i].max(axis=1).sum()
+        if self.day.carried is not None:
+            highest += self.day.carried[i]
+        top = float(min(self._cap, highest)) + SLACK
         points = [point for point in (0.0, CLIFF_START, CLIFF_END) if point < top - 2 * SLACK] or [0.0]
         points.append(top)
         corners, pieces = np.eye(len(points)), range(len(points) - 1)
@@ -99,25 +103,43 @@ class Formulation:
             self.require(share <= pulp.lpSum(ww[max(o - 1, 0) : o + 1]))
         return pulp.lpSum(lost_days(point) * share for point, share in zip(points, w, strict=True))
 
-    def minimise(self, objective: Any, figure: str, floor: float, start: Array | None, time_limit: float) -> Solution:
-        """Solve, and rescore. `figure` names the objective in a `Score`, and `floor` is a known bound."""
+    def minimise(
+        self,
+        objective: Any,
+        figure: str | Callable[[Score], float],
+        floor: float,
+        start: Array | None,
+        time_limit: float | None,
+        node_limit: int | None = None,
+    ) -> Solution:
+        """Solve, and rescore.
+
+        Args:
+            objective: An expression in the model's variables, with no constant.
+            figure: The objective's name in a `Score`, or a function that computes it from one.
+            floor: A lower bound that is known beforehand.
+            start: A schedule [hour, task] to start from.
+            time_limit: In seconds, or None.
+            node_limit: In nodes of the search tree, or None.
+        """
+        value_of = attrgetter(figure) if isinstance(figure, str) else figure
         self.program.setObjective(pulp.lpSum([objective]))
         started_from = self._admitted(start)
         values = {name: float(value(started_from)) for name, value in self._value_under.items()} if started_from else {}
-        run = run_highs(self.program, check_number("the time limit", time_limit, 0, MAX_TIME_LIMIT), values)
+        run = run_highs(self.program, time_limit, values, node_limit)
+        unproven = NODE_LIMIT if run.status == NODE_LIMIT or time_limit is None else TIME_LIMIT
 
         found = self._admitted(self._schedule(run.values)) if run.values else None
         scores = [score for score in (found, started_from) if score is not None]
         seconds, bound = time.perf_counter() - self._started, max(run.bound, floor)
         if not scores:
-            impossible = run.status == INFEASIBLE
-            return Solution(
-                INFEASIBLE if impossible else TIME_LIMIT, None, None, None if impossible else bound, seconds
-            )
-        best = min(scores, key=lambda score: getattr(score, figure))
-        value = getattr(best, figure)
+            if run.status == INFEASIBLE:
+                return Solution(INFEASIBLE, None, None, None, seconds)
+            return Solution(unproven, None, None, bound, seconds)
+        best = min(scores, key=value_of)
+        value = value_of(best)
         proven = run.status == OPTIMAL and value <= bound + 1e-5 * max(value, 1.0)
-        return Solution(OPTIMAL if proven else TIME_LIMIT, best, value, min(bound, value), seconds)
+        return Solution(OPTIMAL if proven else unproven, best, value, min(bound, value), seconds)
 
     def _assignment_variable(self, i: int, j: int, k: int) -> Any:
         return self.variable(f"x_{i}_{j}_{k}", lambda score: score.schedule[k, j] == i, binary=True)

@@ -1,8 +1,11 @@
 """Models I to IV. docs/model.md lists the misprints that are corrected here.
 
 Each takes a time limit in seconds and, optionally, a schedule to start from. A start that breaks the
-model's cap or budget is ignored; otherwise the result is never worse than it.
+model's cap or budget is ignored; otherwise the result is never worse than it. Models I and II also take a limit
+on the nodes of the search tree. Either of their limits may be None.
 """
+
+from typing import Any
 
 import numpy as np
 import pulp
@@ -14,24 +17,43 @@ from rotation_env.support import Array
 from rotation_env.support.errors import check_number
 from rotation_env.workplace.pricing import price_workers
 
+_PRICING_ROUNDS = 20
 
-def model_i(day: KnownDay, time_limit: float, start: Array | None = None) -> Solution:
+
+def model_i(
+    day: KnownDay, time_limit: float | None, start: Array | None = None, node_limit: int | None = None
+) -> Solution:
     """The least maximum JSI."""
+    model, max_jsi = build_model_i(day)
+    _, priced_bound = price_day(day)
+    return model.minimise(max_jsi, "max_jsi", priced_bound, start, time_limit, node_limit)
+
+
+def build_model_i(day: KnownDay) -> tuple[Formulation, Any]:
+    """Model I's constraints, and its variable for the maximum JSI."""
     model = Formulation("model_I", day)
     max_jsi = model.variable("max_jsi", lambda score: score.max_jsi)
     model.cover_tasks(y=[1] * len(model.workers))
     for i in model.workers:
         model.require(max_jsi >= model.jsi[i])
-    _, priced_bound = price_workers(day.jsi, day.qualified, np.zeros(len(model.workers)), 20)
-    return model.minimise(max_jsi, "max_jsi", priced_bound, start, time_limit)
+    return model, max_jsi
 
 
-def model_ii(day: KnownDay, cap: float, time_limit: float, start: Array | None = None) -> Solution:
+def price_day(day: KnownDay) -> tuple[Array, float]:
+    """Lagrange multipliers [worker] for Model I, which sum to 1, and their lower bound on the maximum JSI."""
+    carried = np.zeros(len(day.qualified)) if day.carried is None else day.carried
+    return price_workers(day.jsi, day.qualified, carried, _PRICING_ROUNDS)
+
+
+def model_ii(
+    day: KnownDay, cap: float, time_limit: float | None, start: Array | None = None, node_limit: int | None = None
+) -> Solution:
     """The least total lost days, with everyone's JSI at or under `cap`, which may be infinite."""
     model = Formulation("model_II", day, cap=check_number("the cap", cap, 0, np.inf))
     model.cover_tasks(y=[1] * len(model.workers))
     total = pulp.lpSum(model.injury_loss(i) for i in model.workers)
-    return model.minimise(total, "total_lost_days_all", IDLE_LOST_DAYS * len(model.workers), start, time_limit)
+    floor = IDLE_LOST_DAYS * len(model.workers)
+    return model.minimise(total, "total_lost_days_all", floor, start, time_limit, node_limit)
 
 
 def model_iii(day: KnownDay, time_limit: float, start: Array | None = None) -> Solution:

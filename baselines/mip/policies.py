@@ -1,7 +1,8 @@
 """`mip` and `mip-total`: the models as policies for a known day."""
 
+from baselines.mip.limits import Limits, is_provable, without_last_bits
 from baselines.mip.models import model_i, model_ii
-from baselines.mip.solution import OPTIMAL, TIME_LIMIT, KnownDay, Solution
+from baselines.mip.solution import KnownDay, Solution, overall_status
 from baselines.report.policies import Clairvoyant
 from rotation_env import Problem
 from rotation_env.policy import Proof
@@ -9,28 +10,40 @@ from rotation_env.support import Array
 
 
 class Mip(Clairvoyant):
-    """Model I, started from the report's heuristic. Its bound is on the maximum JSI."""
+    """Model I, started from the report's heuristic. Its bound is on the maximum JSI.
 
-    def __init__(self, problem: Problem, time_limit: float) -> None:
+    Args:
+        time_limit: Seconds for each solve, or None for no such limit.
+        node_limit: Nodes of the search tree for each solve, or None for no such limit.
+
+    Attributes:
+        solves: The outcome of each solve of the last day.
+    """
+
+    def __init__(self, problem: Problem, time_limit: float | None, node_limit: int | None = None) -> None:
         super().__init__(problem)
-        self.time_limit = time_limit
+        self.time_limit, self.node_limit = Limits(time_limit, node_limit).checked()
+        self.solves: list[Solution] = []
 
     def plan(self, jsi: Array) -> Array:
         """The best schedule [hour, task] found for jsi[hour, worker, task]."""
-        self._stages = self.solve(KnownDay.of(self.problem, jsi, self.present), start=super().plan(jsi))
-        assert self._stages[-1].score is not None  # a solve is never worse than its start
-        return self._stages[-1].score.schedule
+        start = super().plan(jsi)
+        if self.time_limit is None and not is_provable(self.problem):
+            jsi = without_last_bits(jsi)
+        self.solves = self.solve(KnownDay.of(self.problem, jsi, self.present), start)
+        best = self.solves[-1].score
+        assert best is not None  # a solve is never worse than its start
+        return best.schedule
 
     def solve(self, day: KnownDay, start: Array) -> list[Solution]:
         """Model I, as the only stage."""
-        return [model_i(day, self.time_limit, start)]
+        return [model_i(day, self.time_limit, start, self.node_limit)]
 
     def proof(self) -> Proof:
         """What the last day's solves showed."""
-        last = self._stages[-1]
+        last = self.solves[-1]
         assert last.bound is not None and last.gap is not None
-        proven = all(stage.status == OPTIMAL for stage in self._stages)
-        return Proof(OPTIMAL if proven else TIME_LIMIT, last.bound, last.gap)
+        return Proof(overall_status(self.solves), last.bound, last.gap)
 
 
 class MipTotal(Mip):
@@ -39,5 +52,9 @@ class MipTotal(Mip):
     def solve(self, day: KnownDay, start: Array) -> list[Solution]:
         """Both stages."""
         (first,) = super().solve(day, start)
+        return [first, self.second_stage(day, first)]
+
+    def second_stage(self, day: KnownDay, first: Solution) -> Solution:
+        """Model II, from the schedule of Model I's solution `first` and under its maximum JSI."""
         assert first.score is not None
-        return [first, model_ii(day, first.score.max_jsi, self.time_limit, first.score.schedule)]
+        return model_ii(day, first.score.max_jsi, self.time_limit, first.score.schedule, self.node_limit)

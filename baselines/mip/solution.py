@@ -9,7 +9,10 @@ from rotation_env import Problem, lost_days, schedule_jsi
 from rotation_env.ergonomics.injury import CLIFF_START, LOW_PIECE
 from rotation_env.support import Array
 
-OPTIMAL, TIME_LIMIT, INFEASIBLE = "optimal", "time-limit", "infeasible"
+OPTIMAL = "optimal"
+TIME_LIMIT = "time-limit"
+NODE_LIMIT = "node-limit"
+INFEASIBLE = "infeasible"
 SLACK = 1e-7  # a schedule exactly at a limit is within it, whatever the rounding
 IDLE_LOST_DAYS = LOW_PIECE[0]
 
@@ -21,6 +24,7 @@ class KnownDay(NamedTuple):
     qualified: Array  # [worker, task]
     costs: Array  # [worker]
     present: Array | None = None  # [hour, worker]; by default everyone always is
+    carried: Array | None = None  # [worker]: the JSI from before these hours; by default there is none
 
     @classmethod
     def of(cls, problem: Problem, jsi: Array, present: Array | None = None) -> "KnownDay":
@@ -44,6 +48,8 @@ class Score:
     def of(cls, schedule: Array, day: KnownDay) -> "Score":
         """Score schedule[hour, task]."""
         jsi = schedule_jsi(schedule, day.jsi, day.qualified, day.present)
+        if day.carried is not None:
+            jsi = jsi + day.carried
         hired, days = np.unique(schedule), lost_days(jsi)
         figures = day.costs[hired].sum(), jsi.max(), days[hired].sum(), days.sum()
         return cls(np.array(schedule), jsi, hired, *map(float, figures))
@@ -59,7 +65,7 @@ class Solution:
     """The outcome of one solve.
 
     Attributes:
-        status: `optimal`, `time-limit` or `infeasible`. Only a finished proof is `optimal` or `infeasible`.
+        status: `optimal` or `infeasible` after a finished proof, and otherwise `time-limit` or `node-limit`.
         score: the best schedule found, if any was.
         value: its objective.
         bound: no schedule has a lower objective. None if there is no schedule at all.
@@ -77,3 +83,13 @@ class Solution:
         if self.value is None or self.bound is None:
             return None
         return (self.value - self.bound) / self.value if self.value else 0.0
+
+
+def overall_status(solves: list[Solution]) -> str:
+    """`optimal` if every solve is. If the clock stopped any, `time-limit`: the result then depends on the machine."""
+    statuses = {solve.status for solve in solves}
+    if TIME_LIMIT in statuses:
+        return TIME_LIMIT
+    if NODE_LIMIT in statuses:
+        return NODE_LIMIT
+    return OPTIMAL

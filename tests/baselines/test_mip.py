@@ -5,14 +5,29 @@ from dataclasses import replace
 import highspy
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 from baselines import make_policy, solve_hindsight
 from baselines.mip import KnownDay, model_i, model_ii, model_iii, model_iv
 from baselines.mip.highs import run_highs
+from baselines.mip.limits import Limits
 from baselines.mip.models import worst_tie
+from baselines.mip.rolling import TIE_BREAK, MipRolling, plan_hours_left
 from baselines.mip.staffing import plan_staffing
-from rotation_env import STAFFING_PROBLEMS, JobRotationEnv, Worker, generate_problem, load_problem, lost_days
-from tests.helpers import all_days, play
+from rotation_env import (
+    STAFFING_PROBLEMS,
+    Forecaster,
+    InputError,
+    JobRotationEnv,
+    ObservationLayout,
+    Scenarios,
+    Worker,
+    generate_problem,
+    load_problem,
+    lost_days,
+    play_day,
+)
+from tests.helpers import DISRUPTIONS, all_assignments, all_days, play, tiny_problems
 
 
 def tiny_day(seed, best):
@@ -162,3 +177,105 @@ def test_solves_take_turns_with_a_users_own_on_other_threads():
 
     day = KnownDay(np.full((2, 2, 1), 0.5), np.ones((2, 1), bool), np.zeros(2))
     assert [users_solve(), model_i(day, 10).value, users_solve()] == [2, 0.5, 2]
+
+
+def test_a_node_limit_stops_a_solve_at_the_same_schedule_each_time():
+    problem = generate_problem(4, 4, hours=6, seed=0)
+    first, second = (play(make_policy("mip", problem, node_limit=1), problem, 1)[0] for _ in range(2))
+    assert first.proof.status == "node-limit"
+    assert first.proof.bound <= solve_hindsight(problem.scenarios(1, "fresh").jsi[0]).value <= first.jsi.max() + 1e-6
+    assert (first.schedule.tolist(), first.proof) == (second.schedule.tolist(), second.proof)
+
+
+@pytest.mark.parametrize("name", ["mip", "mip-total", "mip-rolling"])
+def test_the_default_is_a_node_limit_and_a_limit_that_is_given_replaces_it(name):
+    def limits(**given):
+        policy = make_policy(name, "lifting-6", **given)
+        return policy.time_limit, policy.node_limit
+
+    seconds, nodes = limits()
+    assert seconds is None and nodes >= 1
+    assert limits(time_limit=10.0) == (10, None)
+    assert limits(node_limit=7) == (None, 7)
+    assert limits(time_limit=2, node_limit=7) == (2, 7)
+    with pytest.raises(InputError, match="the node limit must be a whole number"):
+        limits(node_limit=0)
+
+
+def test_highs_gets_its_columns_by_name_under_either_pulp(monkeypatch):
+    programs = []
+
+    def run_and_keep(program, *rest):
+        programs.append(program)
+        return run_highs(program, *rest)
+
+    monkeypatch.setattr("baselines.mip.formulation.run_highs", run_and_keep)
+    model_i(tiny_day(0, 1.3), None, node_limit=10)
+    costs = list(programs[0].solverModel.getLp().col_cost_)
+    assert costs.index(1) == 0  # max_jsi is made last, and its name comes first
+
+
+def best_maximum_after(first_hour, jsi, qualified, carried):
+    """By brute force: the least maximum JSI of the schedules that begin with this assignment."""
+    after = carried.copy()
+    for task, worker in enumerate(first_hour):
+        after[worker] += jsi[0, worker, task]
+    return (after + all_days(jsi[1:], qualified)[0]).max(axis=1).min()
+
+
+@settings(max_examples=12, deadline=None)
+@given(tiny_problems() | tiny_problems(**DISRUPTIONS | {"absence": 0.3}))
+def test_each_hour_of_mip_rolling_begins_a_best_plan_for_the_forecast(problem):
+    policy = MipRolling(problem, None, 10_000, tie_break=0)
+    env = JobRotationEnv(problem, days="fresh")
+    layout = ObservationLayout.of(problem, "realtime")
+    observation, _ = env.reset(options={"scenario": 0})
+    for _ in range(problem.hours):
+        seen = layout.split(observation)
+        mean = Forecaster(problem)(observation).mean
+        allowed = problem.qualified if seen.present is None else problem.qualified & seen.present[:, None]
+        best = (seen.jsi + all_days(mean, allowed)[0]).max(axis=1).min()
+
+        assignment = policy(observation)
+        assert tuple(assignment) in all_assignments(allowed)
+        assert best_maximum_after(assignment, mean, allowed, seen.jsi) == pytest.approx(best, abs=1e-5)
+        observation = env.step(assignment)[0]
+    assert policy.proof().status == "optimal"
+    assert tuple(policy(observation)) in all_assignments(problem.qualified)
+
+
+def test_the_tie_break_lightens_the_first_hour_among_equal_plans():
+    # Worker 0 is so far ahead that every plan which lets them rest is optimal. The others share two tasks.
+    jsi = np.array([[[0.2, 0.2], [0.1, 0.3], [0.3, 0.1]]])
+    day = KnownDay(jsi, np.ones((3, 2), bool), np.zeros(3), carried=np.array([1.0, 0.0, 0.0]))
+    solution = plan_hours_left(day, np.array([[2, 1]]), Limits(nodes=100), TIE_BREAK)
+    assert solution.score.schedule.tolist() == [[1, 2]]
+    assert solution.score.jsi == pytest.approx([1.0, 0.1, 0.1])
+
+
+def test_mip_rolling_starts_each_solve_from_its_last_plan(monkeypatch):
+    starts = []
+
+    def plan_and_keep(day, start, *rest):
+        starts.append(start.tolist())
+        return plan_hours_left(day, start, *rest)
+
+    monkeypatch.setattr("baselines.mip.rolling.plan_hours_left", plan_and_keep)
+    problem = generate_problem(4, 3, hours=3, seed=1)
+    policy = make_policy("mip-rolling", problem)
+    play(policy, problem, 1)
+    assert starts[1:] == [solve.score.schedule[1:].tolist() for solve in policy.solves[:-1]]
+    assert len(starts) == 3
+
+
+def test_mip_rolling_sees_no_hour_before_it_is_worked_and_no_earlier_day():
+    problem = generate_problem(4, 4, hours=3, seed=0, variability=0.6)
+    days = problem.scenarios(4, "fresh").demands.copy()
+    days[:, 0] = days[0, 0]  # so the days differ from the second hour on, which is revealed before the third
+    env = JobRotationEnv(problem, days=Scenarios(problem, days))
+
+    policy = make_policy("mip-rolling", problem)
+    schedules = np.array([play_day(env, policy, scenario).schedule for scenario in range(4)])
+    assert (schedules[:, :2] == schedules[0, :2]).all()
+    assert (schedules[:, 2] != schedules[0, 2]).any()
+    assert np.array_equal(play_day(env, make_policy("mip-rolling", problem), 3).schedule, schedules[3])

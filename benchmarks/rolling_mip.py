@@ -1,0 +1,68 @@
+"""Choose the node limit and the tie-break of `mip-rolling`, on validation days of `lifting-9`.
+
+Each setting takes about five seconds a day. Finished days are kept in `results-benchmarks`, so it can be stopped and
+started again.
+"""
+
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+
+from baselines import make_policy
+from baselines.mip.rolling import MipRolling
+from eval.presenting.tables import Table
+from eval.statistics.intervals import estimate
+from eval.statistics.sharp import sharpen
+from rotation_env import JobRotationEnv, Policy, load_problem, play_day
+from rotation_env.support import Array, cli
+from rotation_env.support.files import write_json
+
+PROBLEM = load_problem("lifting-9")
+FOLDER = Path("results-benchmarks", "rolling-mip")
+DAYS = 30
+SETTINGS = ["1:0", "1:0.01", "1:0.3", "30:0.01"]
+
+
+def play(policy: Policy, name: str, days: int) -> tuple[Array, Array]:
+    """Luck-free lost days [day], and seconds of processor time [day]."""
+    path = FOLDER / f"{name}.json"
+    played = json.loads(path.read_text("utf-8")) if path.exists() else []
+    env = JobRotationEnv(PROBLEM, days="validation")
+    for scenario in range(len(played), days):
+        started = time.process_time()
+        day = play_day(env, policy, scenario)
+        played.append({"schedule": day.schedule.tolist(), "seconds": time.process_time() - started})
+        write_json(path, played)
+
+    schedules = np.array([day["schedule"] for day in played[:days]])
+    seconds = np.array([day["seconds"] for day in played[:days]])
+    adjusted = sharpen(PROBLEM, "validation", 0, schedules, "realtime", "max").adjusted
+    assert adjusted is not None
+    return adjusted, seconds
+
+
+def main(arguments: list[str]) -> int:
+    parser = cli.Parser("benchmarks.rolling_mip", __doc__)
+    parser.add_argument("--settings", nargs="+", default=SETTINGS, metavar="NODES:TIE_BREAK")
+    parser.add_argument("--scenarios", type=int, default=DAYS, metavar="N")
+    options = parser.parse_args(arguments)
+    FOLDER.mkdir(parents=True, exist_ok=True)
+
+    table = Table(
+        f"mip-rolling's luck-free lost days on lifting-9, on {options.scenarios} validation days",
+        {"nodes": "d", "tie-break": "g", "mean": ".2f", "vs recourse": "+.2f", "seconds a day": ".1f"},
+    )
+    recourse, _ = play(make_policy("recourse", PROBLEM), "recourse", options.scenarios)
+    for setting in options.settings:
+        nodes, _, tie_break = setting.partition(":")
+        policy = MipRolling(PROBLEM, None, int(nodes), float(tie_break))
+        scores, seconds = play(policy, f"nodes-{nodes}-tie-break-{tie_break}", options.scenarios)
+        table.rows.append([int(nodes), float(tie_break), estimate(scores), estimate(scores - recourse), seconds.mean()])
+    print(table.markdown())
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run(main)
