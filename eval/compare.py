@@ -14,7 +14,7 @@ from rotation_env.support import cli
 def main(arguments: list[str]) -> int:
     """Run the command, and return its exit status."""
     check_is_ours("baselines")
-    from baselines import BASELINES, DEFAULT_TIME_LIMIT
+    from baselines import BASELINES
     from eval.comparison import Comparison
     from eval.presenting.screen import screen_text
     from eval.presenting.summary import summary_text
@@ -30,15 +30,19 @@ def main(arguments: list[str]) -> int:
         nargs="+",
         metavar="NAME",
         help=f"{', '.join([*BASELINES, *LEARNED])}; a folder from agents.train; module:name; sb3:PATH; or LABEL=A,B,C "
-        "for training seeds of one agent (default: all but static, the MIPs and the @ variants)",
+        "for training seeds of one agent (default: all but static and the @ variants)",
     )
     parser.add_argument("--scenarios", type=int, metavar="N", help="default: 100, or all recorded days")
     parser.add_argument(
         "--days", default="protocol", help=f"{', '.join(DAY_STREAMS[:3])}, or a CSV or .xlsx file of days"
     )
     parser.add_argument("--objective", choices=OBJECTIVES, default="max", help="the lost days that are compared")
+    parser.add_argument("--solve-mips", action="store_true", help="solve the MIPs even where schedules are stored")
     parser.add_argument(
-        "--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS", help="for each MIP solve"
+        "--node-limit", type=int, metavar="N", help="for each MIP solve (default: by the policy and the problem's size)"
+    )
+    parser.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="for each MIP solve, in place of the default node limit"
     )
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="default: results, or results-2 if that holds a run on other days"
@@ -63,6 +67,8 @@ def main(arguments: list[str]) -> int:
         days=options.days,
         objective=options.objective,
         time_limit=options.time_limit,
+        node_limit=options.node_limit,
+        solve_mips=options.solve_mips,
     )
     folder = options.out or comparison.default_folder()
     command = parser.command_line(arguments)

@@ -1,6 +1,7 @@
 """A whole comparison: from names to stored rows, and on to the tables, the figure and the page."""
 
 import os
+import shlex
 import sys
 import warnings
 from collections import defaultdict
@@ -12,11 +13,13 @@ from typing import Any
 
 from tqdm import tqdm
 
-from baselines import DEFAULT_TIME_LIMIT
+from baselines import TIME_LIMIT_NOT_GIVEN, given_time_limit
+from baselines.mip.limits import MAX_TIME_LIMIT, Limits
 from eval.running.entrants import Entrant, Learned, Saved
-from eval.running.growing import TIMED_POLICIES, all_held
+from eval.running.growing import all_held
 from eval.running.jobs import Job, split_scenarios
-from eval.running.names import DEFAULT_POLICIES, resolve
+from eval.running.mips import MipRequest, is_mip, roughly
+from eval.running.names import DEFAULT_POLICIES, ByDefault, resolve
 from eval.running.packages import versions
 from eval.running.processes import MAX_PROCESSES, Finished, runner_for
 from eval.running.queue import JobQueue
@@ -35,7 +38,7 @@ from rotation_env.support.waiting import waiting
 
 PROTOCOL_SCENARIOS = 100
 MAX_SCENARIOS = 1_000_000
-_FORECASTERS = ("robust", "static", "recourse", "optimal", "lookahead")
+_FORECASTERS = ("robust", "static", "recourse", "optimal", "lookahead", "mip-rolling")
 
 
 class Comparison:
@@ -46,6 +49,9 @@ class Comparison:
         policies: as on the command line.
         scenarios: by default 100, or all recorded days.
         days: one of `DAY_STREAMS`, or recorded days, as the path of a CSV or .xlsx file or a `Scenarios`.
+        time_limit: seconds for each solve of a MIP. If it is left out, there is no time limit.
+        node_limit: nodes of the search tree for each solve of a MIP. With neither limit, a default one applies.
+        solve_mips: solve the MIPs even where their schedules are stored. Limits other than the default do so too.
     """
 
     def __init__(
@@ -56,18 +62,30 @@ class Comparison:
         scenarios: int | None = None,
         days: str | os.PathLike[str] | Scenarios = "protocol",
         objective: str = "max",
-        time_limit: float = DEFAULT_TIME_LIMIT,
+        time_limit: float | None = TIME_LIMIT_NOT_GIVEN,
+        node_limit: int | None = None,
+        solve_mips: bool = False,
     ) -> None:
         self._objective = check_choice("objective", objective, OBJECTIVES)
-        self._time_limit = check_number("the time limit", time_limit, 1e-9, 1e7)
-        self._problems = _load_distinct([problems] if isinstance(problems, str | os.PathLike | Problem) else problems)
+        seconds = given_time_limit(time_limit)
+        if seconds is not None:
+            seconds = check_number("the time limit", seconds, 1e-9, MAX_TIME_LIMIT)
+        self._time_limit = seconds or TIME_LIMIT_NOT_GIVEN
+        sources = [problems] if isinstance(problems, str | os.PathLike | Problem) else problems
+        self._problems, self._typed_problems = _load_distinct(sources)
+        self._typed_days = "DAYS.csv" if isinstance(days, Scenarios) else str(days)
         self._recorded, doubts = _load_recorded(self._problems, days)
         self._days = f"Scenarios({days.source})" if isinstance(days, Scenarios) else Path(days).name
         held = min(map(len, self._recorded.values()), default=None)
         wanted = (held or PROTOCOL_SCENARIOS) if scenarios is None else scenarios
         self._scenarios = check_whole("the number of scenarios", wanted, 1, held or MAX_SCENARIOS)
-        self._entrants = resolve([policies] if isinstance(policies, str) else policies)
+        stream = None if self._recorded else self._days
+        self._mips = MipRequest(Limits(seconds, node_limit), solve_mips, stream, self._scenarios, self._objective)
+        names = [policies] if isinstance(policies, str) else list(policies)
+        self._entrants = resolve(names)
         self._pairs, self._notes = _pair_up(self._problems, self._entrants)
+        for entrant in list(filter(is_mip, self._entrants)):
+            self._settle_mip(entrant, by_default=_is_only_by_default(entrant.name, names))
         self._notes += doubts + _distribution_notes(self._entrants) if self._recorded else []
 
     def run(
@@ -98,6 +116,7 @@ class Comparison:
             for flag in store.results.flags:
                 tqdm.write(f"rotation-env: {flag}.", file=sys.stderr)
             store.results.notes, store.results.kept = self._notes, store.results.rows
+            self._announce_solves(store.results)
             failed: set[tuple[str, str]] = set()
             queue = JobQueue({problem.name: self._jobs(problem, store.results, failed) for problem in self._problems})
             self._collect(run_jobs(queue), store, failed)
@@ -115,14 +134,70 @@ class Comparison:
         folders = (Path("results" if number == 1 else f"results-{number}") for number in count(1))
         return next(folder for folder in folders if not difference(folder, self._description()))
 
+    def _settle_mip(self, entrant: Entrant, by_default: bool) -> None:
+        """Check a MIP's stored schedules. Unless the user asked for it, let it sit out what would have to be solved."""
+        name = entrant.name
+        problems = [problem for problem, each in self._pairs if each is entrant]
+        to_solve = [problem for problem in problems if self._mips.days_not_stored(name, problem)]
+        skipped = [problem for problem in to_solve if not self._mips.asks_to_solve(name, problem)]
+        if not by_default or not skipped:
+            return
+
+        self._pairs = [
+            (problem, each) for problem, each in self._pairs if each is not entrant or problem not in skipped
+        ]
+        if skipped == problems:
+            self._entrants.remove(entrant)  # so the folder keeps any rows of it that were solved with other limits
+        seconds = sum(
+            self._mips.days_not_stored(name, each) * self._mips.seconds_per_day(name, each) for each in skipped
+        )
+        where = "every problem" if skipped == self._problems else listed([problem.name for problem in skipped])
+        self._notes.append(
+            f"{name} sits out {where}: not all its schedules are stored. "
+            f"`{self._command_for(name, skipped)}` solves them, in {roughly(seconds)}"
+        )
+
+    def _command_for(self, policy: str, problems: list[Problem]) -> str:
+        """The command that plays one policy on these problems, with this comparison's days and objective."""
+        arguments = ["--policies", policy]
+        typed = [self._typed_problems[problem.name] for problem in problems]
+        if typed != list(LIFTING_PROBLEMS):
+            arguments += ["--problems", *typed]
+        if self._typed_days != "protocol":
+            arguments += ["--days", self._typed_days]
+        if self._scenarios != PROTOCOL_SCENARIOS or self._recorded:
+            arguments += ["--scenarios", str(self._scenarios)]
+        if self._objective != "max":
+            arguments += ["--objective", self._objective]
+        return f"python -m eval.compare {shlex.join(arguments)}"
+
+    def _announce_solves(self, results: Results) -> None:
+        """Say how long the MIPs will take over the days that are neither stored nor in the folder."""
+        days = 0
+        seconds = 0.0
+        for problem, entrant in self._pairs:
+            if not is_mip(entrant):
+                continue
+            stored = self._mips.stored(entrant.name, problem)
+            missing = _missing(results, problem, entrant, range(self._scenarios))
+            to_solve = sum(scenario not in stored for scenario in missing)
+            days += to_solve
+            seconds += to_solve * self._mips.seconds_per_day(entrant.name, problem)
+        if days:
+            counted = "1 day" if days == 1 else f"{days:,} days"
+            tqdm.write(f"rotation-env: the MIPs have {counted} to solve: {roughly(seconds)}.", file=sys.stderr)
+
     def _description(self) -> dict[str, Any]:
+        limits = self._mips.given if any(map(is_mip, self._entrants)) else Limits()
         return {
             "problems": {p.name: {"digest": p.digest, "shape": list(p.shape)} for p in self._problems},
             "policies": {e.name: {"agent": e.agent, "fingerprint": e.fingerprint} for e in self._entrants},
             "scenarios": self._scenarios,
             "days": {"name": self._days, "recorded": {name: days.digest for name, days in self._recorded.items()}},
             "objective": self._objective,
-            "time_limit": self._time_limit if any(e.name in TIMED_POLICIES for e in self._entrants) else None,
+            "time_limit": limits.seconds,
+            "node_limit": limits.nodes,
+            "solve_mips": bool(self._mips.solve),
         }
 
     def _training_seeds(self) -> dict[str, dict[str, int]]:
@@ -136,14 +211,21 @@ class Comparison:
         ends = all_held(results.run)["ends"]
         for entrant in (entrant for own, entrant in self._pairs if own.name == problem.name):
             pair = problem.name, entrant.name
-            for scenarios in split_scenarios(self._scenarios, entrant.name, entrant.batched, ends):
-                missing = [each for each in scenarios if not results.has(*pair, slice(each, each + 1))]
+            for player, scenarios in self._split(problem, entrant, ends):
+                missing = _missing(results, problem, entrant, scenarios)
                 if missing and pair not in failed:
                     # A user's policy may carry a state through its job, and a batch shares its seed.
                     whole = entrant.batched or not entrant.is_ours
                     needed = scenarios if whole else range(missing[0], missing[-1] + 1)
                     recorded = self._recorded[problem.name].part(needed) if self._recorded else None
-                    yield Job(problem, entrant, needed, self._days, recorded, self._objective, self._time_limit)
+                    yield Job(problem, player, needed, self._days, recorded, self._objective, self._time_limit)
+
+    def _split(self, problem: Problem, entrant: Entrant, ends: list[int]) -> Iterator[tuple[Entrant, range]]:
+        """The scenarios of each job, and the form of the entrant that plays them."""
+        parts = split_scenarios(self._scenarios, entrant.name, entrant.batched, ends)
+        if is_mip(entrant):
+            return self._mips.players(entrant, problem, parts)
+        return ((entrant, part) for part in parts)
 
     def _collect(self, finished: Finished, store: Store, failed: set[tuple[str, str]]) -> None:
         done, silence = store.results.kept, Silence()
@@ -179,12 +261,25 @@ class Comparison:
         return problem.scenarios(1, self._days, first=scenario)
 
 
-def _load_distinct(sources: Sequence[ProblemSource]) -> list[Problem]:
+def _missing(results: Results, problem: Problem, entrant: Entrant, scenarios: range) -> list[int]:
+    return [each for each in scenarios if not results.has(problem.name, entrant.name, slice(each, each + 1))]
+
+
+def _is_only_by_default(name: str, policies: Sequence[object]) -> bool:
+    mentions = [policy for policy in policies if policy == name]
+    return bool(mentions) and all(isinstance(policy, ByDefault) for policy in mentions)
+
+
+def _load_distinct(sources: Sequence[ProblemSource]) -> tuple[list[Problem], dict[str, str]]:
+    """The problems, and for each one's name what stands for it on a command line."""
     problems: dict[str, Problem] = {}
-    for problem in map(load_problem, sources):
+    typed = {}
+    for source in sources:
+        problem = load_problem(source)
+        typed[problem.name] = "PROBLEM.toml" if isinstance(source, Problem) else str(source)
         if problems.setdefault(problem.name, problem) != problem:
             raise InputError(f"two different problems have the name {problem.name!r}; rename one")
-    return list(problems.values())
+    return list(problems.values()), typed
 
 
 def _distribution_notes(entrants: list[Entrant]) -> list[str]:

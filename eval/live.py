@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from eval.comparison import Comparison
-from eval.presenting.summary import problem_table
+from eval.presenting.summary import problem_table, stored_schedules_note
 from eval.presenting.tables import Table
 from eval.running.entrants import Entrant, as_policy, is_model
 from rotation_env import InputError, Policy, Problem, load_problem
@@ -52,7 +52,7 @@ def evaluate(
             training seeds of one agent.
         information, actions, wrap, batched, forecast: as for `declare`; they override what the policy declares.
         out: a folder for the rows and the report. By default nothing is kept.
-        comparison: `scenarios`, `days`, `objective` and `time_limit`, as for `Comparison`.
+        comparison: `scenarios`, `days`, `objective`, and the MIPs' options, as for `Comparison`.
 
     Raises:
         RuntimeError: if a policy raises, with its traceback and scenario.
@@ -77,5 +77,6 @@ def evaluate(
     if results.failures:
         raise RuntimeError("\n".join(results.failures))
     table = problem_table(results, loaded.name)
-    table.note = " ".join(f"Note: {note}." for note in results.notes)
+    notes = [f"Note: {note}." for note in results.notes]
+    table.note = " ".join([*stored_schedules_note(results), *notes])
     return table

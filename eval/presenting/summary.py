@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.mip.limits import Limits
 from eval.presenting import optimum
 from eval.presenting.optimum import Bracket, pooled
 from eval.presenting.tables import Table
@@ -158,17 +159,24 @@ def problem_sets(results: Results) -> list[list[str]]:
 
 def proof_table(results: Results) -> Table:
     """How often each solver proved its schedule, and its gaps."""
-    limit = results.run["time_limit"]
+    limits = Limits(results.run["time_limit"], results.run.get("node_limit"))
     table = Table(
-        "Proofs" + (f", with {limit:g} s for each MIP solve" if limit else ""),
-        {"problem": "", "policy": "", "proven": ".0%", "mean gap": ".2%", "worst gap": ".2%"},
+        "Proofs" if limits == Limits() else f"Proofs, with {limits} for each MIP solve",
+        {"problem": "", "policy": "", "proven": ".0%", "mean gap": ".2%", "worst gap": ".2%"}
+        | {"median seconds": ".2f", "stored": ".0%"},
         note="A day that is not proven has the best schedule found. Its gap is to the solver's bound: on the "
         "maximum JSI, or for mip-total on total lost days.",
     )
+    if "mip-rolling" in results.run["policies"]:
+        table.note += " For mip-rolling, proofs and gaps are of each hour's plan for the forecast, and not of the day."
     for problem in results.problems:
         for agent, (*_, scores) in results.series(problem).items():
-            if not np.isnan(scores["gap"]).any():
-                table.rows.append([problem, agent, scores["proven"].mean(), scores["gap"].mean(), scores["gap"].max()])
+            gaps = scores["gap"]
+            if np.isnan(gaps).any():
+                continue
+            stored = scores["stored"].mean() or None
+            figures = scores["proven"].mean(), gaps.mean(), gaps.max(), np.median(scores["seconds"]), stored
+            table.rows.append([problem, agent, *figures])
     return table
 
 
@@ -218,8 +226,21 @@ def legend(results: Results, brief: bool = False) -> list[str]:
         *_on_sharp_scores(results),
         *([] if brief else more),
         *[f"matching-q trains on a model of the problem, unlike {', '.join(model_free)}."] * bool(model_free),
+        *stored_schedules_note(results),
         *(f"Note: {note}." for note in results.notes),
         *(f"Left out: {failure.splitlines()[0].rstrip(':')}." for failure in results.failures),
+    ]
+
+
+def stored_schedules_note(results: Results) -> list[str]:
+    """A sentence that names the policies which played stored schedules, if any did."""
+    replayed = {policy for (_, policy), scores in results.scores.items() if scores["stored"].any()}
+    names = [policy for policy in results.run["policies"] if policy in replayed]
+    if not names:
+        return []
+    return [
+        f"{', '.join(names)} played stored schedules, and their times are those of the stored solves. "
+        "--solve-mips solves them again."
     ]
 
 

@@ -48,6 +48,10 @@ class Entrant:
         """Of the weights that play this problem; None for a policy that is not trained."""
         return None
 
+    def stored_seconds(self, scenario: int) -> float | None:
+        """How long a stored schedule took to make; None if the day is not played from one."""
+        return None
+
     def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """The policy, and the env arguments that it needs."""
         raise NotImplementedError

@@ -98,7 +98,8 @@ def _file_digest(path: Path) -> str:
 def _code_digest(package: str) -> str:
     folders = [_OUR_FOLDER / name for name in _OUR_PACKAGES[: _OUR_PACKAGES.index(package) + 1]]
     # A card names its weights by their checksum.
-    files = (file for folder in folders for pattern in ("*.py", "agent.json") for file in sorted(folder.rglob(pattern)))
+    patterns = "*.py", "agent.json", "schedules/*.json"
+    files = (file for folder in folders for pattern in patterns for file in sorted(folder.rglob(pattern)))
     return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()[:12]
 
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
+from baselines.limits import MIP_POLICIES
 from baselines.report.heuristic import SHAKEN_HOURS
 from baselines.report.policies import MOST_SIMULATED_CELLS
 from eval.running.fingerprints import any_changed, same_policy
 
 Run = dict[str, Any]
-TIMED_POLICIES = ("mip", "mip-total")
+TIMED_POLICIES = MIP_POLICIES
 _USING_THE_HEURISTIC = ("robust", "static", "recourse", "recourse@hour-ahead", "clairvoyant", *TIMED_POLICIES)
 
 
@@ -19,6 +21,7 @@ class Outdated(NamedTuple):
     problems: set[str]
     policies: set[str]
     pairs: set[tuple[str, str]]  # of a problem and a policy
+    to_solve: frozenset[tuple[str, str]] = frozenset()  # pairs whose rows from stored schedules do not count
 
     def causes(self, problem: str, policy: str) -> set[str]:
         """Which of the two has changed. Empty if their rows hold."""
@@ -40,8 +43,23 @@ def all_held(run: Run) -> Run:
         "policies": left.get("policies", {}) | run["policies"],
         "recorded": left.get("recorded", {}) | run["days"]["recorded"],
         "time_limit": run["time_limit"] or left.get("time_limit"),
+        "mip_limits": _mip_limits(run),
         "ends": sorted({*left.get("ends", ()), run["scenarios"]}),
     }
+
+
+def _mip_limits(run: Run) -> dict[str, list[float | None]]:
+    """For each MIP that the folder holds, the time limit and the node limit that the user gave it."""
+    left = run.get("left_out", {})
+    limits = {}
+    for name in MIP_POLICIES:
+        if name in run["policies"]:
+            limits[name] = [run["time_limit"], run.get("node_limit")]
+        elif name in left.get("mip_limits", {}):
+            limits[name] = left["mip_limits"][name]
+        elif name in left.get("policies", {}):  # format 2 has one time limit for all
+            limits[name] = [left.get("time_limit"), None]
+    return limits
 
 
 def outdated(stored: Run, run: Run, earlier_digests: Mapping[str, list[str]]) -> Outdated:
@@ -58,14 +76,16 @@ def outdated(stored: Run, run: Run, earlier_digests: Mapping[str, list[str]]) ->
         for name, entry in run["policies"].items()
         if not same_policy(held["policies"].get(name, entry), entry)
         or any_changed(stored.get("reads", {}).get(name, {}))
-        or (name in TIMED_POLICIES and held["time_limit"] != run["time_limit"])
+        or (name in held["mip_limits"] and held["mip_limits"][name] != now["mip_limits"][name])
     }
     # Release 0.1, which wrote format 1, searched long days and large crews more slowly, and to other schedules.
     shapes = {name: entry["shape"] for name, entry in held["problems"].items() if stored["format"] == 1}
     large = [
         name for name, shape in shapes.items() if shape[0] > SHAKEN_HOURS or math.prod(shape) > MOST_SIMULATED_CELLS
     ]
-    return Outdated(problems, policies, {(name, policy) for name in large for policy in _USING_THE_HEURISTIC})
+    pairs = {(name, policy) for name in large for policy in _USING_THE_HEURISTIC}
+    to_solve = frozenset(product(run["problems"], run["policies"]) if run.get("solve_mips") else ())
+    return Outdated(problems, policies, pairs, to_solve)
 
 
 def grown(stored: Run, run: Run, changed: Outdated) -> Run:
@@ -75,6 +95,6 @@ def grown(stored: Run, run: Run, changed: Outdated) -> Run:
         part: {name: entry for name, entry in held[part].items() if name not in now[part]}
         for part in ("problems", "policies", "recorded")
     }
-    left_out |= {"time_limit": held["time_limit"], "ends": held["ends"]}
+    left_out |= {"time_limit": held["time_limit"], "mip_limits": held["mip_limits"], "ends": held["ends"]}
     reads = {name: digests for name, digests in stored.get("reads", {}).items() if name not in changed.policies}
     return run | {"left_out": left_out, "reads": reads, "bounds": stored.get("bounds", {})}

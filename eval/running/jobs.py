@@ -1,6 +1,7 @@
 """A job: one policy plays a few scenarios of one problem. This is all that a worker process does."""
 
 import json
+import math
 import random
 import sys
 import threading
@@ -183,9 +184,14 @@ def _rows(job: Job, played: list[tuple[int, Day, str]]) -> list[Row]:
 
 
 def _row(job: Job, scenario: int, day: Day, information: str) -> Row:
-    status, bound, gap = (
-        (str(day.proof[0]), float(day.proof[1]), float(day.proof[2])) if day.proof else ("", None, None)
-    )
+    status = ""
+    bound = gap = None
+    if day.proof:
+        status = str(day.proof[0])
+        bound = None if math.isnan(day.proof[1]) else float(day.proof[1])
+        gap = float(day.proof[2])
+    # Replaying takes no time, which would make a solver look fast.
+    stored_seconds = job.entrant.stored_seconds(scenario)
     return Row(
         problem=job.problem.name,
         policy=job.entrant.name,
@@ -193,7 +199,7 @@ def _row(job: Job, scenario: int, day: Day, information: str) -> Row:
         max_jsi=float(day.jsi.max()),
         max_lost_days=day.max_lost_days,
         total_lost_days=day.total_lost_days,
-        seconds=round(day.seconds, 7),
+        seconds=round(day.seconds, 7) if stored_seconds is None else stored_seconds,
         schedule=str(day.schedule.tolist()).replace(" ", ""),  # JSON
         repairs=day.repairs,
         status=status,
@@ -202,6 +208,7 @@ def _row(job: Job, scenario: int, day: Day, information: str) -> Row:
         agent=job.entrant.agent,
         information=information,
         days=job.days,
+        stored=int(stored_seconds is not None),
     )
 
 

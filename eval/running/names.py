@@ -9,11 +9,17 @@ from pathlib import Path
 
 import rotation_env
 from baselines import BASELINES
+from baselines.limits import MIP_POLICIES
 from eval.running.entrants import Baseline, Entrant, Imported, Learned, Saved, import_factory
 from eval.running.fingerprints import check_unedited, digest_of, sources_of, with_our_code
 from eval.running.packages import check_is_ours
 from rotation_env import InputError
 from rotation_env.support.errors import located
+
+
+class ByDefault(str):
+    """The name of a policy that the user did not ask for. Such a MIP sits out where it would have to be solved."""
+
 
 LEARNED = (
     *("ppo", "maskable-ppo", "dqn", "generalist", "generalist@unlearned"),
@@ -21,6 +27,7 @@ LEARNED = (
 )
 DEFAULT_POLICIES = (
     *("fixed", "cyclic", "random", "robust", "recourse", "clairvoyant", "optimal", "lookahead", "hindsight"),
+    *map(ByDefault, MIP_POLICIES),
     *(name for name in LEARNED if "@" not in name),
 )
 DISRUPTED_POLICIES = (
@@ -75,6 +82,7 @@ def _check_names(entrants: Iterable[Entrant]) -> None:
 def _resolve_one(name: str) -> list[tuple[Entrant, str]]:
     """Each entrant, with its training recipe if it has one."""
     if name in BASELINES:
+        name = str(name)  # without the mark of `ByDefault`
         return [(Baseline(name, name, with_our_code(rotation_env.__version__, "baselines")), "")]
     if name in LEARNED:
         return [(Learned(name, name, with_our_code(rotation_env.__version__, "agents"), name), "")]

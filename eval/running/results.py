@@ -29,14 +29,15 @@ class Row(NamedTuple):
     agent: str
     information: str
     days: str
-    regret: float | None = None  # this and the rest are empty where they are not valid
+    regret: float | None = None  # this and the next two are empty where they are not valid
     adjusted_lost_days: float | None = None  # the run's objective, less the day's luck
     hourly_regret: str = ""  # JSON, [hour]
+    stored: int = 0  # 1 if the day was played from a stored schedule; `seconds` is then the time of its solves
 
 
 FIGURES = (
     *("max_jsi", "max_lost_days", "total_lost_days", "seconds", "repairs", "bound", "gap"),
-    *("regret", "adjusted_lost_days"),
+    *("regret", "adjusted_lost_days", "stored"),
 )
 _SCORES = np.dtype([*((name, np.float64) for name in FIGURES), ("proven", bool), ("played", bool)])
 

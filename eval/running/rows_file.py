@@ -18,6 +18,7 @@ from rotation_env.support.text import DELIMITERS, csv_text, folded, from_cell, r
 HEADER = csv_text([Row._fields]).encode()
 _REQUIRED = [name for name in Row._fields if name not in Row._field_defaults]  # all of format 1
 _FORMAT_1_HEADER = csv_text([_REQUIRED]).encode()
+_FORMAT_2_HEADER = csv_text([Row._fields[: Row._fields.index("stored")]]).encode()
 _MOST_TITLE_ROWS, _MAX_FOREIGN_BYTES = 50, 1 << 30
 _ROUNDING = 0.006  # a spreadsheet may keep only two decimals
 _SCHEDULE = re.compile(r"\[\[[\d,\[\] ]*\]\]")
@@ -35,7 +36,7 @@ class RowsFile:
         self._path, self._converted = path, None
         with path.open("rb") as file:
             first = file.readline(len(HEADER))
-            self.is_ours = first in (HEADER, _FORMAT_1_HEADER) and all(map(_is_plain, file))
+            self.is_ours = first in (HEADER, _FORMAT_1_HEADER, _FORMAT_2_HEADER) and all(map(_is_plain, file))
         self.is_current = self.is_ours and first == HEADER
         if not self.is_ours:  # a file that was cut short in its header holds no rows
             text = "" if HEADER.startswith(first) and first != HEADER else read_text(path, _MAX_FOREIGN_BYTES, names)
@@ -71,6 +72,8 @@ class RowsFile:
             raise ValueError(f"it has {len(cells)} cells, and the header has {self._all_columns}")
         row = Row(**{name: _value(name, cells[place]) for name, place in self._places.items()})
         check_choice("information", row.information, INFORMATION_LEVELS)
+        if row.stored not in (0, 1):
+            raise ValueError(f"stored is {row.stored}, and must be 0 or 1")
         if not _SCHEDULE.fullmatch(row.schedule) or row.schedule.count("[") != row.schedule.count("]"):
             raise ValueError("its schedule is cut short")
         least, most = (lost_days(row.max_jsi + side) + side for side in (-_ROUNDING, _ROUNDING))
@@ -121,7 +124,7 @@ def _value(name: str, cell: str) -> Any:
 
 
 def _check_hourly_regret(row: Row) -> None:
-    """It is the last cell, so this also tells a line that was cut at its very end."""
+    """In format 2 it is the last cell, so this also tells a line that was cut at its very end."""
     try:
         hourly = json.loads(row.hourly_regret)
         whole = len(hourly) == row.schedule.count("[") - 1 and abs(sum(hourly) - (row.regret or 0)) < 10 * _ROUNDING

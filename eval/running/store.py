@@ -23,7 +23,7 @@ from rotation_env.support import Array
 from rotation_env.support.errors import InputError, located
 from rotation_env.support.files import read_json, write_json, write_whole
 
-FORMAT = 2
+FORMAT = 3
 RUN_FILE, ROWS_FILE = "run.json", "results.csv"
 _PARTS = ("problems", "policies", "scenarios", "days", "objective", "time_limit")
 _DISPUTED = -1  # in place of an offset: the row stands twice, with different scores
@@ -54,6 +54,7 @@ class Store:
         self.results = Results(_read_run(folder))
         self._held = growing.all_held(self.results.run)
         self._offsets: dict[tuple[str, str], Array] = {}  # by problem and policy: [scenario], and 0 for none
+        self._replayed: set[tuple[str, str, int]] = set()  # the rows that were played from stored schedules
         self._file: RowsFile | None = None
         self._ends_cleanly, self._would_lose = True, False
         if self._path.exists():
@@ -140,10 +141,15 @@ class Store:
         if stale:
             names = sorted({name for pair in stale for name in changed.causes(*pair)})
             flags.append(f"{', '.join(names)} changed since the stored rows were played, so those are played again")
-        if stale or self._would_lose or not self._file.is_ours:
+        replayed = [key for key in self._replayed if key[:2] in changed.to_solve]
+        if replayed:
+            flags.append(f"{len(replayed)} rows were played from stored schedules, so those days are solved now")
+        if stale or replayed or self._would_lose or not self._file.is_ours:
             copies = (self._path.with_stem(f"results-earlier-{number}") for number in count(1))
             copy = shutil.copyfile(self._path, next(path for path in copies if not path.exists()))
             flags.append(f"{ROWS_FILE} as it was is kept as {copy}")
+        for problem, policy, scenario in replayed:
+            self._offsets[problem, policy][scenario] = 0
         for pair in stale:
             del self._offsets[pair]
         if flags or not (self._file.is_current and self._ends_cleanly):
@@ -189,6 +195,8 @@ class Store:
 
     def _note(self, row: Row, offset: int) -> None:
         self._offsets_of(row)[row.scenario] = offset
+        if row.stored:
+            self._replayed.add((row.problem, row.policy, row.scenario))
         self.results.add(row)
 
     def _offsets_of(self, row: Row) -> Array:
