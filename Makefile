@@ -14,7 +14,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 PINNED := $(INSTALL) --constraint constraints.txt
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare test lint docs test-pulp-4 test-lowest
+.PHONY: compare test lint docs pdflatex test-pulp-4 test-lowest
 
 compare: $(VENV)/installed
 	$(BIN)/python -m eval.compare $(ARGS)
@@ -30,6 +30,11 @@ lint: $(VENV)/dev-installed
 docs: $(VENV)/docs-installed
 	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/site
 	@echo "The manual is at build/site/index.html"
+
+# For the test that tables fit a page. This installs Debian's smallest LaTeX, and so needs root.
+pdflatex:
+	command -v pdflatex || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq --yes --no-install-recommends texlive-latex-base >/dev/null; }
 
 # Python 3.11 gets PuLP 3, and later ones get PuLP 4: its pinned release, and then its first.
 test-pulp-4: $(VENV)-pulp-4/installed

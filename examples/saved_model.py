@@ -15,6 +15,7 @@ model.learn(int(sys.argv[1]) if len(sys.argv) > 1 else 4096)
 
 with tempfile.TemporaryDirectory() as folder:
     model.save(f"{folder}/model.zip")
-    envs.save(f"{folder}/vecnormalize.pkl")  # the zip does not hold these
+    envs.save(f"{folder}/vecnormalize.pkl")  # the zip does not hold these; save both at one moment
+    # To name the statistics yourself, write sb3:model.zip@FILE.pkl, or sb3:model.zip@none.
     policies = ["--policies", "random", f"saved=sb3:{folder}/model.zip"]
     compare.main(["--problems", "lifting-1", *policies, "--jobs", "1", "--out", f"{folder}/results"])

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
 
 from rotation_env.declarations import Declared, declare, is_declared, needs_of
+from rotation_env.engine.simulator import Simulator
 from rotation_env.engine.state import MAX_LOST_DAYS, TOTAL_LOST_DAYS
 from rotation_env.env import RotationEnv
 from rotation_env.problems.problem import Problem
@@ -79,12 +80,14 @@ def play_together(
     timed = _Timed(policy, scenarios[0] if seed is None else seed)
     if isinstance(envs, VectorEnv):
         infos = _play_vector(envs, timed, np.array(scenarios))
-        simulator, last, seconds = cast(Any, envs.unwrapped).simulator, infos[-1], timed.seconds / len(scenarios)
+        last = infos[-1]
+        seconds = timed.seconds / len(scenarios)
         repairs = np.sum([info["repaired"] for info in infos], axis=0).tolist()
-        worst, total = last["max_lost_days"].tolist(), last["total_lost_days"].tolist()
+        worst = last["max_lost_days"].tolist()
+        total = last["total_lost_days"].tolist()
         return [
-            Day(simulator.schedule(row), last["jsi"][row], worst[row], total[row], repairs[row], seconds, None)
-            for row in range(len(scenarios))
+            Day(schedule, last["jsi"][row], worst[row], total[row], repairs[row], seconds, None)
+            for row, schedule in enumerate(_schedules(envs))
         ]
 
     episodes = [_Episode(env, scenario) for env, scenario in zip(envs, scenarios, strict=True)]
@@ -106,24 +109,75 @@ def play_together(
 def play_days(envs: VectorEnv, policy: Policy, first: int = 0) -> dict[str, Array]:
     """Play scenario `first` + k in env k, with a policy that takes batches. Returns the last hour's info.
 
-    The envs must not reset within their last step, as they do with `autoreset_mode="SameStep"`.
+    Args:
+        envs: The native vector env, or Gymnasium's `SyncVectorEnv` or `AsyncVectorEnv` of single envs.
+            They must not reset within their last step, as they do with `autoreset_mode="SameStep"`.
+        policy: Maps observations, shape (envs, numbers), to one action for each env.
+        first: The scenario of env 0.
     """
     return _play_vector(envs, policy, first + np.arange(envs.num_envs))[-1]
 
 
 def _play_vector(envs: VectorEnv, policy: Policy, scenarios: Array) -> list[dict[str, Array]]:
     """Each hour's info."""
-    if envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
+    base = envs.unwrapped
+    if getattr(base, "autoreset_mode", envs.metadata["autoreset_mode"]) is AutoresetMode.SAME_STEP:
         raise InputError("scoring needs envs that keep their last hour; leave autoreset_mode at its default")
     infos = []
 
     def step(actions: Any) -> tuple[Array, bool]:
-        observations, _, terminated, _, info = envs.step(actions)
+        observations, _, terminated, truncated, info = envs.step(actions)
+        over = bool(terminated.all())
+        if not over and (terminated.any() or truncated.any()):
+            raise InputError("a wrapper ended a day early, so it has no score")
         infos.append(info)
-        return observations, bool(terminated.all())
+        return observations, over
 
-    _play_to_the_end(step, policy, envs.reset(options={"scenario": scenarios})[0])
+    if isinstance(base, SyncVectorEnv | AsyncVectorEnv):
+        _play_to_the_end(step, policy, _reset_one_by_one(envs, scenarios))
+        for simulator, scenario in zip(base.get_attr("simulator"), scenarios, strict=True):
+            _check_whole_day(simulator, scenario)
+    else:
+        _play_to_the_end(step, policy, envs.reset(options={"scenario": scenarios})[0])
     return infos
+
+
+def _reset_one_by_one(envs: VectorEnv, scenarios: Array) -> Any:
+    """Gymnasium's own vector envs hand the same options to all their envs, so each needs a reset to itself."""
+    if len(scenarios) != envs.num_envs:
+        raise InputError(f"{envs.num_envs} envs need as many scenarios; got {len(scenarios)}")
+    observations, _ = envs.reset(options={"scenario": int(scenarios[0])})
+    for row in range(1, envs.num_envs):
+        options = {"scenario": int(scenarios[row]), "reset_mask": np.arange(envs.num_envs) == row}
+        try:
+            observations, _ = envs.reset(options=options)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(
+                f"the envs of a {type(envs.unwrapped).__name__} get their scenarios one at a time, which a wrapper "
+                f"refuses ({error}); wrap the native env, from gym.make_vec without a vectorization_mode"
+            ) from None
+    return observations
+
+
+def _schedules(envs: VectorEnv) -> list[Array]:
+    base = cast(Any, envs.unwrapped)
+    if isinstance(base, SyncVectorEnv | AsyncVectorEnv):
+        return [simulator.schedule(0) for simulator in base.get_attr("simulator")]
+    return [base.simulator.schedule(row) for row in range(envs.num_envs)]
+
+
+def _check_same_day(simulator: Simulator, scenario: int) -> None:
+    if simulator.chosen_days != simulator.choose_days({"scenario": scenario}) or simulator.redrawn:
+        raise InputError("a wrapper changed the day: it must hand on reset's options, and not reset by itself")
+
+
+def _check_whole_day(simulator: Simulator, scenario: int) -> None:
+    _check_same_day(simulator, scenario)
+    hours = len(simulator.schedule(0))
+    if hours < len(simulator.state.schedule):
+        raise InputError(f"a wrapper ended the day after {hours} hours, so it has no score")
 
 
 def _play_to_the_end(step: Callable[[Any], tuple[Any, bool]], policy: Policy, observation: Any) -> None:
@@ -163,8 +217,8 @@ class _Episode:
         self._env, self._base, self._flagged = env, env.unwrapped, set[int]()
         self._simulator = self._base.simulator
         self.first, _ = env.reset(options={"scenario": scenario})
-        self._chosen = self._simulator.choose_days({"scenario": scenario})
-        self._check_day()
+        self._scenario = scenario
+        _check_same_day(self._simulator, scenario)
 
     def step(self, action: Any) -> tuple[Any, bool]:
         hour = self._simulator.state.hour.item()
@@ -174,14 +228,9 @@ class _Episode:
         return observation, terminated or truncated
 
     def finish(self, seconds: float, proof: Proof | None) -> Day:
-        self._check_day()
-        schedule, shown_now = self._base.schedule, self._simulator.show()
-        if len(schedule) < len(self._simulator.state.schedule):
-            raise InputError(f"a wrapper ended the day after {len(schedule)} hours, so it has no score")
+        _check_whole_day(self._simulator, self._scenario)
+        schedule = self._base.schedule
+        shown_now = self._simulator.show()
         worst, total = shown_now.figures[[MAX_LOST_DAYS, TOTAL_LOST_DAYS], 0].tolist()
         repairs = len(self._flagged.union(self._base.repaired_hours))
         return Day(schedule, shown_now.jsi[0], worst, total, repairs, seconds, proof)
-
-    def _check_day(self) -> None:
-        if self._simulator.chosen_days != self._chosen or self._simulator.redrawn:
-            raise InputError("a wrapper changed the day: it must hand on reset's options, and not reset by itself")

@@ -16,8 +16,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from rotation_env.engine.simulator import Simulator
+from rotation_env.observation import ObservationLayout
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, shown
+from rotation_env.workplace.arrays import ProblemArrays
 
 # What an hour's info still says at the next hour's choices. The rest, such as `episode`, told of one step.
 _LASTING = ("jsi", "max_lost_days", "total_lost_days", "projected_lost_days")
@@ -80,6 +82,26 @@ class Choices:
         task = np.zeros(self.assignment.shape, np.float32)
         task[self._rows, self._task_order[self._problems, self._made]] = not day_over
         return np.concatenate([np.reshape(observations, (len(task), -1)), task, self._taken], axis=1, dtype=np.float32)
+
+
+def assign_in_turn(
+    arrays: ProblemArrays, layout: ObservationLayout, observations: Array, pick: Callable[[Array, Array], Array]
+) -> Array:
+    """Make an hour's choices as the wrappers would, for a policy that is handed the plain env's observations.
+
+    Args:
+        arrays: Those of the one problem that all days share.
+        layout: That of `observations`, which say who is present.
+        observations: Shape (days, numbers).
+        pick: From extended observations (days, numbers) and masks (days, workers) to workers (days,).
+
+    Returns:
+        The assignments, shape (days, tasks).
+    """
+    choices = Choices(len(observations), arrays.qualified, arrays.task_order)
+    if layout.disrupted:
+        choices.clear(layout.split(observations).present)
+    return choices.complete_by(observations, pick)
 
 
 class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):

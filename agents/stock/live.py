@@ -8,12 +8,19 @@ import gymnasium as gym
 import numpy as np
 
 from agents.stock.fitting import find_fit
-from agents.stock.provenance import Pipeline, provenance_of
-from rotation_env import InputError, Problem
+from agents.stock.layers import declare_harmless, wrappers_that_matter
+from agents.stock.provenance import Pipeline, Provenance, provenance_of, with_statistics
+from agents.stock.traces import with_batch_axis
+from rotation_env import InputError, OneChoiceAtATime, Problem
 from rotation_env.declarations import Wrap
 from rotation_env.support import Array
 from rotation_env.workplace.arrays import arrays_of
-from rotation_env.wrappers import Choices
+from rotation_env.wrappers import assign_in_turn
+
+__all__ = ["ModelPolicy", "declare_harmless", "with_statistics"]
+
+_LIBRARIES = ("stable_baselines3", "sb3_contrib")
+_UNSEEN = "the env of its training cannot be seen, and is taken to have had no other wrappers"
 
 
 class ModelPolicy:
@@ -22,8 +29,16 @@ class ModelPolicy:
     It repeats the `VecNormalize` and `VecFrameStack` of the model's env, and keeps a recurrent model's state
     until `reset`. What is left at None is read from the model.
 
+    A model that makes one choice at a time gets `OneChoiceAtATime` as its `wrap`, and is scored through it.
+    Handed an observation of the plain env instead, it returns the hour's whole assignment.
+
+    Attributes:
+        preprocessing: What is applied between the env and the model, from the env outwards, or "none".
+        trained_on: The name of the problem that it was trained on, or None where that is not certain.
+        assumed: What could not be checked, as a clause for a result's note, or "" if there is nothing.
+
     Raises:
-        InputError: if the model would be shown other observations than it was trained on.
+        InputError: If the model might be shown, or might do, something else than in its training.
     """
 
     def __init__(
@@ -37,17 +52,29 @@ class ModelPolicy:
         wrap: Wrap | None = None,
     ) -> None:
         seen = provenance_of(model)
-        self._model, self._arrays, self.wrap = model, arrays_of(problem), wrap or seen.wrap
-        fit = find_fit(model, problem, seen, self.wrap, information=information, actions=actions, forecast=forecast)
-        self.information, self.actions, self.forecast, self._in_turn = fit[:4]
-        self._layout = fit.env.unwrapped.layout  # type: ignore[attr-defined]
-        self._pipeline = Pipeline(seen.steps, fit.env.observation_space)
-        self._space = fit.env.unwrapped.observation_space if fit.in_turn else fit.env.observation_space
+        wrap = wrap or seen.wrap
+        fit = find_fit(model, problem, seen, wrap, information=information, actions=actions, forecast=forecast)
+        self.information = fit.information
+        self.actions = fit.actions
+        self.forecast = fit.forecast
+        self.wrap = OneChoiceAtATime if fit.in_turn else wrap
         # A user's wrappers or `predict` may share something between days.
-        self.batched = self.wrap is None and model.predict.__module__.startswith(("stable_baselines3", "sb3_contrib"))
-        self._masked = "action_masks" in inspect.signature(model.predict).parameters
+        self.batched = wrap is None and model.predict.__module__.startswith(_LIBRARIES)
+        self.preprocessing = _describe(seen, fit.env)
+        self.trained_on = seen.env.problem
+        self.assumed = "" if seen.wrappers_known else _UNSEEN
+
+        self._model = model
+        self._arrays = arrays_of(problem)
+        self._layout = fit.env.get_wrapper_attr("layout")
+        self._in_turn = fit.in_turn
+        self._space = fit.env.observation_space
+        self._pipeline = Pipeline(seen.steps, self._space)
         self._envs: Sequence[gym.Env[Any, Any]] = ()
-        if self._masked and not fit.in_turn and self.wrap is None:
+
+        maskable = "action_masks" in inspect.signature(model.predict).parameters
+        self._masked = maskable and fit.env.has_wrapper_attr("action_masks")
+        if maskable and not self._masked and (wrap is None or seen.env.has_masks):
             raise InputError(
                 "a maskable model needs the masks that it was trained with; pass `wrap=`, a function that gives an env "
                 "its `action_masks`, or `wrap=lambda env: env` if it had none"
@@ -55,8 +82,8 @@ class ModelPolicy:
         self.reset(0)
 
     def attach(self, envs: Sequence[gym.Env[Any, Any]]) -> None:
-        """Read action masks from these wrapped envs, if they have any."""
-        self._envs = envs if self._masked and envs[0].has_wrapper_attr("action_masks") else ()
+        """Read action masks from these wrapped envs, if the model takes any."""
+        self._envs = envs
 
     def reset(self, seed: int) -> None:
         """Begin a day, or a batch of days, with no memory and no earlier frames."""
@@ -64,30 +91,43 @@ class ModelPolicy:
         self._pipeline.clear()
 
     def __call__(self, observation: Any) -> Any:
-        """The action, or one for each day of a batch."""
-        part, space = observation, self._space
-        if isinstance(space, gym.spaces.Dict):
-            part, space = next((observation[key], space[key]) for key in space)
-        single = np.shape(part) == space.shape
-        batch, days = (_with_batch_axis(observation), 1) if single else (observation, len(part))
-        if self._in_turn:
-            choices = Choices(days, self._arrays.qualified, self._arrays.task_order)
-            if self._layout.disrupted:
-                choices.clear(self._layout.split(batch).present)
-            actions = choices.complete_by(batch, lambda extended, masks: self._predict(extended, days, masks))
-        else:
-            masks = [env.get_wrapper_attr("action_masks")() for env in self._envs]
-            actions = self._predict(batch, days, np.array(masks) if masks else None)
-        return actions[0] if single else actions
+        """Return the action, or one for each day of a batch."""
+        if self._in_turn and np.shape(observation)[-1] == self._layout.size:
+            assignments = assign_in_turn(self._arrays, self._layout, np.atleast_2d(observation), self._predict)
+            return assignments if np.ndim(observation) == 2 else assignments[0]
 
-    def _predict(self, observations: Any, days: int, masks: Array | None) -> Any:
-        maskable = {"action_masks": masks} if self._masked else {}
+        part, space = _first_part(observation, self._space)
+        if np.shape(part) == space.shape:
+            return self._predict(with_batch_axis(observation), self._masks())[0]
+        return self._predict(observation, self._masks())
+
+    def _masks(self) -> Array | None:
+        if not self._masked:
+            return None
+        if not self._envs:
+            raise InputError("a maskable model reads its masks from the wrapped envs; call `attach(envs)` first")
+        return np.array([env.get_wrapper_attr("action_masks")() for env in self._envs])
+
+    def _predict(self, observations: Any, masks: Array | None) -> Any:
+        days = len(_first_part(observations, self._space)[0])
         shown = self._pipeline(observations, days)
+        maskable = {"action_masks": masks} if self._masked else {}
         actions, self._memory = self._model.predict(shown, state=self._memory, deterministic=True, **maskable)
         return actions
 
 
-def _with_batch_axis(observation: Any) -> Any:
-    if isinstance(observation, dict):
-        return {key: _with_batch_axis(part) for key, part in observation.items()}
-    return np.asarray(observation)[None]
+def _first_part(observation: Any, space: gym.Space[Any]) -> tuple[Any, gym.Space[Any]]:
+    """One array of an observation that may be a dict, and its space."""
+    if isinstance(space, gym.spaces.Dict):
+        key = next(iter(space))
+        return observation[key], space[key]
+    return observation, space
+
+
+def _describe(seen: Provenance, env: gym.Env[Any, Any]) -> str:
+    names = [type(wrapper).__name__ for wrapper in wrappers_that_matter(env)]
+    names += [step.describe() for step in seen.steps]
+    description = ", ".join(names) or "none"
+    if seen.traces is None and not seen.stated and not seen.steps:
+        return f"{description} (assumed: a bare network keeps no record of its training)"
+    return description

@@ -8,7 +8,7 @@ from rotation_env.engine.actions import ActionForm
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice
 from rotation_env.workplace.arrays import arrays_of
-from rotation_env.wrappers import Choices
+from rotation_env.wrappers import assign_in_turn
 
 
 class StockPolicy:
@@ -51,7 +51,7 @@ class StockPolicy:
                 f"at the level {self.information!r}, and the observation has {batch.shape[1]}"
             )
         if self._agent == "maskable-ppo":
-            actions = self._choose_in_turn(batch)
+            actions = assign_in_turn(self._arrays, self._layout, batch, self._best_allowed)
         elif self.actions == "scores":
             actions = np.tanh(self._forward(batch)) if self._squashed else self._forward(batch).clip(-1, 1)
         elif self.actions == "assignment":  # one independent choice for each task
@@ -60,10 +60,8 @@ class StockPolicy:
             actions = self._forward(batch).argmax(axis=1)
         return actions if np.ndim(observation) == 2 else actions[0]
 
-    def _choose_in_turn(self, batch: Array) -> Array:
-        choices = Choices(len(batch), self._arrays.qualified, self._arrays.task_order)
-        choices.clear(self._layout.split(batch).present if self._layout.disrupted else None)
-        return choices.complete_by(batch, lambda seen, masks: np.where(masks, self._forward(seen), -np.inf).argmax(1))
+    def _best_allowed(self, observations: Array, masks: Array) -> Array:
+        return np.where(masks, self._forward(observations), -np.inf).argmax(axis=1)
 
     def _forward(self, values: Array) -> Array:
         for weight, bias in self._layers[:-1]:

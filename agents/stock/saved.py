@@ -4,24 +4,37 @@ It is called for the prefix `sb3:` alone, which is the user's consent.
 """
 
 import inspect
-import pickle
-from importlib import import_module
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import torch
-import yaml
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from agents.stock.provenance import Normalise, Provenance, Stack
+from agents.stock.provenance import Normalise, Provenance, load_statistics, short_path, stating_statistics
+from agents.stock.traces import observations_counted, reproduces_last_seen, traces_in
+from agents.stock.zoo import ZooRun
 from rotation_env import InputError
-from rotation_env.declarations import Wrap
 
 _STATISTICS = ("vecnormalize.pkl", "vec_normalize.pkl")  # RL Zoo's name, and that of Stable-Baselines3's manual
+_WITH = "@"
+_NONE = "none"
+_SECONDS_TO_COPY = 60  # a checkpoint's statistics are written after it, but may be copied before it
 
 
 class SavedModel:
-    """The policy network of a saved model of any algorithm, and what is known of its observations."""
+    """The policy network of a saved model of any algorithm, and what is known of its observations.
+
+    Args:
+        path: The model's file, its folder, or an RL Zoo run's folder. `PATH@FILE.pkl` says which
+            `VecNormalize` statistics to use, and `PATH@none` to use none. Otherwise a file beside
+            the model is used if it can be shown to be this model's.
+
+    Attributes:
+        trained_on: The name of the problem in an RL Zoo run's settings, or None.
+        code: The classes and functions that its files name, a library's and the user's alike: the
+            policy's class, those among its arguments, and an RL Zoo run's wrappers.
+    """
 
     def __init__(self, path: Path) -> None:
         archive, statistics, settings = files_of(path)
@@ -29,28 +42,34 @@ class SavedModel:
             data, weights, _ = load_from_zip_file(archive, device="cpu", custom_objects=_unused_parts())
             assert data is not None
             network = _network(data, weights["policy"])
-            normaliser: Any = statistics and pickle.loads(statistics.read_bytes())
-            zoo = {key: value for file in settings for key, value in _read_yaml(file).items() if value}
         except Exception as error:
             raise InputError(f"{archive} cannot be loaded: {type(error).__name__}: {error}") from None
-        self.predict, self._last_obs = network.predict, data.get("_last_obs")
-        self.observation_space, self.action_space = data["observation_space"], data["action_space"]
+        self.predict = network.predict
+        self.observation_space = data["observation_space"]
+        self.action_space = data["action_space"]
 
-        # Only a model that was trained under VecNormalize keeps an original observation.
-        normalised = normaliser and normaliser.norm_obs and (zoo or data.get("_last_original_obs") is not None)
-        if zoo.get("normalize") and not normaliser:
+        zoo = ZooRun(settings) if settings else None
+        seen = zoo.provenance() if zoo else Provenance()
+        # The file of a model always counts its steps, unless `save` was told to leave them out.
+        seen = seen._replace(traces=traces_in({"num_timesteps": 1} | data))
+        if _split(path)[1] is not None:
+            seen = stating_statistics(seen, statistics, self.observation_space)
+        elif statistics is not None:
+            seen = _with_proven_statistics(seen, statistics, archive)
+        elif zoo and zoo.normalised:
             raise InputError(f"this run was normalised, and its {_STATISTICS[0]} is missing from {settings[0].parent}")
-        if set(map(str, _listed(zoo.get("vec_env_wrapper")))) - {"stable_baselines3.common.vec_env.VecMonitor"}:
-            raise InputError("this run has a `vec_env_wrapper`; load it in a factory of your own, with its env")
-        steps: list[Normalise | Stack] = [Normalise(normaliser)] if normalised else []
-        steps += [Stack(zoo["frame_stack"])] if zoo.get("frame_stack") else []
-        level = zoo.get("env_kwargs", {}).get("information", "realtime") if zoo else None
-        self.provenance = Provenance(tuple(steps), wrap=_wrap_of(zoo.get("env_wrapper")), information=level)
+        self.provenance = seen
+        self.trained_on = seen.env.problem
+        self.code = tuple(_code_in([data["policy_class"], data.get("policy_kwargs"), zoo.wrappers if zoo else []]))
 
 
 def files_of(path: Path) -> tuple[Path, Path | None, list[Path]]:
-    """The model's file, that of its normalisation, and RL Zoo's settings. Nothing is opened."""
-    archive = path if path.exists() else path.with_name(path.name + ".zip")
+    """Return the model's file, the one file of statistics that it may use, and RL Zoo's settings.
+
+    Nothing is opened. `path` is as for `SavedModel`.
+    """
+    path, stated = _split(path)
+    archive = path if path.exists() else _zipped(path)
     configs = sorted((archive if archive.is_dir() else archive.parent).glob("*/config.yml"))
     zoo = next((config.parent for config in configs if config.with_name("args.yml").exists()), None)
     if archive.is_dir():
@@ -62,11 +81,84 @@ def files_of(path: Path) -> tuple[Path, Path | None, list[Path]]:
     if not archive.is_file():
         raise InputError(f"there is no file {path}")
 
-    prefix, _, steps = archive.stem.removesuffix("_steps").rpartition("_")  # as CheckpointCallback names them
-    names = [f"{prefix}_vecnormalize_{steps}_steps.pkl", *(f"{archive.stem}_{name}" for name in _STATISTICS)]
-    places = [archive.with_name(name) for name in names] + [(zoo or archive.parent) / name for name in _STATISTICS]
-    statistics = next((place for place in places if place.is_file()), None)
-    return archive, statistics, [zoo / "config.yml", zoo / "args.yml"] if zoo else []
+    settings = [zoo / "config.yml", zoo / "args.yml"] if zoo else []
+    if stated is not None:
+        return archive, _stated_file(stated, archive), settings
+    places = [_checkpoints_statistics(archive)]
+    places += [archive.with_name(f"{archive.stem}_{name}") for name in _STATISTICS]
+    places += [(zoo or archive.parent) / name for name in _STATISTICS]
+    return archive, next((place for place in places if place.is_file()), None), settings
+
+
+def _zipped(path: Path) -> Path:
+    return path.with_name(path.name + ".zip")
+
+
+def _split(path: Path) -> tuple[Path, str | None]:
+    """The model's path, and what follows an `@` that is no part of that path."""
+    if path.exists() or _zipped(path).exists():
+        return path, None
+    pieces = str(path).split(_WITH)
+    for count in range(len(pieces) - 1, 0, -1):
+        model = Path(_WITH.join(pieces[:count]))
+        if model.exists() or _zipped(model).exists():
+            return model, _WITH.join(pieces[count:])
+    return path, None
+
+
+def _stated_file(stated: str, archive: Path) -> Path | None:
+    if stated.lower() == _NONE:
+        return None
+    given = Path(stated).expanduser()
+    found = sorted({place.resolve() for place in (given, archive.parent / given) if place.is_file()})
+    if not found:
+        raise InputError(
+            f"there is no file {stated!r}, from the current folder or from the model's; "
+            f"after {_WITH} write a file of VecNormalize statistics, or {_NONE}"
+        )
+    if len(found) > 1:
+        raise InputError(f"{stated!r} could be {found[0]} or {found[1]}; write its whole path")
+    return found[0]
+
+
+def _checkpoints_statistics(archive: Path) -> Path:
+    """Where `CheckpointCallback` puts the statistics that it saves with this file."""
+    prefix, _, steps = archive.stem.removesuffix("_steps").rpartition("_")
+    return archive.with_name(f"{prefix}_vecnormalize_{steps}_steps.pkl")
+
+
+def _with_proven_statistics(seen: Provenance, file: Path, archive: Path) -> Provenance:
+    """Add the statistics in `file` if they are this model's, and otherwise note that they were there."""
+    assert seen.traces is not None
+    try:
+        statistics = load_statistics(file)
+    except InputError:  # it may have nothing to do with this model
+        return seen._replace(unproven=file)
+
+    proven = reproduces_last_seen(statistics, seen.traces)
+    # CheckpointCallback saves in mid-step, when the statistics are one step ahead of the model's traces.
+    if not proven and file == _checkpoints_statistics(archive):
+        saw_all_training = observations_counted(statistics) >= seen.traces.steps
+        left_over = file.stat().st_mtime < archive.stat().st_mtime - _SECONDS_TO_COPY
+        proven = saw_all_training and not left_over
+    if not proven:
+        return seen._replace(unproven=file)
+    if not statistics.norm_obs:
+        return seen._replace(steps_known=True)
+    return seen._replace(steps=(Normalise(statistics, short_path(file)), *seen.steps))
+
+
+def _code_in(value: Any) -> Iterator[Any]:
+    """The classes and functions in a value that may be a nest of lists and dicts."""
+    if isinstance(value, dict):
+        yield from _code_in(list(value.values()))
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from _code_in(each)
+    elif inspect.isclass(value) or inspect.isfunction(value):
+        yield value
+    elif type(value).__module__ != "builtins":
+        yield type(value)
 
 
 def _unused_parts() -> dict[str, Any]:
@@ -75,41 +167,14 @@ def _unused_parts() -> dict[str, Any]:
 
 
 def _network(data: dict[str, Any], weights: Any) -> Any:
-    arguments, takes = dict(data.get("policy_kwargs") or {}), inspect.signature(data["policy_class"]).parameters
-    if "lr_schedule" in takes or "args" in takes:
-        arguments["lr_schedule"] = lambda _: 0.0
+    arguments = dict(data.get("policy_kwargs") or {})
+    positional = [data["observation_space"], data["action_space"]]
+    ancestors = [kind.__name__ for kind in data["policy_class"].__mro__]
+    if "ARSPolicy" not in ancestors:  # every algorithm but ARS hands its policy a learning-rate schedule
+        positional.append(lambda _: 0.0)
     if data.get("use_sde"):
         arguments["use_sde"] = True
     with torch.random.fork_rng(devices=[]):
-        network = data["policy_class"](data["observation_space"], data["action_space"], **arguments)
+        network = data["policy_class"](*positional, **arguments)
     network.load_state_dict(weights)
     return network
-
-
-def _read_yaml(path: Path) -> dict[str, Any]:
-    return dict(yaml.load(path.read_text(encoding="utf-8"), Loader=yaml.UnsafeLoader))
-
-
-def _listed(entry: Any) -> list[Any]:
-    return entry if isinstance(entry, list) else [entry] if entry else []
-
-
-def _wrap_of(entry: Any) -> Wrap | None:
-    """From RL Zoo's `env_wrapper`: classes or their dotted names, each alone or with its arguments."""
-    wrappers = []
-    for each in _listed(entry):
-        kind, arguments = next(iter(each.items())) if isinstance(each, dict) else (each, dict[str, Any]())
-        if isinstance(kind, str):
-            module, _, name = kind.rpartition(".")
-            try:
-                kind = getattr(import_module(module), name)
-            except (ImportError, AttributeError) as error:
-                raise InputError(f"the run's wrapper {module}.{name} cannot be imported: {error}") from None
-        wrappers.append((kind, arguments))
-
-    def wrap(env: Any) -> Any:
-        for kind, arguments in wrappers:
-            env = kind(env, **arguments)
-        return env
-
-    return wrap if wrappers else None

@@ -5,10 +5,15 @@ arithmetic would make results depend on the processor, and on whether they were 
 
 They are written as loops. Array expressions, and kernels that only call other large ones, take
 seconds each to compile, since all that a kernel calls is optimised again inside it.
+
+Numba's private API makes compiling quicker, and keeps the code on disk. Wherever it does not fit the
+installed Numba, a kernel is a plain `numba.njit` function, with the same results. That one is compiled
+in each process: Numba's public `cache=True` would keep stale code after an edit to a callee.
 """
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from types import CellType, FunctionType
 from typing import Any, TypeVar, cast
@@ -18,7 +23,7 @@ from numba.extending import is_jitted
 
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice
-from rotation_env.support.kernel_cache import KernelCache
+from rotation_env.support.kernel_cache import KernelCache, say_nothing_is_kept
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +33,7 @@ _PLAIN_SECONDS = 3.0  # of work in plain Python, past which more is likely to fo
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays. Other threads run meanwhile."""
-    return _compile(function, _nrt=True, nogil=True)
+    return _compile(function, allocates=True)
 
 
 def lean_kernel(function: Function) -> Function:
@@ -36,22 +41,46 @@ def lean_kernel(function: Function) -> Function:
 
     If its name is private, only kernels may call it.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, allocates=False)
 
 
 def inline_kernel(function: Function) -> Function:
     """Compile a `lean_kernel` that is short and hot enough to be merged into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, allocates=False, forceinline=True)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, allocates: bool, **private: Any) -> Function:
+    private["_nrt"] = allocates
     # Wrappers for callers that a kernel will never have would take much of the time to compile it.
-    options["no_cpython_wrapper"] = function.__name__.startswith("_") and not options["_nrt"]
-    options["no_cfunc_wrapper"] = True
-    compiled = numba.njit(error_model="numpy", **options)(function)
+    private["no_cpython_wrapper"] = function.__name__.startswith("_") and not allocates
+    private["no_cfunc_wrapper"] = True
+    if not _numba_takes(tuple(private)):
+        private = {}
+    public: dict[str, Any] = {"error_model": "numpy"}
+    if allocates:
+        public["nogil"] = True
+    compiled = numba.njit(**public, **private)(function)
     if is_jitted(compiled):  # it is not under NUMBA_DISABLE_JIT
-        cast(Any, compiled)._cache = KernelCache(compiled)
+        try:
+            cast(Any, compiled)._cache = KernelCache(compiled)
+        except AttributeError:
+            say_nothing_is_kept()
     return cast(Function, compiled)
+
+
+@cache
+def _numba_takes(options: tuple[str, ...]) -> bool:
+    """Numba itself would refuse an unknown option only when the kernel is first called."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return all(hasattr(CPUTargetOptions, option) for option in options)
+
+
+def _is_on_disk(compiled: Any) -> bool:
+    stored = getattr(compiled, "_cache", None)
+    return isinstance(stored, KernelCache) and stored.holds_any()
 
 
 @cache
@@ -83,7 +112,7 @@ class CompileWhenItPays:
         setting = check_choice(COMPILE_SETTING, os.environ.get(COMPILE_SETTING) or "auto", ("auto", "always", "never"))
         if setting != "auto" or not all(map(is_jitted, self._kernels)):
             return setting == "always"
-        if not self._plain_seconds and any(each._cache.holds_any() for each in self._kernels):
+        if not self._plain_seconds and any(map(_is_on_disk, self._kernels)):
             self._plain_seconds = _PLAIN_SECONDS
         self._plain_seconds += seconds
         return self._plain_seconds >= _PLAIN_SECONDS
@@ -91,9 +120,11 @@ class CompileWhenItPays:
 
 def bound_to_types(compiled: Function, *arguments: Any) -> Function:
     """The kernel for arguments of just these types, which it no longer checks on each call."""
-    if not is_jitted(compiled):
-        return compiled
-    return cast(Function, cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+    with suppress(Exception):  # `compile` is private; a fault in the kernel itself shows when it is called
+        entry_point = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        if callable(entry_point):
+            return cast(Function, entry_point)
+    return compiled
 
 
 @inline_kernel

@@ -3,6 +3,9 @@
 Numba's own cache has an index that two first runs can spoil, passes on every error, and watches only
 a kernel's own file. Here each kernel and signature has one file, which is written in one step, carries
 a checksum, and is named after all that went into it.
+
+This rests on Numba's private API, which any release may change. So nothing private is imported with the
+module, and a private call that fails leaves Numba to compile the kernel as if it had no cache.
 """
 
 import hashlib
@@ -20,51 +23,81 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
 from numba.extending import is_jitted
-from numba.misc.appdirs import user_cache_dir
 
 from rotation_env.support.waiting import say
 
 _DIGEST_LENGTH = 16
 
 
-class KernelCache(NullCache):
+def say_nothing_is_kept() -> None:
+    """Tell the user, once, that this Numba's private API does not fit."""
+    say(
+        f"compiling fast code, which cannot be kept on disk with numba {numba.__version__}. Results are the same, "
+        "but each run compiles again; a newer rotation-env or an older numba may mend that."
+    )
+
+
+class KernelCache:
     """Stands in for the cache of one Numba dispatcher."""
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
+        self._numbas_own = dispatcher._cache
+
+    def __getattr__(self, name: str) -> Any:
+        """Leave all else that Numba asks of a cache to its own, which stores nothing."""
+        return getattr(self._numbas_own, name)
 
     def holds_any(self) -> bool:
         """Whether today's kernel has been compiled before, for any signature."""
-        with suppress(OSError):
+        with suppress(Exception):
             return any(any(folder.glob(f"{self._version}-*.nbc")) for folder in self._folders())
         return False
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """The stored code for a signature, or None."""
-        target_context.refresh()
-        name = self._file_name(sig)
-        for folder in self._folders():
+    def load_overload(self, sig: Any = None, target_context: Any = None, *more: Any, **named: Any) -> Any:
+        """The stored code for a signature, or None. Further arguments mean that Numba's API has changed."""
+        if not more and not named:
             with suppress(Exception):
+                return self._load(sig, target_context)
+        say_nothing_is_kept()
+        return None
+
+    def save_overload(self, sig: Any = None, cres: Any = None, *more: Any, **named: Any) -> None:
+        """Store code in the first folder that takes it, in place of that of the kernel's earlier versions."""
+        if not more and not named:
+            with suppress(Exception):
+                self._save(sig, cres)
+                return
+        say_nothing_is_kept()
+
+    def _load(self, signature: Any, target_context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
+        target_context.refresh()
+        name = self._file_name(signature)
+        for folder in self._folders():
+            try:
                 content = (folder / name).read_bytes()
-                checksum, data = content[:_DIGEST_LENGTH], content[_DIGEST_LENGTH:]
-                if checksum == _digest(name.encode() + data).encode():
-                    return CompileResult._rebuild(target_context, *pickle.loads(data))
+            except OSError:
+                continue
+            checksum = content[:_DIGEST_LENGTH]
+            data = content[_DIGEST_LENGTH:]
+            if checksum == _digest(name.encode() + data).encode():
+                return CompileResult._rebuild(target_context, *pickle.loads(data))
         say("compiling fast code for this machine. It can take half a minute, and is kept for later runs.")
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        """Store code in the first folder that takes it, in place of that of the kernel's earlier versions."""
-        if cres.library.has_dynamic_globals:  # addresses in this process
+    def _save(self, signature: Any, compile_result: Any) -> None:
+        from numba.core import serialize
+
+        if compile_result.library.has_dynamic_globals:  # addresses in this process
             return
-        name = self._file_name(sig)
+        name = self._file_name(signature)
+        data = serialize.dumps(compile_result._reduce())
         for folder in self._folders():
             partial = folder / f"{uuid.uuid4().hex}.partial"
             try:
-                data = serialize.dumps(cres._reduce())
                 folder.mkdir(parents=True, exist_ok=True)
                 for old in folder.glob(f"{self._kernel}-*.nbc"):
                     if not old.name.startswith(self._version):
@@ -72,11 +105,13 @@ class KernelCache(NullCache):
                 partial.write_bytes(_digest(name.encode() + data).encode() + data)
                 partial.replace(folder / name)
                 return
-            except Exception:
+            except OSError:
                 with suppress(OSError):
                     partial.unlink()
 
     def _folders(self) -> list[Path]:
+        from numba.misc.appdirs import user_cache_dir
+
         if chosen := os.environ.get("NUMBA_CACHE_DIR"):
             return [Path(chosen) / "rotation-env"]
         beside_source = Path(self._dispatcher.py_func.__code__.co_filename).parent / "__pycache__"

@@ -10,7 +10,6 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from agents.stock.live import ModelPolicy
 from agents.vec_env import RotationVecEnv, make_vec_env
 from eval import evaluate
 from rotation_env import ACTION_FORMS, INFORMATION_LEVELS, OBJECTIVES, InputError, OneChoiceAtATime, load_problem
@@ -77,6 +76,5 @@ def test_adapter_answers_for_each_env_or_says_why_not():
 
 def test_a_maskable_model_never_picks_an_absent_worker():
     model = MaskablePPO("MlpPolicy", make_vec_env(num_envs=2, masked=True, problem="disrupted-3"), seed=0)
-    policy = ModelPolicy(model, load_problem("disrupted-3"))
-    table = evaluate(policy, "disrupted-3", against=[], scenarios=20)
+    table = evaluate(model, "disrupted-3", against=[], days=load_problem("disrupted-3").scenarios(20))
     assert table.records()[0]["repairs"] == 0

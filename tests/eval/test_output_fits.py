@@ -1,5 +1,6 @@
 """Tables fit a page, and names in any script are drawn or explained."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -38,7 +39,7 @@ def test_a_table_that_is_split_loses_no_cell():
     )
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.skipif(not shutil.which("pdflatex") and not os.environ.get("CI"), reason="needs pdflatex, as CI has")
 def test_every_table_fits_an_article_page(tables, tmp_path):
     pages = tables.replace(r"\end{table}", r"\end{table}\clearpage")
     (tmp_path / "paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{pages}\end{{document}}", "utf-8")

@@ -4,11 +4,20 @@ import subprocess
 import sys
 import threading
 
+import numba
+import numpy as np
 import pytest
 
 from rotation_env import InputError
-from rotation_env.support import waiting
-from rotation_env.support.compiled import COMPILE_SETTING, CompileWhenItPays, interpreted, kernel
+from rotation_env.support import compiled, waiting
+from rotation_env.support.compiled import (
+    COMPILE_SETTING,
+    CompileWhenItPays,
+    bound_to_types,
+    interpreted,
+    kernel,
+    lean_kernel,
+)
 from tests.helpers import ENVIRONMENT, python
 
 SOURCES = {
@@ -119,6 +128,66 @@ def test_kernels_are_chosen_after_enough_work_or_once_on_disk(tmp_path, monkeypa
     monkeypatch.setenv(COMPILE_SETTING, "yes")
     with pytest.raises(InputError, match=COMPILE_SETTING):
         choice.pays_for(1)
+
+
+def without_private_modules(patch):
+    for module in ("numba.misc.appdirs", "numba.core.caching"):
+        patch.setitem(sys.modules, module, None)
+
+
+def without_a_private_option(patch):
+    patch.delattr(numba.core.cpu.CPUTargetOptions.__base__, "no_cfunc_wrapper")
+
+
+def with_another_way_to_load(patch):
+    patch.setattr(numba.core.compiler.CompileResult, "_rebuild", lambda: None)
+
+
+def with_another_way_to_save(patch):
+    patch.delattr(numba.core.compiler.CompileResult, "_reduce")
+
+
+def with_another_argument_for_the_cache(patch):
+    load = compiled.KernelCache.load_overload
+    patch.setattr(compiled.KernelCache, "load_overload", lambda *arguments: load(*arguments, flags=None))
+
+
+@pytest.mark.parametrize(
+    ("change_numba", "is_told"),
+    [
+        (without_private_modules, True),
+        (without_a_private_option, False),
+        (with_another_way_to_load, True),
+        (with_another_way_to_save, True),
+        (with_another_argument_for_the_cache, True),
+    ],
+)
+def test_kernels_work_where_numbas_private_api_has_changed(tmp_path, monkeypatch, change_numba, is_told):
+    def total(values):
+        return values[0] + values[1]
+
+    notes = []
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(waiting, "_said", set())
+    monkeypatch.setattr(waiting, "_elsewhere", [notes.append])
+    monkeypatch.setattr(compiled, "_numba_takes", compiled._numba_takes.__wrapped__)
+    assert kernel(lambda x: x + 1)(1) == 2  # Numba loads its own modules before any is taken away
+    change_numba(monkeypatch)
+    values = np.array([2.0, 3.0])
+    for _ in range(2):  # the second would find the first on disk
+        fast = lean_kernel(total)
+        assert bound_to_types(fast, values)(values) == fast(values) == values.sum()
+        assert len(fast.nopython_signatures) == 1
+    assert any("cannot be kept on disk" in note for note in notes) == is_told
+
+
+def test_todays_numba_takes_our_private_options():
+    assert lean_kernel(lambda x: x).targetoptions["_nrt"] is False
+
+
+def test_the_package_imports_and_compiles_without_numbas_private_modules(folder):
+    gone = "import numba, sys; sys.modules['numba.misc.appdirs'] = None\n"
+    assert [call(folder, before=gone), [*folder.rglob("*.nbc")]] == [("30", True), []]
 
 
 def test_only_a_long_wait_is_explained_and_only_once(monkeypatch):

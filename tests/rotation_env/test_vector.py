@@ -7,6 +7,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from rotation_env import ACTION_FORMS, INFORMATION_LEVELS, OBJECTIVES, InputError
+from rotation_env.policy import play_day, play_days, play_together
 from rotation_env.vector import RotationVectorEnv
 
 MODES = list(itertools.product(INFORMATION_LEVELS, OBJECTIVES, ACTION_FORMS))
@@ -100,3 +101,39 @@ def test_misuse_is_refused():
         env.step(legal)
     with pytest.raises(InputError, match="limit"):
         gym.make_vec("RandomJobRotation-v0", 10**6, workers=40, tasks=40)
+
+
+def least_loaded_first(layout):
+    return lambda observations: np.argsort(layout.split(observations).jsi, axis=-1, kind="stable")
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync", "async"])
+def test_any_vector_env_plays_the_days_of_a_single_env(mode):
+    env = gym.make("JobRotation-v0", problem="disrupted-1")
+    policy = least_loaded_first(env.unwrapped.layout)
+    alone = [play_day(env, policy, scenario) for scenario in (5, 6, 7)]
+    envs = gym.make_vec("JobRotation-v0", 3, vectorization_mode=mode, problem="disrupted-1")
+    envs = gym.wrappers.vector.RecordEpisodeStatistics(envs)
+    assert play_days(envs, policy, first=5)["max_lost_days"].tolist() == [day.max_lost_days for day in alone]
+    for ours, theirs in zip(play_together(envs, policy, [7, 6, 5]), alone[::-1], strict=True):
+        np.testing.assert_equal(ours[:5], theirs[:5])
+    envs.close()
+
+
+class DropsOptions(gym.Wrapper):
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("inner", "outer", "message"),
+    [
+        (DropsOptions, gym.vector.VectorWrapper, "a wrapper changed the day"),
+        (lambda env: gym.wrappers.TimeLimit(env, 3), gym.vector.VectorWrapper, "ended a day early"),
+        (gym.Wrapper, gym.wrappers.vector.NormalizeObservation, "wrap the native env"),
+    ],
+)
+def test_wrappers_that_would_spoil_a_sync_envs_days_are_refused(inner, outer, message):
+    envs = outer(gym.make_vec("JobRotation-v0", 2, vectorization_mode="sync", wrappers=[inner]))
+    with pytest.raises(InputError, match=message):
+        play_days(envs, lambda observations: [[0, 1, 2, 3]] * 2)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from rotation_env.support.errors import InputError, shown
@@ -14,12 +15,20 @@ _WHOLE = re.compile(r"([+-]?\d{1,30})([.,]0*)?")
 _CLOCK = (
     r"(\d\d?)(?:[:.h](\d\d)(?::\d\d(?:\.\d+)?)?|h|(?= ?[ap]\.?m| ?uhr))(?: ?([ap])\.?m\.?| ?uhr| ?h|z|[+]\d\d:?\d\d)?"
 )
-_HOUR = re.compile(rf"(?:.*\d{{4}}.*?[ t]|[\d/.-]{{6,}} )??{_CLOCK}(?: ?(?:[-–]|to) ?\d.*)?")
+_DATE = r"(?:.*\d{4}.*?[ t]|[\d/.-]{6,} )??"
+_TO = r" ?(?:[-–—]|to) ?"
+_TIME = rf"(?:{_CLOCK}|(\d\d?)(\d\d)?)"  # in a span, `8` and `0800` are times too
+_SPAN = re.compile(rf"{_DATE}(?=\d\d?(?!\d)|\d{{3,4}}{_TO}\d{{3,4}}$){_TIME}{_TO}{_DATE}{_TIME}(?: ?\(.*\))?")
+_HOUR = re.compile(_DATE + _CLOCK)
+_WESTERN_ZONE = re.compile(r"(?<=:\d\d:\d\d)-\d\d:?\d\d$")  # as in 08:00:00-05:00, which is no span
+_LONGEST_TIME = 80  # characters
 _DATE_AND_TIME = re.compile(rf"(.*?\d)(?:,? |t)(?=\d\d?:){_CLOCK}")
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _ORDINALS = ("st", "nd", "rd", "th", "of", "年", "月", "日")
-_DAY = 24 * 60
+DAY = 24 * 60  # minutes
+HALF_DAY = DAY // 2
+SHORTEST_STEP = 45  # minutes from the start of one hour to that of the next
 
 
 class Hour(NamedTuple):
@@ -48,14 +57,75 @@ def day_orders(labels: Sequence[str]) -> list[list[str]]:
     return orders[:1] if orders and orders[0] == orders[-1] else orders or [list(labels)]
 
 
+def day_numbers(labels: Sequence[str]) -> list[list[int]]:
+    """Number the labels so that neighbouring dates are 1 apart: once for each way to read them as dates."""
+    readings = []
+    for day_first in (True, False):
+        with suppress(ValueError, OverflowError):
+            readings.append([_moment(label, day_first)[0].toordinal() for label in labels])
+    return readings
+
+
 @lru_cache(maxsize=1024)
 def read_hour(cell: str) -> Hour | None:
-    """From `3`, `8:00`, `2 pm` or `08:00-09:00`."""
+    """From `3`, `8:00`, `0800`, `2 pm`, or the start of a span such as `08:00-09:00` or `1-2 pm`."""
     if whole := _WHOLE.fullmatch(cell):
-        return Hour(60 * int(whole[1]), "number")
-    if not (match := _HOUR.fullmatch(folded(cell))) or int(match[1]) > 24 or int(match[2] or 0) > 59:
+        number = int(whole[1])
+        if number >= 100 and (time := _time(*divmod(number, 100), None)):
+            return time
+        return Hour(60 * number, "number")
+    if span := read_span(cell):
+        return span[0]
+    match = _HOUR.fullmatch(_time_text(cell))
+    return _time(int(match[1]), int(match[2] or 0), match[3]) if match else None
+
+
+@lru_cache(maxsize=1024)
+def read_span(cell: str) -> tuple[Hour, int] | None:
+    """The start of a span such as `11:00-12:00 pm`, and its length in minutes. An am or pm at its end marks both."""
+    match = _SPAN.fullmatch(_time_text(cell))
+    if not match:
         return None
-    return Hour(_minutes(*match.groups()), "marked" if match[3] else "clock")
+    times = []
+    for hour, minute, half, bare_hour, bare_minute in (match.groups()[:5], match.groups()[5:]):
+        times.append(_time(int(hour or bare_hour), int(minute or bare_minute or 0), half))
+    start, end = times
+    if start is None or end is None:
+        return None
+    length = (end.minutes - start.minutes) % (HALF_DAY if is_two_way(start) or is_two_way(end) else DAY)
+    if end.kind == "marked" and is_two_way(start):
+        start = Hour((end.minutes - length) % DAY, "marked")
+    return start, length
+
+
+def is_two_way(hour: Hour) -> bool:
+    """Whether it could be before or after noon, as `1:00` could."""
+    return hour.kind != "marked" and 60 <= hour.minutes < 13 * 60
+
+
+def clock_readings(hours: Sequence[Hour]) -> dict[Hour, list[int]]:
+    """The minutes from midnight that each of a day's hours could mean. One `13:00` shows a 24-hour clock."""
+    on_24_hour_clock = any(hour.kind != "marked" and not is_two_way(hour) for hour in hours)
+    readings = {hour: [hour.minutes % DAY] for hour in hours}
+    if not on_24_hour_clock:
+        for hour in filter(is_two_way, hours):
+            readings[hour].append((hour.minutes + HALF_DAY) % DAY)
+    return readings
+
+
+def shortest_shifts(hours: Sequence[Hour]) -> list[dict[Hour, int]]:
+    """The ways to order a day's hours in the least time. Each gives, in order, their minutes from its start."""
+    readings = clock_readings(hours)
+    shifts = []
+    for start in (reading for hour in hours for reading in readings[hour]):
+        later = {hour: min((reading - start) % DAY for reading in readings[hour]) for hour in hours}
+        shifts.append(dict(sorted(later.items(), key=lambda item: item[1])))
+    shortest = min(max(shift.values()) for shift in shifts)
+    found = {tuple(shift): shift for shift in shifts if max(shift.values()) == shortest}
+    for (_, earlier), (hour, minutes) in pairwise(next(iter(found.values())).items()):
+        if minutes - earlier < SHORTEST_STEP:
+            raise InputError(f"{shown(as_clock(hour))} is only {minutes - earlier} minutes after the hour before it")
+    return list(found.values())
 
 
 def clock_order(hours: Sequence[Hour]) -> list[Hour]:
@@ -63,15 +133,7 @@ def clock_order(hours: Sequence[Hour]) -> list[Hour]:
 
     Where pauses are equally long, the day starts at the hour that is given first.
     """
-    twelve = len(hours) <= 12 and all(hour.kind != "marked" and 60 <= hour.minutes < 13 * 60 for hour in hours)
-    circle = _DAY // 2 if twelve else _DAY
-    around = sorted(hours, key=lambda hour: hour.minutes % circle)
-    pauses = {hour: (hour.minutes - around[at - 1].minutes) % circle for at, hour in enumerate(around)}
-    if len(hours) > 1 and min(pauses.values()) < 45:
-        close = min(pauses, key=pauses.__getitem__)
-        raise InputError(f"{shown(as_clock(close))} is only {pauses[close]} minutes after the hour before it")
-    start = around.index(max(hours, key=pauses.__getitem__))
-    return around[start:] + around[:start]
+    return list(shortest_shifts(hours)[0])
 
 
 def as_clock(hour: Hour) -> str:
@@ -79,7 +141,17 @@ def as_clock(hour: Hour) -> str:
     return str(hour.minutes // 60) if hour.kind == "number" else "{}:{:02}".format(*divmod(hour.minutes, 60))
 
 
-def _minutes(hour: str, minute: str | None, half: str | None) -> int:
+def _time_text(cell: str) -> str:
+    return _WESTERN_ZONE.sub("", folded(cell)) if len(cell) <= _LONGEST_TIME else ""
+
+
+def _time(hour: int, minute: int, half: str | None) -> Hour | None:
+    if hour > 24 or minute > 59 or (hour > 12 and half == "a"):
+        return None
+    return Hour(_minutes(hour, minute, half), "marked" if half else "clock")
+
+
+def _minutes(hour: str | int, minute: str | int | None, half: str | None) -> int:
     return 60 * (int(hour) % 12 + 12 * (half == "p") if half else int(hour)) + int(minute or 0)
 
 

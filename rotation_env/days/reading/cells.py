@@ -8,18 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotation_env.days.reading.calendar import Hour, day_label, read_hour
-from rotation_env.days.reading.header import COLUMNS, EVENT_COLUMNS
+from rotation_env.days.reading.calendar import Hour, day_label, read_hour, read_span
+from rotation_env.days.reading.header import COLUMNS
 from rotation_env.days.reading.plausible import is_far, likely_unit
+from rotation_env.days.reading.row_units import RowUnits
+from rotation_env.days.reading.rows import TableRows
 from rotation_env.days.reading.sheets import Sheet
-from rotation_env.days.reading.units import Unit, known_units, quantity, unit_in, units_in, words_of
+from rotation_env.days.reading.units import Unit, quantity
+from rotation_env.days.reading.unread import Unread
 from rotation_env.support.errors import InputError, check_number, shown
 from rotation_env.support.text import folded, from_cell
 from rotation_env.workplace.arrays import arrays_of
 from rotation_env.workplace.model import DEMAND_LIMITS, DEMANDS, Workplace
 
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x", "stopped"), ("", "0", "0.0", "false", "no", "n", "-", "running")
-_NAME_SEPARATORS = r"[;,|]"
+_NOTHING = ("", "-", "–", "—", "n/a", "na", "none", "nobody")
+_NAME_SEPARATORS = r"[;,|\n]"
+_SPAN_TOLERANCE = 15  # minutes by which a span such as 8:00-8:50 may differ from an hour
 
 
 class Entry(NamedTuple):
@@ -45,80 +50,73 @@ def hour_rule(problem: Workplace) -> str:
 
 
 class RowReader:
-    """Reads a sheet's rows. `doubts` gathers, by kind, the first case of what was read but may be wrong."""
+    """Reads a sheet's records.
+
+    Attributes:
+        lifts: The task and the height of each of the problem's lifts.
+        rows: The table's rows, which know those that were taken for notes.
+        unread: The columns and the text that are not read.
+        doubts: By kind, the first case of what was read but may be wrong. It is whole after the last row.
+    """
 
     def __init__(self, problem: Workplace, sheet: Sheet) -> None:
-        self._problem, self._sheet, self._header = problem, sheet, sheet.header
-        self.lifts = [(task.name, lift.height) for task in problem.tasks for lift in task.lifts]
+        self._problem = problem
+        self._sheet = sheet
+        self._header = sheet.header
+        self._workers = [worker.name for worker in problem.workers]
         ranges = arrays_of(problem).ranges[0]
         self._widest = np.stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)], axis=-1)
         self._found: dict[tuple[str, str], list[int]] = {}  # as spelt in the file
-        self._units = {demand: sheet.header.units[demand] for demand in DEMANDS}
-        self._width, self._last = sheet.header.width, max(sheet.header.places[name] for name in COLUMNS)
-        self._first_blank_unit: dict[int, int] = {}  # rows, by the place of a unit column
-        self._foreign_unit: dict[int, Unit] = {}
+        self._units = RowUnits(sheet.header)
+        self._last = max(sheet.header.places[name] for name in COLUMNS)
+        self.lifts = [(task.name, lift.height) for task in problem.tasks for lift in task.lifts]
+        self.rows = TableRows(problem, sheet)
+        self.unread = Unread(problem, sheet)
         self.doubts: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[tuple[int, Entry]]:
-        for count, (number, cells) in enumerate(self._sheet.rows):
-            cells = [cell.strip() for cell in cells]
+        for number, cells, holds_units in self.rows:
             try:
-                self._check_width(cells)
-                if count or not self._take_units(cells):
-                    yield number, self._entry(number, cells + [""] * (self._width - len(cells)))
+                if holds_units:
+                    self._units.take_row_of_units(cells)
+                    continue
+                entry = self._entry(number, cells)
             except InputError as error:
                 raise InputError(f"row {number}: {error}") from None
-        for place in self._first_blank_unit.keys() & self._foreign_unit.keys():
-            name, unit = shown(self._header.cells[place]), self._foreign_unit[place].name
-            raise InputError(f"row {self._first_blank_unit[place]}: {name} is empty, where other rows say {unit}")
-
-    def _check_width(self, cells: list[str]) -> None:
-        if len(cells) <= self._last or (self._sheet.delimiter and any(cells[self._width :])):
-            hint = "; a decimal comma needs quotes, or semicolons between cells" * (len(cells) > self._width)
-            raise InputError(f"it has {len(cells)} cells and the header has {self._width}{hint}")
-
-    def _take_units(self, cells: list[str]) -> bool:
-        """Whether this is a row of units, below the names."""
-        places = self._header.places
-        if any(character.isdecimal() for character in cells[places["hour"]] + cells[places["weight"]]):
-            return False
-        units = {name: unit for name in DEMANDS if (unit := unit_in(words_of(cells[places[name]]), name))}
-        self._units |= {name: [*self._units[name], unit] for name, unit in units.items()}
-        return bool(units)
+            self.unread.add(number, cells, entry.demands)
+            yield number, entry
+        for doubt in [*self._units.doubts(), *self.unread.doubts(self._units.used), self.rows.notes_left_out()]:
+            if doubt:
+                self.doubts[doubt] = doubt
 
     def _entry(self, number: int, cells: list[str]) -> Entry:
         label, hour_cell, task, height, *demand_cells = (cells[self._header.places[name]] for name in COLUMNS)
-        day, hour = day_label(label), read_hour(hour_cell)
-        if hour is None:
-            raise InputError(f"{hour_rule(self._problem)}; got {shown(hour_cell)}" if hour_cell else "hour is missing")
+        day = day_label(label)
+        hour = self._hour(number, hour_cell)
         if (task, height) not in self._found:
             self._found[task, height] = self._find_lifts(task, height)
-        lifts, units = self._found[task, height], self._row_units(number, cells)
+        lifts = self._found[task, height]
+        units = self._units.of_record(number, cells)
         stopped, absent = self._events(number, cells)
-        demands = [
-            np.nan if stopped and not cell else self._within_limits(name, quantity(name, cell, units[name]), lifts[0])
-            for name, cell in zip(DEMANDS, demand_cells, strict=True)
-        ]
+        demands = []
+        for name, cell in zip(DEMANDS, demand_cells, strict=True):
+            if stopped and folded(cell) in _NOTHING:
+                demands.append(np.nan)
+            else:
+                demands.append(self._within_limits(name, quantity(name, cell, units[name]), lifts[0]))
         if self._sheet.delimiter == "," and self._last + 1 < len(cells) and cells[self._last + 1][:1].isdecimal():
             self._check_not_shifted(cells, demands, lifts[0], units)
         return Entry(day, hour, lifts, demands, stopped, absent)
 
-    def _row_units(self, number: int, cells: list[str]) -> dict[str, list[Unit]]:
-        found = dict(self._units)
-        for place, demand in self._header.unit_places.items():
-            cell, column = cells[place], shown(self._header.cells[place])
-            named = [unit for unit in units_in(cell) if demand in ("", unit.demand)]
-            if not cell:
-                self._first_blank_unit.setdefault(place, number)
-            elif not named and demand:
-                raise InputError(f"{column} must be {known_units(demand)}; got {shown(cell)}")
-            elif not named:  # it may be a unit of the firm
-                self.doubts.setdefault(column, f"row {number}: {column} is ignored: {shown(cell)} is no known unit")
-            for unit in named:
-                found[unit.demand] = [*found[unit.demand], unit]
-                if unit.factor != 1:
-                    self._foreign_unit[place] = unit
-        return found
+    def _hour(self, number: int, cell: str) -> Hour:
+        hour = read_hour(cell)
+        if hour is None:
+            raise InputError(f"{hour_rule(self._problem)}; got {shown(cell)}" if cell else "hour is missing")
+        span = read_span(cell)
+        if span and abs(span[1] - 60) > _SPAN_TOLERANCE:
+            doubt = f"row {number}: {shown(cell)} lasts {span[1]} minutes, but counts as one hour"
+            self.doubts.setdefault("spans", doubt)
+        return hour
 
     def _within_limits(self, name: str, value: float, lift: int) -> float:
         if DEMAND_LIMITS[name] < value < np.inf:
@@ -150,16 +148,18 @@ class RowReader:
         places = self._header.places
         if len(places) == len(COLUMNS):
             return False, []
-        stop, away = (cells[places[name]] if name in places else "" for name in EVENT_COLUMNS)
+        stop = cells[places["stopped"]] if "stopped" in places else ""
+        away = [cells[place] for place in (places["absent"], *self._header.more_absent)] if "absent" in places else []
+        names = [name for cell in away if cell for name in _names_in(cell, self._workers)]
+        runs = folded(stop) in _NO + _NOTHING
         if not self._problem.disrupted:
-            if folded(stop) not in _NO or folded(away) not in _NO:
+            if names or not runs:
                 ignored = f"row {number}: stops and absence are ignored, since the problem has no disruptions"
                 self.doubts.setdefault("events", ignored)
             return False, []
-        if folded(stop) not in _YES + _NO:
+        if not runs and folded(stop) not in _YES:
             raise InputError(f"stopped must be 1 or 0, or yes or no; got {shown(stop)}")
-        names = [worker.name for worker in self._problem.workers]
-        return folded(stop) in _YES, [self._find("absent worker", name, names) for name in _names_in(away, names)]
+        return not runs, [self._find("absent worker", name, self._workers) for name in names]
 
     def _find_lifts(self, task: str, height: str) -> list[int]:
         found = self._problem.tasks[self._find("task", task, [known.name for known in self._problem.tasks])]
@@ -170,6 +170,8 @@ class RowReader:
         return places
 
     def _find(self, kind: str, cell: str, names: list[str]) -> int:
+        if not cell:
+            raise InputError(f"{kind} is missing")
         spellings = (from_cell(cell), cell)
         found = [name for name in names if name == spellings[0]]
         found = found or [name for name in names if folded(name) in map(folded, spellings)]
@@ -185,4 +187,7 @@ def _names_in(cell: str, known: list[str]) -> list[str]:
     with suppress(ValueError, RecursionError):
         if cell.startswith("["):
             return [str(name) for name in json.loads(cell)]
-    return [] if folded(cell) in _NO else [name.strip() for name in re.split(_NAME_SEPARATORS, cell) if name.strip()]
+    is_a_name = folded(cell) in map(folded, known)  # a worker may be called Na
+    if folded(cell) in _NO or (folded(cell) in _NOTHING and not is_a_name):
+        return []
+    return [name.strip() for name in re.split(_NAME_SEPARATORS, cell) if name.strip()]

@@ -2,17 +2,13 @@
 
 import csv
 import io
-import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, time, timedelta
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rotation_env.days.reading.header import COLUMNS, Header, likeness, read_header
-from rotation_env.days.reading.units import units_in
+from rotation_env.days.reading.workbook import opened_workbook
 from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.text import DELIMITERS, read_text
 
@@ -21,6 +17,7 @@ _MOST_TITLE_ROWS = 50
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 Rows = Iterator[tuple[int, list[str]]]  # each one's number from 1, and its cells
+Aside = tuple[str, list[str]]  # where some text stands outside the table, and its cells
 
 
 class Sheet(NamedTuple):
@@ -29,6 +26,7 @@ class Sheet(NamedTuple):
     header: Header
     rows: Rows
     delimiter: str  # empty for a workbook
+    asides: Sequence[Aside] = ()  # rows above the header, the tops of other sheets, and cells' comments
 
 
 def read_sheet(path: Path, known_words: Sequence[str]) -> Sheet:
@@ -41,7 +39,7 @@ def read_sheet(path: Path, known_words: Sequence[str]) -> Sheet:
     if start == _OLD_EXCEL:
         raise InputError("this is an old or password-protected workbook; save it as .xlsx or CSV, with no password")
     if start == _ZIP:
-        return _sheet(_workbook_rows(path), "")
+        return _workbook_sheet(path)
     text = read_text(path, MAX_FILE_BYTES, known_words).replace("\0", "")
     lines = text[: 1 << 16].split("\n")[:_MOST_TITLE_ROWS]
     delimiter = max(DELIMITERS, key=lambda mark: max(likeness(line.split(mark)) for line in _unquoted(lines)))
@@ -52,7 +50,7 @@ def _unquoted(lines: list[str]) -> Iterator[str]:
     return (line.replace('"', "") for line in lines)
 
 
-def _sheet(rows: Rows, delimiter: str) -> Sheet:
+def _sheet(rows: Rows, delimiter: str, asides: Sequence[Aside] = ()) -> Sheet:
     top = list(islice(rows, _MOST_TITLE_ROWS))
     if _best_likeness(top) < 2:
         raise InputError(f"no header with the columns {', '.join(COLUMNS)} in the first {_MOST_TITLE_ROWS} rows")
@@ -60,7 +58,8 @@ def _sheet(rows: Rows, delimiter: str) -> Sheet:
     with located(f"row {header_row}"):
         header = read_header(cells)
     below = ((number, row) for number, row in chain(top, rows) if number > header_row and "".join(row).strip())
-    return Sheet(header, below, delimiter)
+    titles = [(f"row {number}, above the header,", row) for number, row in top if number < header_row]
+    return Sheet(header, below, delimiter, [*titles, *asides])
 
 
 def _best_likeness(rows: Iterable[tuple[int, list[str]]]) -> int:
@@ -69,48 +68,34 @@ def _best_likeness(rows: Iterable[tuple[int, list[str]]]) -> int:
 
 def _csv_rows(text: str, delimiter: str) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    first_line = 1
     try:
         for cells in reader:
+            if reader.line_num > first_line and any(_holds_rows(cell, delimiter) for cell in cells):
+                raise InputError(f"row {first_line}: a quote is not closed, so its cell takes in the rows below it")
             yield reader.line_num, cells
+            first_line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"row {reader.line_num}: {error}") from None
+        raise InputError(f"row {first_line}: {error}; is a quote not closed?") from None
 
 
-def _workbook_rows(path: Path) -> Rows:
-    """Of the one sheet that holds days. Formulas give the values that were saved with them."""
-    import openpyxl  # slow to import
-
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that it skips
-            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_FILE_BYTES:
-                raise InputError(f"unpacked, the workbook is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            scores = [_best_likeness(islice(_cells(sheet), _MOST_TITLE_ROWS)) for sheet in sheets]
-            if len(whole := [sheet.title for sheet, n in zip(sheets, scores, strict=True) if n == len(COLUMNS)]) > 1:
-                raise InputError(f"the sheets {shown(whole)} all hold days; put them in one")
-            return iter(list(_cells(sheets[scores.index(max(scores))])))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails in any of zipfile, the XML parser and openpyxl
-        raise InputError(f"this is no .xlsx workbook that can be read ({error}); save it again, or as CSV") from None
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    lines = cell.split("\n")[1:]
+    return any(line.count(delimiter) >= len(COLUMNS) - 1 for line in lines)
 
 
-def _cells(sheet: Any) -> Rows:
-    sheet.reset_dimensions()  # some programs write a wrong size
-    width = 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        width = max(width, len(row))
-        yield number, [_text(cell) for cell in row] + [""] * (width - len(row))
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, timedelta):
-        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    if isinstance(value, time):  # a time that a formula made is often a hair short
-        value = (datetime.combine(datetime.min, value) + timedelta(seconds=0.5)).time().replace(microsecond=0)
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        unit = "".join(re.findall(r'"([^"]*)"', cell.number_format.split(";")[0]))  # as in the format 0.0 "lb"
-        return f"{value} {unit}" if units_in(unit) else str(value)
-    return "" if value is None else str(value)
+def _workbook_sheet(path: Path) -> Sheet:
+    """The one sheet that holds days."""
+    with opened_workbook(path, MAX_FILE_BYTES) as workbook:
+        tops = {title: workbook.top_rows(title, _MOST_TITLE_ROWS) for title in workbook.titles}
+        whole = [title for title, top in tops.items() if _best_likeness(top) == len(COLUMNS)]
+        if len(whole) > 1:
+            raise InputError(f"the sheets {shown(whole)} all hold days; put them in one")
+        chosen = max(tops, key=lambda title: _best_likeness(tops[title]))
+        rows = workbook.rows(chosen)
+        asides = [(f"the comment on cell {cell}", [text]) for cell, text in workbook.comments()]
+    for title, top in tops.items():
+        cells = [cell for _, row in top for cell in row if cell]
+        if title != chosen and cells:
+            asides.append((f"the sheet {shown(title)}", [*cells, title]))
+    return _sheet(iter(rows), "", asides)
