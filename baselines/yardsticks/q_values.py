@@ -1,7 +1,8 @@
 """What each of an hour's choices is worth, as `optimal` reports it.
 
 Linear interpolation blurs JSI a little in every hour. That hardly changes a choice, but it overvalues the
-well-balanced states by up to half a day. So the values come from a second, unblurred solution.
+well-balanced states. So the values come from a second solution, which narrows each load by the variance
+that the grid adds. Rest and steady loads have no variance to give up, so they keep some of the blur.
 """
 
 from functools import cached_property
@@ -43,17 +44,34 @@ class QValues:
         """The assignment that `optimal` plays."""
         return int(self.played.expected_objective(hour, jsi).argmin())
 
+    def on_played_grid(self, hour: int, jsi: Array) -> Array:
+        """Return the values that `optimal` chooses by, up to rounding, with the grid's blur left in.
+
+        Args:
+            jsi: Before the hour, shape (days, workers).
+
+        Returns:
+            Expected lost days, shape (days, assignments).
+        """
+        if self._is_last(hour):
+            return np.array([self.played.expected_objective(hour, state) for state in jsi])
+        return _expected(self.played, hour, jsi, self.played.model.places[None])
+
     def regret(self, hour: int, jsi: Array, assignments: Array) -> Array:
         """[day]: the value of assignments[day] at jsi[day, worker], less the least."""
-        places, days = self.played.model.places, np.arange(len(jsi))
-        if hour + 1 == len(self.played.model.increments):  # which needs no grid
-            values = np.array([self.played.expected_objective(hour, own) for own in jsi])
-            return values[days, assignments] - values.min(axis=1)
-        blurred = _expected(self.played, hour, jsi, places[None])
+        places = self.played.model.places
+        days = np.arange(len(jsi))
+        blurred = self.on_played_grid(hour, jsi)
+        if self._is_last(hour):
+            return blurred[days, assignments] - blurred.min(axis=1)
         chosen = blurred.argmin(axis=1)
         own, least = _expected(self._unblurred, hour, jsi, places[np.stack([assignments, chosen], axis=1)]).T
         ties = blurred[days, assignments] <= blurred[days, chosen] * (1 + _ROUNDING)  # `optimal` may play any of them
         return np.where(ties, 0.0, np.maximum(own - least, 0.0))
+
+    def _is_last(self, hour: int) -> bool:
+        """The last hour's values need no grid."""
+        return hour + 1 == len(self.played.model.increments)
 
     @cached_property
     def _unblurred(self) -> ValueFunction:

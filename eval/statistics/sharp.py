@@ -9,7 +9,9 @@ from baselines.search.situation import Situation
 from baselines.yardsticks.optimal import check_solvable, q_function
 from eval.statistics.guess import ClosedForm
 from eval.statistics.luck import disrupted_luck, luck
-from eval.statistics.regret import hourly_regret
+from eval.statistics.regret import corrected_gaps, hourly_regret
+from eval.statistics.regret_check import needs_correction
+from eval.statistics.rollouts import optimal_rule, roll_out
 from rotation_env import DAY_STREAMS, InputError, Problem, Scenarios
 from rotation_env.days.streams import day_id
 from rotation_env.support import Array
@@ -25,13 +27,18 @@ class Sharp(NamedTuple):
     hourly_regret: Array | None = None  # [day, hour]
 
 
-def has_regret(problem: Problem) -> bool:
-    """Whether `optimal` applies."""
+def why_no_regret(problem: Problem) -> str | None:
+    """Return the reason why a problem's drawn days have no regret, or None if they have one."""
     try:
         check_solvable(problem)
-    except InputError:
-        return False
-    return True
+    except InputError as error:
+        return f"regret needs `optimal`, which does not apply: {error}"
+    return None
+
+
+def has_regret(problem: Problem) -> bool:
+    """Whether `optimal` applies."""
+    return why_no_regret(problem) is None
 
 
 def sharpen(problem: Problem, days: str, first: int, schedules: Array, information: str, objective: str) -> Sharp:
@@ -51,7 +58,20 @@ def sharpen(problem: Problem, days: str, first: int, schedules: Array, informati
     else:
         lucky = disrupted_luck(closed_form.situations, guess, ids, schedules, jsi)
     adjusted = closed_form(problem.hours, jsi[:, -1], None) - lucky
-    return Sharp(adjusted, hourly_regret(q, schedules, jsi) if q else None)
+    if q is None:
+        return Sharp(adjusted)
+    if not needs_correction(problem, objective):
+        return Sharp(adjusted, hourly_regret(q, schedules, jsi))
+    of_optimal = _gaps_of_optimal(problem, objective, days, first, len(schedules))
+    return Sharp(adjusted, corrected_gaps(q, schedules, jsi) - of_optimal)
+
+
+@lru_cache(maxsize=256)
+def _gaps_of_optimal(problem: Problem, objective: str, days: str, first: int, count: int) -> Array:
+    """Return `corrected_gaps` of `optimal`, which all policies that play these days share."""
+    q = q_function(problem, objective)
+    played = roll_out(problem.scenarios(count, days, first), optimal_rule(q))
+    return corrected_gaps(q, *played)
 
 
 @lru_cache(maxsize=2)

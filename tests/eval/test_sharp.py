@@ -118,11 +118,11 @@ def test_a_coarse_grids_blur_stays_out_of_q_values_and_a_poor_policys_regret():
 
 
 @pytest.mark.parametrize(("workers", "tasks", "hours"), [(1, 1, 3), (2, 2, 3), (3, 2, 5), (4, 3, 4), (4, 4, 1)])
-def test_regret_is_the_played_q_value_less_the_least_which_is_optimals_choice(workers, tasks, hours):
+def test_uncorrected_regret_is_the_played_q_value_less_the_least_which_is_optimals_choice(workers, tasks, hours):
     problem = generate_problem(workers, tasks, hours=hours, seed=1, load=1.4)
     optimal, env, legal = make_policy("optimal", problem), JobRotationEnv(problem), legal_assignments(problem.qualified)
     days = np.random.default_rng(0).integers(len(legal), size=(30, hours))
-    regret = sharpen(problem, "protocol", 0, legal[days], "realtime", "max").hourly_regret
+    regret = hourly_regret(q_function(problem), legal[days], jsi_by_hour(problem.scenarios(30), legal[days]))
     for day, choices in enumerate(days):
         observation, _ = env.reset(options={"scenario": day})
         expected = []
