@@ -1,13 +1,14 @@
 """The MIP policies' schedules that ship with the package. `python -m scripts.make_schedules` makes them."""
 
 import math
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from baselines.mip.limits import Limits
 from baselines.mip.schedule_file import Purpose, StoredDay, read_schedules
-from rotation_env import LIFTING_PROBLEMS, InputError, Problem
+from rotation_env import LIFTING_PROBLEMS, InputError, Problem, Scenarios
 from rotation_env.policy import Proof
 from rotation_env.schedule import check_schedule
 from rotation_env.support import Array
@@ -50,13 +51,19 @@ def stored_days(
     for scenario, stored in held.items():
         if scenario >= scenarios or stored.limits != limits:
             continue
-        day = problem.scenarios(1, days, first=scenario)
+        day = _day(problem, days, scenario)
         if stored.day_digest != day.digest:
             continue
         with located(f"{path.name} is damaged: scenario {scenario}"):
             _check_legal(stored.schedule, problem, day.present[0])
         found[scenario] = stored
     return found
+
+
+@lru_cache(maxsize=1000)
+def _day(problem: Problem, days: str, scenario: int) -> Scenarios:
+    """One day of a stream. The three policies' files are checked against the same days."""
+    return problem.scenarios(1, days, first=scenario)
 
 
 def _check_legal(schedule: list[list[int]], problem: Problem, present: Array) -> None:
