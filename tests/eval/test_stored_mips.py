@@ -5,9 +5,11 @@ import json
 import re
 import shlex
 import shutil
+import sys
 from dataclasses import replace
 from pathlib import Path
 
+import highspy
 import pytest
 
 from baselines import make_policy
@@ -19,7 +21,6 @@ from eval import Comparison, compare, evaluate, load_results
 from eval.presenting.screen import screen_text
 from eval.running.names import DEFAULT_POLICIES
 from rotation_env import (
-    LIFTING_PROBLEMS,
     InputError,
     JobRotationEnv,
     generate_problem,
@@ -208,7 +209,7 @@ def solved_again(policy, name):
     return day, play_day(env, fresh, day.scenario)
 
 
-@pytest.mark.parametrize("name", LIFTING_PROBLEMS[:1])
+@pytest.mark.parametrize("name", ["lifting-1", "lifting-5"])
 def test_a_shipped_proof_is_found_again(name):
     day, fresh = solved_again("mip-total", name)
     problem = load_problem(name)
@@ -216,3 +217,11 @@ def test_a_shipped_proof_is_found_again(name):
     assert day.status == fresh.proof.status == "optimal"
     assert jsi.max() == pytest.approx(fresh.jsi.max())
     assert lost_days(jsi).sum() == pytest.approx(fresh.total_lost_days)
+
+
+@pytest.mark.parametrize(("policy", "name"), [("mip-rolling", "lifting-1")])
+def test_a_shipped_schedule_is_what_a_fresh_solve_gives(policy, name):
+    if shipped(policy, name)[0].highs != highspy.Highs().version() or sys.platform != "linux":
+        pytest.skip("another build of HiGHS may take another path")
+    day, fresh = solved_again(policy, name)
+    assert (day.schedule, day.status) == (fresh.schedule.tolist(), fresh.proof.status)
