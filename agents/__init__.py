@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from agents.registry import REGISTRY
 from rotation_env import InputError
 from rotation_env.support.moved import keep_old_paths
 from rotation_env.support.waiting import waiting
 
 DISTRIBUTION = "rotation-env"  # another project has a top-level `agents` too
-AGENTS = ("ppo", "maskable-ppo", "dqn", "generalist", "matching-q")
+AGENTS = tuple(REGISTRY)
 SHIPPED_FOLDER = Path(__file__).parent / "weights"
 
 __getattr__ = keep_old_paths(__name__)

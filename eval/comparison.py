@@ -20,7 +20,7 @@ from eval.running.growing import all_held
 from eval.running.jobs import Job, split_scenarios
 from eval.running.mips import MipRequest, is_mip, roughly
 from eval.running.names import DEFAULT_POLICIES, ByDefault, resolve
-from eval.running.packages import versions
+from eval.running.packages import check_is_ours, versions
 from eval.running.processes import MAX_PROCESSES, Finished, runner_for
 from eval.running.queue import JobQueue
 from eval.running.results import Results
@@ -66,13 +66,15 @@ class Comparison:
         node_limit: int | None = None,
         solve_mips: bool = False,
     ) -> None:
+        if policies is DEFAULT_POLICIES:
+            check_is_ours("agents")  # or our agents would be missing without a word
         self._objective = check_choice("objective", objective, OBJECTIVES)
         seconds = given_time_limit(time_limit)
         if seconds is not None:
             seconds = check_number("the time limit", seconds, 1e-9, MAX_TIME_LIMIT)
         self._time_limit = seconds or TIME_LIMIT_NOT_GIVEN
         sources = [problems] if isinstance(problems, str | os.PathLike | Problem) else problems
-        self._problems, self._typed_problems = _load_distinct(sources)
+        self._problems, self._typed_problems = load_distinct(sources)
         self._typed_days = "DAYS.csv" if isinstance(days, Scenarios) else str(days)
         self._recorded, doubts = _load_recorded(self._problems, days)
         self._days = f"Scenarios({days.source})" if isinstance(days, Scenarios) else Path(days).name
@@ -270,7 +272,7 @@ def _is_only_by_default(name: str, policies: Sequence[object]) -> bool:
     return bool(mentions) and all(isinstance(policy, ByDefault) for policy in mentions)
 
 
-def _load_distinct(sources: Sequence[ProblemSource]) -> tuple[list[Problem], dict[str, str]]:
+def load_distinct(sources: Sequence[ProblemSource]) -> tuple[list[Problem], dict[str, str]]:
     """The problems, and for each one's name what stands for it on a command line."""
     problems: dict[str, Problem] = {}
     typed = {}

@@ -135,9 +135,17 @@ class ObservationLayout:
             parts |= {"mean": raw["mean"] / hours, "spread": raw["spread"] / hours, "qualified": raw["qualified"] > 0}
             parts["pace"] = raw["pace"]
         pace = (raw["hour"] * (raw["pace"] if self._pace is None else self._pace)).sum(axis=-1, keepdims=True)
-        lead = _LEAD_SOFTNESS * raw["lead"] / np.maximum(_LEAD_LIMIT - np.abs(raw["lead"]), 1e-9)
+        lead = self.jsi_past_pace(flat)
         parts["expected_jsi" if self.information == "historical" else "jsi"] = np.maximum(pace + lead, 0.0)
         return Observation(hour=hour if batch else int(hour), **parts)
+
+    def jsi_past_pace(self, observations: Array) -> Array:
+        """Return each worker's JSI less the even pace, shape (..., workers), from observations (..., numbers).
+
+        It undoes `squash_lead`, and needs no forecast. At the level `historical` it is the expected JSI.
+        """
+        squashed = observations[..., self.slices["lead"]]
+        return _LEAD_SOFTNESS * squashed / np.maximum(_LEAD_LIMIT - np.abs(squashed), 1e-9)
 
     def join(self, parts: Observation | None = None, /, **named: Any) -> Array:
         """The inverse of `split`: one flat observation, or a batch.

@@ -13,8 +13,9 @@ ROOMS = {
     "rotation_env": "support ergonomics workplace days problems schedule observation forecasting engine rendering env "
     "vector wrappers declarations policy __init__",
     "baselines": "search simple report yardsticks mip limits records __init__",
-    "agents": "__init__ common vec_env stock generalist matching_q loading train",
-    "eval": "__init__ statistics running presenting comparison live compare export_days staffing reproduce",
+    "agents": "registry __init__ common vec_env stock generalist matching_q matching_ppo loading train",
+    "eval": "__init__ statistics running presenting comparison live learning compare learn export_days staffing "
+    "reproduce",
 }
 ORDER = [(package, room) for package, rooms in ROOMS.items() for room in rooms.split()]
 FILES = {

@@ -1,12 +1,15 @@
 """Training settings: the bundled ones, with a user's overrides."""
 
 import math
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from agents.registry import REGISTRY, code_folder
 from rotation_env.support.errors import InputError, check_choice, check_whole, located, shown, whole_if_equal
 from rotation_env.support.toml_files import read_toml
+
+# The checkpoints of earlier releases lack these settings, and were trained as if they had these values.
+ADDED_SETTINGS: dict[str, Any] = {"terminal_reward": False, "extra_entropy": 0.0}
 
 _MAX_FILE_BYTES = 1 << 20
 _MAX_COUNT = 10**12
@@ -18,33 +21,34 @@ def settings_for(agent: str, workers: int, overrides: Path | None, steps: int | 
     """Return an agent's settings for a crew of this size.
 
     Args:
-        agent: The name of the agent's table in `settings.toml`.
+        agent: The name of the agent's table in its folder's `settings.toml`.
         workers: The size of the crew, or 0 for an agent that trains on crews of many sizes.
         overrides: A TOML file. It holds bare settings, or a table for each agent as `settings.toml`
             does. In both layouts a `small` table overrides the rest on crews of up to 4 workers.
         steps: How long to train, whatever the files say.
     """
-    bundled = read_toml(Path(__file__).with_suffix(".toml"), _MAX_FILE_BYTES)
+    check_choice("agent", agent.partition("@")[0], REGISTRY)
+    bundled = read_toml(code_folder(agent) / "settings.toml", _MAX_FILE_BYTES)
     defaults = {name: value for name, value in bundled[agent].items() if name != "small"}
     settings = _with_table(defaults, bundled[agent], workers)
     if overrides is not None:
         with located(str(overrides)):
             document = read_toml(overrides, _MAX_FILE_BYTES)
-            for table in _tables_for(agent, document, bundled.keys()):
+            for table in _tables_for(agent, document):
                 settings = _with_table(settings, table, workers)
     if steps is not None:
         settings["steps"] = check_whole("steps", whole_if_equal(steps), 1, _MAX_COUNT)
     return settings
 
 
-def _tables_for(agent: str, document: dict[str, Any], agents: Collection[str]) -> list[dict[str, Any]]:
+def _tables_for(agent: str, document: dict[str, Any]) -> list[dict[str, Any]]:
     """Return a file's bare settings, and then its table for this agent."""
-    named = [name for name in document if name in agents]
+    named = [name for name in document if name.partition("@")[0] in REGISTRY]
     if not named:
         return [document]
     if agent not in named:
         raise InputError(f'it has settings for {", ".join(named)}, but no table ["{agent}"]')
-    bare = {name: value for name, value in document.items() if name not in agents}
+    bare = {name: value for name, value in document.items() if name not in named}
     return [bare, _check_table(agent, document[agent])]
 
 

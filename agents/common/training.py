@@ -2,10 +2,9 @@
 
 import json
 import time
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,6 +12,8 @@ from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
 from agents.common.checkpoint import CARD_FILE, FORMAT, Card, Weights, pack, prefixed, save_checkpoint, under, unpack
+from agents.common.learner import Learner
+from agents.common.settings import ADDED_SETTINGS
 from rotation_env.rendering import plain_text
 from rotation_env.support.errors import InputError, located
 from rotation_env.support.files import check_format, claimed, write_whole
@@ -20,29 +21,6 @@ from rotation_env.support.text import csv_text
 
 RESUME_FILE = "resume.safetensors"
 CURVE_FILE = "learning-curve.csv"
-
-
-class Learner(Protocol):
-    """What the training loop needs of an agent."""
-
-    @property
-    def steps(self) -> int:
-        """How many it has trained for."""
-
-    def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
-        """Train up to the settings' steps, reporting figures for the log along the way."""
-
-    def weights(self) -> Weights:
-        """What is needed to play."""
-
-    def validate(self) -> float:
-        """Mean lost days on the validation days."""
-
-    def state(self) -> Weights:
-        """What is needed to go on training."""
-
-    def restore(self, state: Weights, steps: int) -> None:
-        """Go on from a `state` that was taken after this many steps."""
 
 
 class Point(NamedTuple):
@@ -132,7 +110,7 @@ class _Run:
 
 def _identity(card: Card) -> dict[str, object]:
     """What must stay the same for a run to go on. Its length may change."""
-    return card.recipe | card.settings | {"seed": card.seed, "settings": None, "steps": None}
+    return card.recipe | ADDED_SETTINGS | card.settings | {"seed": card.seed, "settings": None, "steps": None}
 
 
 def _draw_curve(curve: list[Point], best: Point, title: str, folder: Path) -> None:

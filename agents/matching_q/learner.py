@@ -25,6 +25,7 @@ from agents.matching_q.training_days import LAST_HOUR_DRAWS, Round, TrainingDays
 from rotation_env import Problem, lost_days, play_days
 
 _RIVAL_NOISE = (0.0, 0.5, 1.0, 2.0)  # on the costs, for each matching that is tried, in units of `noise`
+OUTCOMES_OF_A_STEP = 2 * len(_RIVAL_NOISE)  # each matching meets an hour of demands and its mirror image
 _ERROR_SCALE = 0.01  # of cost
 _LEAST_SLOPE = 60.0  # lost days for a unit of cost: keeps states far from the cliff from weighing too much
 _WARM_UP = 30  # updates
@@ -43,9 +44,9 @@ class Examples(NamedTuple):
 class MatchingQLearner:
     """A `Learner`, for one problem or, without one, for generated problems. A step is one hour of one day."""
 
-    def __init__(self, card: Card, problem: Problem | None) -> None:
+    def __init__(self, card: Card, problem: Problem | None, last_hour_draws: int = LAST_HOUR_DRAWS) -> None:
         self._card, self._settings = card, card.settings
-        self._days = TrainingDays(problem, card.settings)
+        self._days = TrainingDays(problem, card.settings, last_hour_draws)
         self._network = network_of(card, problem)
         self._rng = np.random.default_rng([card.seed, 0])
         initial = self._network.initial_weights(self._rng)
@@ -68,13 +69,18 @@ class MatchingQLearner:
         finally:
             torch.set_flush_denormal(False)
 
+    def days_in_round(self) -> int:
+        """Return how many days of each problem the next round plays."""
+        return self._settings["days"]
+
     def _round(self) -> float:
-        forecasts, drawn = self._days.draw(self._rng)
+        days_in_round = self.days_in_round()
+        forecasts, drawn = self._days.draw(self._rng, days_in_round)
         inputs = converted(self._network.read(forecasts), _as_tensor)
         q = self._q_function(inputs)
         examples = self._play(q, converted(drawn, _as_tensor))
         losses = []
-        for batch, days in enumerate(torch.arange(self._settings["days"]).split(self._settings["batch_days"])):
+        for batch, days in enumerate(torch.arange(days_in_round).split(self._settings["batch_days"])):
             q = self._q_function(inputs) if batch else q
             losses.append(self._update(self._loss(q, Examples(*(part[:, :, days] for part in examples)))))
         self.steps += examples.targets[..., 0].numel()
@@ -103,7 +109,8 @@ class MatchingQLearner:
             if hour + 1 == hours and last_loads is not None:
                 drawn = last_loads
             elif hour + 1 == hours:  # borrow other days' last hours
-                drawn = drawn[:, :, torch.randint(days, (days, LAST_HOUR_DRAWS), generator=random)].flatten(3, 4)
+                lenders = torch.randint(days, (days, self._days.last_hour_draws), generator=random)
+                drawn = drawn[:, :, lenders].flatten(3, 4)
             chosen = tried[:, :, :, :, None].expand(-1, -1, -1, -1, drawn.shape[3], -1)
             after = jsi[:, :, :, None, None] + at_places(drawn[:, :, :, None], chosen)  # [..., tried, draw, worker]
             if hour + 1 == hours:

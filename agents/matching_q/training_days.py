@@ -35,8 +35,11 @@ class Round(NamedTuple):
 class TrainingDays:
     """Draws a round of days. Their ids, and the keys of generated problems, lie in none of the test streams."""
 
-    def __init__(self, problem: Problem | None, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, problem: Problem | None, settings: dict[str, Any], last_hour_draws: int = LAST_HOUR_DRAWS
+    ) -> None:
         self._problem, self._settings = problem, settings
+        self.last_hour_draws = last_hour_draws
         for name in {"exploration", "trace_decay", "unusual_share"} & settings.keys():
             check_number(name, settings[name], 0, 1)
         for name in {
@@ -59,13 +62,14 @@ class TrainingDays:
             self.validation_problems = [problem]
         self._situations = Situations(problem) if problem and problem.disrupted else None
 
-    def draw(self, rng: np.random.Generator) -> tuple[Forecast, Round]:
-        """A stack of forecasts, and days of each."""
+    def draw(self, rng: np.random.Generator, count: int | None = None) -> tuple[Forecast, Round]:
+        """Return a stack of forecasts, and `count` days of each. By default the settings say how many."""
+        count = count or self._settings["days"]
         problems = self._generate(rng) if self._problem is None else arrays_of(self._problem)
         forecasts = Forecast(*(getattr(problems, name) for name in Forecast._fields))
         if self._situations is not None:
-            return forecasts, _disrupted_round(self._situations, self._settings["days"], rng)
-        days = (draw_days(ranges, _training_keys(rng, self._settings["days"])) for ranges in problems.ranges)
+            return forecasts, _disrupted_round(self._situations, count, self.last_hour_draws, rng)
+        days = (draw_days(ranges, _training_keys(rng, count)) for ranges in problems.ranges)
         loads = np.array([mirrored_loads(problems, index, each).swapaxes(0, 1) for index, each in enumerate(days)])
         return forecasts, Round(loads, np.empty((*loads.shape[:4], 0)))
 
@@ -89,13 +93,13 @@ def mirrored_loads(problems: ProblemArrays, index: int, demands: Array, hour: in
     return with_rest(jsi) if jsi.shape[-2] > jsi.shape[-1] else jsi
 
 
-def _disrupted_round(situations: Situations, days: int, rng: np.random.Generator) -> Round:
+def _disrupted_round(situations: Situations, days: int, last_hour_draws: int, rng: np.random.Generator) -> Round:
     """Each hour's outcomes follow from the day's own hour before."""
     problem, process, lifts = situations.problem, situations.process, situations.process.ranges.shape[1]
     moment = process.draw(_training_keys(rng, days)).before(0)
     loads, contexts = [], [context_of(situations.of(0, moment)).repeat(2, axis=1)]
     for hour in range(problem.hours):
-        draws = rng.random((days, 1 if hour + 1 < problem.hours else LAST_HOUR_DRAWS, lifts + len(problem.workers), 3))
+        draws = rng.random((days, 1 if hour + 1 < problem.hours else last_hour_draws, lifts + len(problem.workers), 3))
         draws = np.concatenate([draws, 1 - draws], axis=1)
         after = process.after(moment, draws[:, :, :lifts], draws[:, :, lifts:])
         jsi = jsi_of(problem, process.demands(hour, after.shares), process.disruptions.speeds(moment.status))

@@ -9,7 +9,7 @@ from rotation_env.support.errors import InputError, check_choice, check_number, 
 
 _OURS = ("self", "policy", "env", "seed", "device", "policy_kwargs", "observation_space", "action_space", "lr_schedule")
 _SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_initial_eps", "exploration_final_eps")
-_LEAST_COUNTS = {"learning_starts": 0, "verbose": 0, "gradient_steps": -1, "sde_sample_freq": -1}
+_LEAST_COUNTS = {"learning_starts": 0, "verbose": 0, "gradient_steps": -1, "sde_sample_freq": -1, "sinkhorn_rounds": 0}
 
 
 def check_settings(table: str, settings: dict[str, Any], target: type) -> None:

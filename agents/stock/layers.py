@@ -48,7 +48,6 @@ _HARMLESS: tuple[type, ...] = (
     vec_env.VecMonitor,
     vec_env.VecVideoRecorder,
 )
-_OUR_REWARD_SCALING = "agents.stock.learner._ScaledReward"  # by name, since its module imports this one
 
 
 def declare_harmless(wrapper: Declared) -> Declared:
@@ -90,7 +89,7 @@ def plays_as(layer: object, kinds: Collection[type]) -> bool:
 def is_harmless(wrapper: Any) -> bool:
     """Return whether a model plays the same without this wrapper, which is of any of the three families."""
     kind = type(wrapper)
-    if is_declared_harmless(wrapper) or f"{kind.__module__}.{kind.__name__}" == _OUR_REWARD_SCALING:
+    if is_declared_harmless(wrapper):
         return True
     inner: Any = wrapper.venv if isinstance(wrapper, vec_env.VecEnvWrapper) else wrapper.env
     if kind is wrappers.FlattenObservation:

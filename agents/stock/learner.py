@@ -1,7 +1,8 @@
 """Trains Stable-Baselines3's PPO and DQN, and sb3-contrib's MaskablePPO, as they come."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -10,51 +11,75 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+from stable_baselines3.common.vec_env import VecEnv
 
 from agents.common.checkpoint import Card, Weights, prefixed, under
+from agents.common.settings import ADDED_SETTINGS
 from agents.common.torch_state import set_state, state_of, weights_of
 from agents.stock.checking import check_settings
 from agents.stock.live import ModelPolicy
 from agents.stock.policy import StockPolicy, activation_of
+from agents.stock.training_aids import FallingEntropy, ScaledReward, TerminalReward
 from agents.vec_env import make_vec_env
-from rotation_env import InputError, Problem, play_days
+from rotation_env import InputError, Policy, Problem, play_days
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice, check_number
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN}
 _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones", "pos", "full")
+_LEAST_SHARE_OF_RATE = 0.02  # the learning rate falls linearly, to this share of its first value
+_LEAST_CALLS_IN_A_TRIAL = 50
 
 
 class StockLearner:
-    """A `Learner`. For `maskable-ppo` a step is one choice; for the others it is one hour."""
+    """A `Learner`. In `agents.train`, a step of `maskable-ppo` is one choice; for the others it is one hour.
 
-    def __init__(self, card: Card, problem: Problem) -> None:
-        self._card, self._problem, settings = card, problem, card.settings
-        check_number("reward_scale", settings["reward_scale"], 1e-9, 1e9)
+    Args:
+        make_envs: Takes the arguments of `make_vec_env`, without the problem. A trial passes its own.
+    """
+
+    def __init__(self, card: Card, problem: Problem, make_envs: Callable[..., VecEnv] | None = None) -> None:
+        self._card = card
+        self._problem = problem
+        settings = ADDED_SETTINGS | card.settings
+        self._extra_entropy = check_number("extra_entropy", settings["extra_entropy"], 0, 1e3)
         if card.agent == "dqn":
             check_choice("dqn's actions", card.actions, ["index"])
+
         self._arguments = {name: getattr(card, name) for name in ("information", "objective", "actions")}
-        env = make_vec_env(
-            num_envs=settings["envs"], masked=card.agent == "maskable-ppo", problem=problem, **self._arguments
-        )
-        check_settings("model", settings["model"], _ALGORITHMS[card.agent])
-        check_settings("policy", settings["policy"], _ALGORITHMS[card.agent].policy_aliases["MlpPolicy"])
-        rate = settings["model"]["learning_rate"]
-        try:
-            self.model = _ALGORITHMS[card.agent](
-                "MlpPolicy",
-                _ScaledReward(env, settings["reward_scale"]),
-                seed=card.seed,
-                device="cpu",
-                **settings["model"] | {"learning_rate": lambda remaining: rate * max(remaining, 0.02)},
-                policy_kwargs=settings["policy"] | {"activation_fn": getattr(torch.nn, activation_of(card))},
-            )
-        except Exception as error:  # what is left are settings that do not go together
-            named = [f"{table}.{key}" for table in ("model", "policy") for key in settings[table] if key in str(error)]
-            raise InputError(f"Stable-Baselines3 refuses {' with '.join(named) or 'these settings'}: {error}") from None
+        make_envs = make_envs or partial(make_vec_env, problem=problem)
+        envs = make_envs(num_envs=settings["envs"], masked=card.agent == "maskable-ppo", **self._arguments)
+        envs = ScaledReward(envs, check_number("reward_scale", settings["reward_scale"], 1e-9, 1e9))
+        if settings["terminal_reward"]:
+            envs = TerminalReward(envs)
+        self.model = self._new_model(envs)
         self.model.set_logger(Logger(None, []))
+
+    @classmethod
+    def trained_in(cls, trial: Any, card: Card) -> Self:
+        """Train a new learner for the budget of an `eval.Trial`."""
+        # All envs step at once, so too many would carry a very small budget past its tolerance.
+        card.settings["envs"] = min(card.settings["envs"], max(trial.budget // _LEAST_CALLS_IN_A_TRIAL, 1))
+        learner = cls(card, trial.problem, trial.make_sb3)
+        learner.model.learn(trial.budget, [trial.callback(), *learner._schedules()], log_interval=None)
+        return learner
+
+    def algorithm(self) -> Any:
+        """Return the class of the Stable-Baselines3 algorithm."""
+        return _ALGORITHMS[self._card.agent]
+
+    def policy_class(self) -> Any:
+        """Return the class of the algorithm's policy."""
+        return self.algorithm().policy_aliases["MlpPolicy"]
+
+    def policy_arguments(self) -> dict[str, Any]:
+        """Return the algorithm's `policy_kwargs`."""
+        activation = getattr(torch.nn, activation_of(self._card))
+        return self._card.settings["policy"] | {"activation_fn": activation}
+
+    def exported_policy(self) -> Policy:
+        """Return the policy that a checkpoint of the present weights would play."""
+        return StockPolicy(self._card, self.weights(), self._problem)
 
     @property
     def steps(self) -> int:
@@ -64,7 +89,8 @@ class StockLearner:
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
         """Train up to the settings' steps."""
         left = self._card.settings["steps"] - self.steps
-        self.model.learn(left, _BetweenRollouts(after_update), log_interval=None, reset_num_timesteps=False)
+        callbacks = [_BetweenRollouts(after_update), *self._schedules()]
+        self.model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)
 
     def weights(self) -> Weights:
         """The layers from observation to action, as `StockPolicy` reads them."""
@@ -78,7 +104,7 @@ class StockLearner:
         """Mean lost days on the validation days."""
         days = self._card.settings["validation_days"]
         env = gym.make_vec("JobRotation-v0", days, problem=self._problem, days="validation", **self._arguments)
-        policy = StockPolicy(self._card, self.weights(), self._problem)
+        policy = self.exported_policy()
         self._check_export(policy)
         return float(play_days(env, policy)[f"{self._card.objective}_lost_days"].mean())
 
@@ -99,7 +125,34 @@ class StockLearner:
         # New days from here on, and not the run's first ones again.
         self.model.set_random_seed(int(np.random.SeedSequence([self._card.seed, steps]).generate_state(1)[0]))
 
-    def _check_export(self, exported: StockPolicy) -> None:
+    def _new_model(self, envs: VecEnv) -> Any:
+        settings = self._card.settings
+        check_settings("model", settings["model"], self.algorithm())
+        check_settings("policy", settings["policy"], self.policy_class())
+        first_rate = settings["model"]["learning_rate"]
+
+        def learning_rate(progress_remaining: float) -> float:
+            return first_rate * max(progress_remaining, _LEAST_SHARE_OF_RATE)
+
+        try:
+            return self.algorithm()(
+                self.policy_class(),
+                envs,
+                seed=self._card.seed,
+                device="cpu",
+                policy_kwargs=self.policy_arguments(),
+                **settings["model"] | {"learning_rate": learning_rate},
+            )
+        except Exception as error:  # what is left are settings that do not go together
+            named = [f"{table}.{key}" for table in ("model", "policy") for key in settings[table] if key in str(error)]
+            raise InputError(f"Stable-Baselines3 refuses {' with '.join(named) or 'these settings'}: {error}") from None
+
+    def _schedules(self) -> list[BaseCallback]:
+        if not self._extra_entropy:
+            return []
+        return [FallingEntropy(self._extra_entropy, self._card.settings["steps"])]
+
+    def _check_export(self, exported: Policy) -> None:
         """A checkpoint holds plain layers. Refuse to write one if the settings made the model anything else."""
         model = ModelPolicy(self.model, self._problem, self._card.information)
         differing = []
@@ -112,19 +165,6 @@ class StockLearner:
         play_days(gym.make_vec("JobRotation-v0", 64, problem=self._problem, days="validation", **self._arguments), both)
         if np.mean(differing) > 0.02:  # rounding may turn a near tie
             raise InputError("with these `policy` settings the stored agent would not act as its model does")
-
-
-class _ScaledReward(VecEnvWrapper):
-    def __init__(self, env: VecEnv, scale: float) -> None:
-        super().__init__(env)
-        self._scale = scale
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, rewards * self._scale, dones, infos
 
 
 class _BetweenRollouts(BaseCallback):

@@ -29,8 +29,9 @@ class ModelPolicy:
     It repeats the `VecNormalize` and `VecFrameStack` of the model's env, and keeps a recurrent model's state
     until `reset`. What is left at None is read from the model.
 
-    A model that makes one choice at a time gets `OneChoiceAtATime` as its `wrap`, and is scored through it.
-    Handed an observation of the plain env instead, it returns the hour's whole assignment.
+    A model that makes one choice at a time returns the hour's whole assignment, by the code that
+    `OneChoiceAtATime` runs. If it takes no masks, it gets that wrapper as its `wrap`, so that its
+    illegal choices are counted as repairs. With masks it makes none, and a batch is far quicker without.
 
     Attributes:
         preprocessing: What is applied between the env and the model, from the env outwards, or "none".
@@ -57,7 +58,6 @@ class ModelPolicy:
         self.information = fit.information
         self.actions = fit.actions
         self.forecast = fit.forecast
-        self.wrap = OneChoiceAtATime if fit.in_turn else wrap
         # A user's wrappers or `predict` may share something between days.
         self.batched = wrap is None and model.predict.__module__.startswith(_LIBRARIES)
         self.preprocessing = _describe(seen, fit.env)
@@ -79,6 +79,7 @@ class ModelPolicy:
                 "a maskable model needs the masks that it was trained with; pass `wrap=`, a function that gives an env "
                 "its `action_masks`, or `wrap=lambda env: env` if it had none"
             )
+        self.wrap = OneChoiceAtATime if fit.in_turn and not self._masked else wrap
         self.reset(0)
 
     def attach(self, envs: Sequence[gym.Env[Any, Any]]) -> None:

@@ -21,14 +21,26 @@ class ByDefault(str):
     """The name of a policy that the user did not ask for. Such a MIP sits out where it would have to be solved."""
 
 
-LEARNED = (
-    *("ppo", "maskable-ppo", "dqn", "generalist", "generalist@unlearned"),
-    *("matching-q", "matching-q@any", "matching-q@search", "matching-q@search-untrained"),
-)
+def _learned_agents() -> tuple[list[str], list[str]]:
+    """Return the registry's agents with their variants, and those agents for which any weights are shipped.
+
+    There are none if `agents` is another project's package. Baselines can be compared even so.
+    """
+    try:
+        check_is_ours("agents")
+    except InputError:
+        return [], []
+    from agents import AGENTS, SHIPPED_FOLDER
+    from agents.loading import SHIPPED_AGENTS
+
+    return list(SHIPPED_AGENTS), [name for name in AGENTS if any(SHIPPED_FOLDER.glob(f"{name}*"))]
+
+
+LEARNED, _WITH_WEIGHTS = map(tuple, _learned_agents())
 DEFAULT_POLICIES = (
     *("fixed", "cyclic", "random", "robust", "recourse", "clairvoyant", "optimal", "lookahead", "hindsight"),
     *map(ByDefault, MIP_POLICIES),
-    *(name for name in LEARNED if "@" not in name),
+    *_WITH_WEIGHTS,
 )
 DISRUPTED_POLICIES = (
     *("fixed", "cyclic", "random", "robust", "recourse", "clairvoyant", "lookahead@independent", "lookahead"),
@@ -99,6 +111,7 @@ def _resolve_one(name: str) -> list[tuple[Entrant, str]]:
         return _checkpoints(name.removesuffix(_SEARCH), _SEARCH)
     if ":" in name:
         return [(_imported(name), "")]
+    check_is_ours("agents")  # if it is not, the name may be that of one of our agents
     known = [*BASELINES, *LEARNED]
     close = difflib.get_close_matches(name, known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the names are {', '.join(known)}"

@@ -9,7 +9,7 @@ from agents.stock.checking import check_settings
 from rotation_env import InputError
 from tests.helpers import ROOT
 
-OURS = (ROOT / "agents/common/settings.toml").read_text(encoding="utf-8")
+OURS = "\n".join(path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("agents/*/settings.toml")))
 
 
 @pytest.fixture

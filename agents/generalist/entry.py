@@ -1,0 +1,41 @@
+"""The registry's entry for the generalist."""
+
+import sys
+
+from agents.common.agent import Agent, TrainingRequest
+from agents.common.checkpoint import Card, Weights
+from agents.common.learner import Learner
+from agents.generalist.policy import Generalist
+from rotation_env import InputError, ObservationLayout, Policy, Problem
+
+
+class GeneralistAgent(Agent):
+    """It has one checkpoint for all problems. The variant `unlearned` switches its network off."""
+
+    def card(self, request: TrainingRequest) -> Card:
+        """Describe a run on generated problems."""
+        if (request.information, request.objective) != ("realtime", "max"):
+            raise InputError("the generalist learns with --information realtime and --objective max only")
+        if request.problem is not None:
+            print("note: the generalist trains on generated problems only, so --problem has no effect", file=sys.stderr)
+        return self.card_with_settings(request._replace(problem=None), self.name)
+
+    def learner(self, card: Card, problem: Problem | None) -> Learner:
+        """Return a `GeneralistLearner`."""
+        from agents.generalist.learner import GeneralistLearner
+
+        return GeneralistLearner(card)
+
+    def policy(self, card: Card, weights: Weights, source: Problem | ObservationLayout, variant: str) -> Policy:
+        """Return the search, with or without its network."""
+        generalist = Generalist.from_checkpoint(card, weights, learned=variant != "unlearned")
+        return generalist.policy(source)
+
+    def shipped_checkpoint(self, variant: str, own: str | None) -> str:
+        """Return its only checkpoint."""
+        return "generalist"
+
+
+GENERALIST = GeneralistAgent(
+    "generalist", "a short search that a network judges, for any crew", model_based=True, variants=("unlearned",)
+)

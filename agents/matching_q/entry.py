@@ -1,0 +1,71 @@
+"""The registry's entry for `matching-q`."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.common.agent import Agent, TrainingRequest
+from agents.common.checkpoint import Card, Weights
+from agents.common.learner import Learner
+from agents.matching_q.networks import network_of, stored
+from agents.matching_q.policy import MatchingQPolicy
+from agents.matching_q.search import MatchingQSearch
+from rotation_env import InputError, ObservationLayout, Policy, Problem
+
+
+class MatchingQAgent(Agent):
+    """The variant `any` has one set of weights for any crew, and the other two add a search."""
+
+    def card(self, request: TrainingRequest) -> Card:
+        """Describe a run on one problem or, without one, on generated problems."""
+        if request.information != "realtime":
+            raise InputError(
+                "matching-q learns with --information realtime only: its state is each worker's JSI so far"
+            )
+        if request.problem is not None:
+            return self.card_with_settings(request, self.name)
+        if request.objective != "max":
+            raise InputError("matching-q learns --objective total for one problem only; name it with --problem")
+        return self.card_with_settings(request, f"{self.name}@any")
+
+    def learner(self, card: Card, problem: Problem | None) -> Learner:
+        """Return a `MatchingQLearner`."""
+        from agents.matching_q.learner import MatchingQLearner
+
+        return MatchingQLearner(card, problem)
+
+    def policy(self, card: Card, weights: Weights, source: Problem | ObservationLayout, variant: str) -> Policy:
+        """Return the network's greedy policy, or the search that it guides."""
+        if variant in ("", "any"):
+            return MatchingQPolicy(card, weights, source)
+        if not isinstance(source, Problem):
+            raise InputError("`@search` needs a checkpoint of matching-q, and the Problem to draw demands from")
+        if variant == "search-untrained":
+            network = network_of(card, source)
+            weights = stored(network.initial_weights(np.random.default_rng(0)))
+        return MatchingQSearch(MatchingQPolicy(card, weights, source), source)
+
+    def learn_in_trial(self, card: Card, trial: Any) -> Learner:
+        """Train on the problem's model, and count every hour that it simulates."""
+        from agents.matching_q.trial import trained_in
+
+        return trained_in(trial, card)
+
+    def shipped_checkpoint(self, variant: str, own: str | None) -> str:
+        """Return the problem's own checkpoint. A search falls back on the weights for any crew."""
+        if variant == "any" or (variant and own is None):
+            return "matching-q-any"
+        return super().shipped_checkpoint(variant, own)
+
+    def advice_without_weights(self) -> str:
+        """Point to the weights for any crew too."""
+        return f"{super().advice_without_weights()}, or play `{self.name}@any`"
+
+
+MATCHING_Q = MatchingQAgent(
+    "matching-q",
+    "fitted Q-iteration over matchings, on a model of the problem",
+    model_based=True,
+    variants=("any", "search", "search-untrained"),
+    runs_trials=True,
+)
