@@ -30,6 +30,29 @@ class _Live(Entrant):
         return self.policy, self.needs
 
 
+def live_entrant(
+    policy: Any,
+    problem: Problem,
+    name: str,
+    agent: str,
+    *,
+    information: str | None = None,
+    actions: str | None = None,
+    wrap: Wrap | None = None,
+    batched: bool | None = None,
+    forecast: bool | None = None,
+) -> Entrant:
+    """Prepare one policy or Stable-Baselines3 model for play. The keywords override what it declares."""
+    if wrap is not None and not callable(wrap):
+        raise InputError(f"wrap must be a function from an env to a wrapped env; got {type(wrap).__name__}")
+    if not callable(policy) and not is_model(policy):
+        raise InputError(f"a policy is a callable or a Stable-Baselines3 model; got {type(policy).__name__}")
+    given = SimpleNamespace(information=information, actions=actions, wrap=wrap, batched=batched, forecast=forecast)
+    playable, needs = as_policy(policy, problem, overriding=given)
+    # Nothing tells whether a live object has changed, so its rows are never taken up again.
+    return _Live(name, agent, uuid.uuid4().hex, playable, needs)
+
+
 def evaluate(
     policy: Any,
     problem: ProblemSource = "lifting-1",
@@ -61,16 +84,17 @@ def evaluate(
     if name in against:
         raise InputError(f"the name {name!r} is taken by a policy in `against`")
     seeds = list(policy) if isinstance(policy, list | tuple) else [policy]
-    if wrap is not None and not callable(wrap):
-        raise InputError(f"wrap must be a function from an env to a wrapped env; got {type(wrap).__name__}")
-    given = SimpleNamespace(information=information, actions=actions, wrap=wrap, batched=batched, forecast=forecast)
+    declared: dict[str, Any] = {
+        "information": information,
+        "actions": actions,
+        "wrap": wrap,
+        "batched": batched,
+        "forecast": forecast,
+    }
     entrants: list[str | Entrant] = list(against)
     for number, seed in enumerate(seeds):
-        if not callable(seed) and not is_model(seed):
-            raise InputError(f"a policy is a callable or a Stable-Baselines3 model; got {type(seed).__name__}")
         label = name if len(seeds) == 1 else f"{name}#{number}"
-        # Nothing tells whether a live object has changed, so its rows are never taken up again.
-        entrants.append(_Live(label, name, uuid.uuid4().hex, *as_policy(seed, loaded, overriding=given)))
+        entrants.append(live_entrant(seed, loaded, label, name, **declared))
     with tempfile.TemporaryDirectory() as scratch:
         request = Comparison([loaded], entrants, **comparison)
         results = request.run(out or scratch, overwrite=overwrite, command="eval.evaluate(...)", report=out is not None)

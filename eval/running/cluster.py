@@ -11,8 +11,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from eval.running.jobs import Doing, Finished, Job, JobResult, Runner, describe, joined, run_job
 from eval.running.watched import run_watched
+from eval.running.work import Finished, JobResult, Runner, Work, joined
 from rotation_env import InputError
 
 _CONNECT_SECONDS, _LOOK_SECONDS = 10, 2
@@ -34,11 +34,11 @@ def cluster(address: str, day_limit: float | None) -> Iterator[Runner]:
         yield partial(_feed, client, address, day_limit)
 
 
-def _feed(client: Any, address: str, day_limit: float | None, jobs: Iterator[Job]) -> Finished:
+def _feed(client: Any, address: str, day_limit: float | None, jobs: Iterator[Work]) -> Finished:
     """Keep a few jobs in flight, so that memory does not grow with the run."""
     from distributed import KilledWorker
 
-    executor, running, had_workers = client.get_executor(pure=False), dict[Future[JobResult], Job](), None
+    executor, running, had_workers = client.get_executor(pure=False), dict[Future[JobResult], Work](), None
     while True:
         threads = _threads(client, address)
         if not threads and had_workers is not False:
@@ -47,7 +47,7 @@ def _feed(client: Any, address: str, day_limit: float | None, jobs: Iterator[Job
         had_workers = bool(threads)
         for job in islice(jobs, max(8 + 2 * threads - len(running), 0)):
             running[executor.submit(_run, job, day_limit)] = job
-            yield job, JobResult([], doing=Doing(_ON_THE_CLUSTER, job.scenarios))
+            yield job, JobResult([], doing=job.first_stage._replace(stage=_ON_THE_CLUSTER))
         if not running:
             return
         for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:
@@ -55,15 +55,15 @@ def _feed(client: Any, address: str, day_limit: float | None, jobs: Iterator[Job
             try:
                 yield job, future.result()
             except KilledWorker:
-                cause = "or one of the next few: the workers that ran it died"
-                yield job, JobResult([], f"{describe(job, job.scenarios[0])} {cause}\n")
+                later = " or one of the next few" if job.first_stage.scenarios else ""
+                yield job, JobResult([], f"{job.failure_at(job.first_stage)}{later}: the workers that ran it died\n")
             except CancelledError:
                 raise _lost(address) from None
 
 
-def _run(job: Job, day_limit: float | None) -> JobResult:
+def _run(job: Work, day_limit: float | None) -> JobResult:
     if day_limit is None:
-        return run_job(job)
+        return joined(job.news())
     multiprocessing.current_process().daemon = False  # or it may start no process of its own
     return joined(result for _, result in run_watched(iter([job]), 1, day_limit))
 

@@ -2,12 +2,9 @@
 
 import json
 import math
-import random
-import sys
-import threading
 import time
 import traceback
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from itertools import pairwise, starmap
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +14,9 @@ import numpy as np
 
 from eval.running.entrants import Entrant, Learned
 from eval.running.fingerprints import digest_of
+from eval.running.generators import ONE_JOB_AT_A_TIME, seed_global_generators
 from eval.running.results import Row
+from eval.running.work import Doing, Finished, JobResult, Runner, joined
 from eval.statistics.sharp import sharpen
 from rotation_env import InputError, JobRotationEnv, Policy, Problem, Scenarios, play_day
 from rotation_env.declarations import Wrap, is_declared, wrap_of
@@ -26,11 +25,12 @@ from rotation_env.support import Array
 from rotation_env.support.errors import shown
 from rotation_env.vector import JobRotationVectorEnv
 
+__all__ = ["Doing", "Finished", "Job", "JobResult", "Runner", "joined", "play_job", "run_job", "split_scenarios"]
+
 BUILDING, PLAYING, SCORING = "building the policy", "one day", "scoring"
 _JOB_SIZES = {"mip": 1, "mip-total": 1, "optimal": 100}  # slow to play, or slow to build
 _BATCH_SIZE = 250
 _HOLDING_SECONDS = 0.2  # our own policies' days are scored together for this long, which is faster
-_ONE_JOB_AT_A_TIME = threading.Lock()  # the global generators are shared by a worker's threads
 
 
 class Job(NamedTuple):
@@ -45,25 +45,27 @@ class Job(NamedTuple):
     time_limit: float
     one_by_one: bool = False  # even if the policy takes batches
 
+    @property
+    def first_stage(self) -> Doing:
+        """Building the policy."""
+        return Doing(BUILDING, self.scenarios[:1])
 
-class Doing(NamedTuple):
-    """What a job turns to next."""
+    def news(self) -> Generator[JobResult, None, None]:
+        """Play the job."""
+        return play_job(self)
 
-    stage: str
-    scenarios: range
-
-
-class JobResult(NamedTuple):
-    """The rows that were finished, and the message of the failure that stopped the job, if one did."""
-
-    rows: list[Row]
-    failure: str | None = None
-    reads: dict[str, str] | None = None  # the digest of each of the user's files that the policy read
-    doing: Doing | None = None  # None once the job is over
+    def failure_at(self, doing: Doing) -> str:
+        """Return the first words of a failure's message."""
+        later = " or a later one of its batch" if len(doing.scenarios) > 1 else ""
+        return describe(self, doing.scenarios[0]) + later
 
 
-Finished = Generator[tuple[Job, JobResult], None, None]
-Runner = Callable[[Iterator[Job]], Finished]
+class PlayedDay(NamedTuple):
+    """A scenario, how it went, and what the policy knew."""
+
+    scenario: int
+    day: Day
+    information: str
 
 
 def split_scenarios(count: int, policy: str, batched: bool = False, ends: Iterable[int] = ()) -> Iterator[range]:
@@ -86,17 +88,10 @@ def run_job(job: Job) -> JobResult:
     return joined(play_job(job))
 
 
-def joined(news: Iterable[JobResult]) -> JobResult:
-    """All of a job's news as one result."""
-    results = list(news)
-    reads = {path: digest for result in results for path, digest in (result.reads or {}).items()}
-    return JobResult([row for result in results for row in result.rows], results[-1].failure, reads)
-
-
 def play_job(job: Job) -> Generator[JobResult, None, None]:
     """The job's news: rows as they finish, and what it does next."""
-    failure, doing, held, scored_at = None, Doing(BUILDING, job.scenarios[:1]), [], time.monotonic()
-    with _ONE_JOB_AT_A_TIME, job.entrant.watch() as files_read:
+    failure, doing, held, scored_at = None, job.first_stage, [], time.monotonic()
+    with ONE_JOB_AT_A_TIME, job.entrant.watch() as files_read:
         declared: dict[str, str] = {}
         try:
             yield JobResult([], doing=doing)
@@ -116,14 +111,19 @@ def play_job(job: Job) -> Generator[JobResult, None, None]:
         yield JobResult(_rows(job, held), failure, files_read() | declared)
 
 
+def played_days(job: Job) -> list[PlayedDay]:
+    """Play a job's days without making rows of them. A policy's exception is raised."""
+    return [event for event in _play(job, {}) if isinstance(event, PlayedDay)]
+
+
 def describe(job: Job, scenario: int) -> str:
     """The first words of a failure's message."""
     return f"policy {job.entrant.name!r} failed on problem {job.problem.name!r}, scenario {scenario}"
 
 
-def _play(job: Job, reads: dict[str, str]) -> Iterator[Doing | tuple[int, Day, str]]:
+def _play(job: Job, reads: dict[str, str]) -> Iterator[Doing | PlayedDay]:
     """What it turns to, and each scenario with its day and what the policy knew. Declared files go into `reads`."""
-    _seed_global_generators(job.scenarios[0])
+    seed_global_generators(job.scenarios[0])
     policy, needs = job.entrant.build(job.problem, job.objective, job.time_limit)
     reads |= {str(Path(path).absolute()): digest_of([Path(path)]) for path in getattr(policy, "declared_files", ())}
     recorded = Scenarios(job.problem, job.recorded) if isinstance(job.recorded, np.ndarray) else job.recorded
@@ -131,7 +131,7 @@ def _play(job: Job, reads: dict[str, str]) -> Iterator[Doing | tuple[int, Day, s
     arguments = {"problem": job.problem, "objective": job.objective, "days": days, **needs}
     numbers, wrap = job.scenarios if job.recorded is None else range(len(job.scenarios)), wrap_of(policy)
     if is_declared("batched", policy) and not job.one_by_one:
-        _seed_global_generators(job.scenarios[0])
+        seed_global_generators(job.scenarios[0])
         envs = (
             _wrapped(policy, wrap, arguments, len(numbers)) if wrap else JobRotationVectorEnv(len(numbers), **arguments)
         )
@@ -139,13 +139,14 @@ def _play(job: Job, reads: dict[str, str]) -> Iterator[Doing | tuple[int, Day, s
             policy(JobRotationEnv(job.problem, **needs).reset(seed=0)[0])
         yield Doing(PLAYING, job.scenarios)
         played = play_together(envs, policy, numbers, seed=job.scenarios[0])
-        yield from ((scenario, day, needs["information"]) for scenario, day in zip(job.scenarios, played, strict=True))
+        for scenario, day in zip(job.scenarios, played, strict=True):
+            yield PlayedDay(scenario, day, needs["information"])
         return
     (env,) = _wrapped(policy, wrap, arguments, 1) if wrap else [JobRotationEnv(**arguments)]
     for number, scenario in zip(numbers, job.scenarios, strict=True):
         yield Doing(PLAYING, range(scenario, scenario + 1))
-        _seed_global_generators(scenario)
-        yield scenario, play_day(env, policy, number, seed=scenario), needs["information"]
+        seed_global_generators(scenario)
+        yield PlayedDay(scenario, play_day(env, policy, number, seed=scenario), needs["information"])
 
 
 def _wrapped(policy: Policy, wrap: Wrap, arguments: dict[str, Any], count: int) -> list[gym.Env[Any, Any]]:
@@ -168,7 +169,7 @@ def _wrapped(policy: Policy, wrap: Wrap, arguments: dict[str, Any], count: int) 
     return envs
 
 
-def _rows(job: Job, played: list[tuple[int, Day, str]]) -> list[Row]:
+def _rows(job: Job, played: list[PlayedDay]) -> list[Row]:
     rows = [_row(job, *each) for each in played]
     if not rows or job.recorded is not None:
         return rows
@@ -210,11 +211,3 @@ def _row(job: Job, scenario: int, day: Day, information: str) -> Row:
         days=job.days,
         stored=int(stored_seconds is not None),
     )
-
-
-def _seed_global_generators(seed: int) -> None:
-    """Our policies use none of them, but a user's may."""
-    random.seed(seed)
-    np.random.seed(seed)
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(seed)

@@ -1,18 +1,15 @@
 """Where jobs run: in this process, in others on this machine, or on a Dask cluster."""
 
 import os
-import random
-import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 
-import numpy as np
-
 from eval.running.cluster import cluster
-from eval.running.jobs import Finished, Job, Runner, play_job
+from eval.running.generators import generators_restored
 from eval.running.pools import process_pool, usable
 from eval.running.watched import run_watched
+from eval.running.work import Finished, Runner, Work
 
 __all__ = ["MAX_PROCESSES", "Finished", "Runner", "available_cores", "process_pool", "runner_for"]
 
@@ -38,16 +35,9 @@ def runner_for(
     return nullcontext(partial(run_watched, count=usable(processes), day_limit=day_limit))
 
 
-def _run_here(jobs: Iterator[Job]) -> Finished:
+def _run_here(jobs: Iterator[Work]) -> Finished:
     """Leaves the caller's global random generators as they were."""
-    torch = sys.modules.get("torch")
-    states = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
-    try:
+    with generators_restored():
         for job in jobs:
-            with closing(play_job(job)) as news:
+            with closing(job.news()) as news:
                 yield from ((job, result) for result in news)
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-        if torch:
-            torch.set_rng_state(states[2])

@@ -4,20 +4,20 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
-from eval.running.jobs import Job
+from eval.running.work import Work
 
 
-class JobQueue(Iterator[Job]):
+class JobQueue(Iterator[Work]):
     """Jobs are made only as they are taken. As a plain iterator, it gives them a problem at a time."""
 
-    def __init__(self, by_problem: dict[str, Iterator[Job]]) -> None:
+    def __init__(self, by_problem: dict[str, Iterator[Work]]) -> None:
         self._in_order = chain(*by_problem.values())
         self._unfinished, self._processes = dict(by_problem), Counter[str]()
 
-    def __next__(self) -> Job:
+    def __next__(self) -> Work:
         return next(self._in_order)
 
-    def take(self, after: Job | None) -> Job | None:
+    def take(self, after: Work | None) -> Work | None:
         """The next job for a process that last played `after`. A new problem is one that the fewest are on."""
         last = after.problem.name if after else None
         while self._unfinished:

@@ -11,20 +11,21 @@ from typing import Any
 
 from numba.core import event
 
-from eval.running.jobs import BUILDING, PLAYING, Doing, Finished, Job, JobResult, describe, play_job
+from eval.running.jobs import BUILDING, PLAYING
 from eval.running.pools import follow_parent, one_thread_each
 from eval.running.queue import JobQueue
+from eval.running.work import Doing, Finished, JobResult, Work
 from rotation_env.support.waiting import say, send_notes_to
 
 BUILDING_SECONDS = 20.0  # beyond the day limit, for a user's factory to import and load what it needs
 
 
-def run_watched(jobs: Iterator[Job], count: int, day_limit: float | None) -> Finished:
+def run_watched(jobs: Iterator[Work], count: int, day_limit: float | None) -> Finished:
     """Play jobs in up to `count` processes, and yield their news as it comes."""
     queue = jobs if isinstance(jobs, JobQueue) else JobQueue({"": jobs})
     idle: list[_Player] = []
     busy: dict[Any, _Player] = {}
-    again: list[Job] = []
+    again: list[Work] = []
     try:
         while True:
             while len(busy) < count and (job := again.pop() if again else queue.take(idle[-1].job if idle else None)):
@@ -40,8 +41,10 @@ def run_watched(jobs: Iterator[Job], count: int, day_limit: float | None) -> Fin
                     continue
                 if result.doing is None:
                     del busy[pipe]
-                    idle += [player] * (not pipe.closed)
-                    again += [player.job._replace(one_by_one=True)] * player.was_slow_batch
+                    if not pipe.closed:
+                        idle.append(player)
+                    if player.was_slow_batch:
+                        again.append(player.job._replace(one_by_one=True))
                 yield player.job, result
     finally:
         for player in [*idle, *busy.values()]:
@@ -59,8 +62,10 @@ class _Player:
             self._process.start()
         self.was_slow_batch, self._paused_at = False, math.inf
 
-    def begin(self, job: Job) -> None:
-        self.job, self._doing, self._deadline = job, Doing(BUILDING, job.scenarios[:1]), math.inf
+    def begin(self, job: Work) -> None:
+        self.job: Any = job  # a comparison's `Job`, wherever there is a day limit
+        self._doing = job.first_stage
+        self._deadline = math.inf
         with suppress(OSError):  # it has died, which `listen` will find
             self.pipe.send(job)
 
@@ -106,8 +111,7 @@ class _Player:
 
     def _fail(self, cause: str) -> JobResult:
         self.end()
-        later = " or a later one of its batch" * (len(self._doing.scenarios) > 1)
-        return JobResult([], f"{describe(self.job, self._doing.scenarios[0])}{later}: {cause}\n")
+        return JobResult([], f"{self.job.failure_at(self._doing)}: {cause}\n")
 
 
 def _serve(pipe: Connection) -> None:
@@ -122,7 +126,7 @@ def _serve(pipe: Connection) -> None:
     event.register("numba:compiler_lock", _Compiling(send))
     with suppress(EOFError):
         while True:
-            for result in play_job(pipe.recv()):
+            for result in pipe.recv().news():
                 send(result)
 
 

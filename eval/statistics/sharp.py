@@ -41,25 +41,40 @@ def has_regret(problem: Problem) -> bool:
     return why_no_regret(problem) is None
 
 
-def sharpen(problem: Problem, days: str, first: int, schedules: Array, information: str, objective: str) -> Sharp:
-    """For schedules[day, hour, task] that were played on the stream `days`, from scenario `first` on."""
+def luck_free_scores(
+    problem: Problem, days: str, first: int, schedules: Array, information: str, objective: str
+) -> Array | None:
+    """Return each day's objective less its luck, shape (days,), where that is valid. The arguments are `sharpen`'s."""
     if information not in UNSEEN_HOURS or days not in DAY_STREAMS:
-        return Sharp()
+        return None
     jsi = jsi_by_hour(problem.scenarios(len(schedules), days, first), schedules)
+    return _less_luck(problem, day_id(days, first), schedules, jsi, objective)
+
+
+def _less_luck(problem: Problem, first_id: int, schedules: Array, jsi: Array, objective: str) -> Array:
     closed_form = _closed_form(problem, objective)
     q = q_function(problem, objective) if has_regret(problem) else None
 
     def guess(hour: int, states: Array, situation: Situation | None) -> Array:
         return q.played.at(hour, states) if q and hour < problem.hours else closed_form(hour, states, situation)
 
-    ids = np.uint64(day_id(days, first)) + np.arange(len(schedules), dtype=np.uint64)
+    ids = np.uint64(first_id) + np.arange(len(schedules), dtype=np.uint64)
     if closed_form.situations is None:
         lucky = luck(problem, guess, ids, schedules, jsi)
     else:
         lucky = disrupted_luck(closed_form.situations, guess, ids, schedules, jsi)
-    adjusted = closed_form(problem.hours, jsi[:, -1], None) - lucky
-    if q is None:
+    return closed_form(problem.hours, jsi[:, -1], None) - lucky
+
+
+def sharpen(problem: Problem, days: str, first: int, schedules: Array, information: str, objective: str) -> Sharp:
+    """For schedules[day, hour, task] that were played on the stream `days`, from scenario `first` on."""
+    if information not in UNSEEN_HOURS or days not in DAY_STREAMS:
+        return Sharp()
+    jsi = jsi_by_hour(problem.scenarios(len(schedules), days, first), schedules)
+    adjusted = _less_luck(problem, day_id(days, first), schedules, jsi, objective)
+    if not has_regret(problem):
         return Sharp(adjusted)
+    q = q_function(problem, objective)
     if not needs_correction(problem, objective):
         return Sharp(adjusted, hourly_regret(q, schedules, jsi))
     of_optimal = _gaps_of_optimal(problem, objective, days, first, len(schedules))
