@@ -1,0 +1,18 @@
+"""`matching-ppo`: Stable-Baselines3's PPO, with a policy whose every action is a legal matching.
+
+To copy it, read `policy.py` (the networks) and `distribution.py` (from scores to matchings).
+`observations.py` prepares their inputs, and `player.py` plays a checkpoint in NumPy.
+"""
+
+from typing import Any
+
+__all__ = ["MatchingPolicy"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import torch only for those who train."""
+    if name != "MatchingPolicy":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from agents.matching_ppo.policy import MatchingPolicy
+
+    return MatchingPolicy
