@@ -29,8 +29,9 @@ def main(arguments: list[str]) -> int:
         "--policies",
         nargs="+",
         metavar="NAME",
-        help=f"{', '.join([*BASELINES, *LEARNED])}; a folder from agents.train; module:name; sb3:PATH; or LABEL=A,B,C "
-        "for training seeds of one agent (default: all but static and the @ variants)",
+        help=f"{', '.join([*BASELINES, *LEARNED])}; a folder from agents.train, or a folder above several; "
+        "module:name; sb3:PATH[@STATISTICS|@none]; or LABEL=A,B,C for training seeds of one agent. In a path, "
+        "{problem} stands for each problem's name (default: all but static and the @ variants)",
     )
     parser.add_argument("--scenarios", type=int, metavar="N", help="default: 100, or all recorded days")
     parser.add_argument(

@@ -5,8 +5,8 @@ import shlex
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,19 +15,21 @@ from tqdm import tqdm
 
 from baselines import TIME_LIMIT_NOT_GIVEN, given_time_limit
 from baselines.mip.limits import MAX_TIME_LIMIT, Limits
-from eval.running.entrants import Entrant, Learned, Saved
-from eval.running.growing import all_held
-from eval.running.jobs import Job, split_scenarios
+from eval.running.collecting import collect
+from eval.running.entrants import Entrant, Learned
+from eval.running.growing import Outdated
+from eval.running.job_plan import JobPlan
+from eval.running.lineup import Lineup
 from eval.running.mips import MipRequest, is_mip, roughly
-from eval.running.names import DEFAULT_POLICIES, ByDefault, resolve
+from eval.running.names import DEFAULT_POLICIES, ByDefault, read_groups
 from eval.running.packages import check_is_ours, versions
-from eval.running.processes import MAX_PROCESSES, Finished, runner_for
+from eval.running.processes import MAX_PROCESSES, Runner, runner_for
 from eval.running.queue import JobQueue
 from eval.running.results import Results
-from eval.running.silence import Silence
+from eval.running.spot_checks import check_stored_rows
 from eval.running.store import Store, difference
 from eval.statistics.brackets import known_optimum
-from eval.statistics.sharp import UNSEEN_HOURS
+from eval.statistics.sharp import UNSEEN_HOURS, why_no_regret
 from rotation_env import DAY_STREAMS, LIFTING_PROBLEMS, OBJECTIVES, InputError, Problem, Scenarios, load_problem
 from rotation_env.days.recorded import read_days
 from rotation_env.problems.problem_file import ProblemSource
@@ -84,11 +86,18 @@ class Comparison:
         stream = None if self._recorded else self._days
         self._mips = MipRequest(Limits(seconds, node_limit), solve_mips, stream, self._scenarios, self._objective)
         names = [policies] if isinstance(policies, str) else list(policies)
-        self._entrants = resolve(names)
-        self._pairs, self._notes = _pair_up(self._problems, self._entrants)
+        groups, notes = read_groups(names, [problem.name for problem in self._problems])
+        lineup = Lineup(self._problems, groups)
+        self._lineup = lineup.rows
+        self._entrants = lineup.entrants
+        self._pairs = lineup.pairs
+        self._notes = notes + lineup.notes
         for entrant in list(filter(is_mip, self._entrants)):
             self._settle_mip(entrant, by_default=_is_only_by_default(entrant.name, names))
         self._notes += doubts + _distribution_notes(self._entrants) if self._recorded else []
+        self._plan = JobPlan(
+            self._pairs, self._scenarios, self._days, self._recorded, self._objective, self._time_limit, self._mips
+        )
 
     def run(
         self,
@@ -112,16 +121,19 @@ class Comparison:
         day_limit = None if day_limit is None else check_number("the day limit", day_limit, 1e-3, 1e7)
         apart &= not all(entrant.is_ours for entrant in self._entrants)
         with runner_for(jobs, scheduler, day_limit, apart) as run_jobs, claimed(folder):
-            provenance = {"command": command, "versions": versions(), "training_seeds": self._training_seeds()}
+            notes = self._notes.copy()
+            run = self._description() | self._provenance(command)
             earlier_digests = {name: days.digests() for name, days in self._recorded.items()}
-            store = Store.open(folder, self._description() | provenance, overwrite, earlier_digests)
+            store = Store.open(folder, run, overwrite, earlier_digests, partial(self._check, run_jobs, notes))
             for flag in store.results.flags:
                 tqdm.write(f"rotation-env: {flag}.", file=sys.stderr)
-            store.results.notes, store.results.kept = self._notes, store.results.rows
-            self._announce_solves(store.results)
+            store.results.notes = notes
+            store.results.kept = store.results.rows
+            _announce_solves(*self._plan.days_to_solve(store.results))
+
             failed: set[tuple[str, str]] = set()
-            queue = JobQueue({problem.name: self._jobs(problem, store.results, failed) for problem in self._problems})
-            self._collect(run_jobs(queue), store, failed)
+            queue = JobQueue({each.name: self._plan.jobs(each, store.results, failed) for each in self._problems})
+            collect(run_jobs(queue), store, failed, total_rows=len(self._pairs) * self._scenarios)
             store.finish()
             self._note_bounds(store)
             if report:
@@ -173,22 +185,6 @@ class Comparison:
             arguments += ["--objective", self._objective]
         return f"python -m eval.compare {shlex.join(arguments)}"
 
-    def _announce_solves(self, results: Results) -> None:
-        """Say how long the MIPs will take over the days that are neither stored nor in the folder."""
-        days = 0
-        seconds = 0.0
-        for problem, entrant in self._pairs:
-            if not is_mip(entrant):
-                continue
-            stored = self._mips.stored(entrant.name, problem)
-            missing = _missing(results, problem, entrant, range(self._scenarios))
-            to_solve = sum(scenario not in stored for scenario in missing)
-            days += to_solve
-            seconds += to_solve * self._mips.seconds_per_day(entrant.name, problem)
-        if days:
-            counted = "1 day" if days == 1 else f"{days:,} days"
-            tqdm.write(f"rotation-env: the MIPs have {counted} to solve: {roughly(seconds)}.", file=sys.stderr)
-
     def _description(self) -> dict[str, Any]:
         limits = self._mips.given if any(map(is_mip, self._entrants)) else Limits()
         return {
@@ -202,50 +198,35 @@ class Comparison:
             "solve_mips": bool(self._mips.solve),
         }
 
-    def _training_seeds(self) -> dict[str, dict[str, int]]:
+    def _provenance(self, command: str) -> dict[str, Any]:
+        """Return the parts of `run.json` that do not tell one run from another."""
         seeds: dict[str, dict[str, int]] = defaultdict(dict)
+        details: dict[str, dict[str, Any]] = defaultdict(dict)
         for problem, entrant in self._pairs:
             if (seed := entrant.training_seed(problem)) is not None:
                 seeds[entrant.name][problem.name] = seed
-        return seeds
+            if known := entrant.details(problem):
+                details[entrant.name][problem.name] = known
+        no_regret = {problem.name: reason for problem in self._problems if (reason := why_no_regret(problem))}
+        return {
+            "command": command,
+            "versions": versions(),
+            "lineup": self._lineup,
+            "training_seeds": seeds,
+            "details": details,
+            "no_regret": no_regret,
+        }
 
-    def _jobs(self, problem: Problem, results: Results, failed: set[tuple[str, str]]) -> Iterator[Job]:
-        ends = all_held(results.run)["ends"]
-        for entrant in (entrant for own, entrant in self._pairs if own.name == problem.name):
-            pair = problem.name, entrant.name
-            for player, scenarios in self._split(problem, entrant, ends):
-                missing = _missing(results, problem, entrant, scenarios)
-                if missing and pair not in failed:
-                    # A user's policy may carry a state through its job, and a batch shares its seed.
-                    whole = entrant.batched or not entrant.is_ours
-                    needed = scenarios if whole else range(missing[0], missing[-1] + 1)
-                    recorded = self._recorded[problem.name].part(needed) if self._recorded else None
-                    yield Job(problem, player, needed, self._days, recorded, self._objective, self._time_limit)
-
-    def _split(self, problem: Problem, entrant: Entrant, ends: list[int]) -> Iterator[tuple[Entrant, range]]:
-        """The scenarios of each job, and the form of the entrant that plays them."""
-        parts = split_scenarios(self._scenarios, entrant.name, entrant.batched, ends)
-        if is_mip(entrant):
-            return self._mips.players(entrant, problem, parts)
-        return ((entrant, part) for part in parts)
-
-    def _collect(self, finished: Finished, store: Store, failed: set[tuple[str, str]]) -> None:
-        done, silence = store.results.kept, Silence()
-        with (
-            closing(finished),
-            tqdm(total=len(self._pairs) * self._scenarios, initial=done, unit="day", mininterval=0.5) as bar,
-            silence.watched(),
-        ):
-            for job, result in finished:
-                pair = job.problem.name, job.entrant.name
-                silence.hear(job, result)
-                if result.rows:
-                    bar.set_description(" ".join(pair)[:40], refresh=False)
-                    store.note_reads(job.entrant.name, result.reads or {})
-                    bar.update(store.append(result.rows))
-                if result.failure and pair not in failed:
-                    failed.add(pair)
-                    store.results.failures.append(result.failure)
+    def _check(self, run_jobs: Runner, notes: list[str], stored: Store, changed: Outdated) -> set[str]:
+        """Return the policies whose files are as they were, but whose play is not."""
+        pairs = [(problem, each) for problem, each in self._pairs if not changed.causes(problem.name, each.name)]
+        verdicts = check_stored_rows(stored, pairs, self._plan.job, run_jobs)
+        for name in sorted(verdicts.unrepeatable):
+            notes.append(
+                f"{name} plays the same day differently each time, so its stored rows are kept only because its "
+                "files are unchanged. If it draws random numbers, seed them in its method reset(seed)"
+            )
+        return verdicts.changed
 
     def _note_bounds(self, store: Store) -> None:
         bounds, levels = store.results.run["bounds"], store.results.information
@@ -263,8 +244,10 @@ class Comparison:
         return problem.scenarios(1, self._days, first=scenario)
 
 
-def _missing(results: Results, problem: Problem, entrant: Entrant, scenarios: range) -> list[int]:
-    return [each for each in scenarios if not results.has(problem.name, entrant.name, slice(each, each + 1))]
+def _announce_solves(days: int, seconds: float) -> None:
+    if days:
+        counted = "1 day" if days == 1 else f"{days:,} days"
+        tqdm.write(f"rotation-env: the MIPs have {counted} to solve: {roughly(seconds)}.", file=sys.stderr)
 
 
 def _is_only_by_default(name: str, policies: Sequence[object]) -> bool:
@@ -314,26 +297,3 @@ def _load_recorded(
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
     return {name: scenarios for name, (scenarios, _) in read.items()}, doubts
-
-
-def _pair_up(problems: list[Problem], entrants: list[Entrant]) -> tuple[list[tuple[Problem, Entrant]], list[str]]:
-    """Who plays what, and a note on each policy that sits something out."""
-    pairs = []
-    declined: dict[Entrant, dict[str, str]] = defaultdict(dict)
-    for problem in problems:
-        for entrant in entrants:
-            try:
-                entrant.check_plays(problem)
-                pairs.append((problem, entrant))
-            except InputError as error:
-                declined[entrant][problem.name] = str(error)
-    notes = []
-    for entrant, reasons in declined.items():
-        everywhere, reason = len(reasons) == len(problems), next(iter(reasons.values()))
-        users_own = isinstance(entrant, Saved) or (isinstance(entrant, Learned) and isinstance(entrant.source, Path))
-        if everywhere and users_own:
-            raise InputError(reason)  # the user's own checkpoint is of no use here: that is a mistake
-        notes.append(f"{entrant.name} sits out {'every problem' if everywhere else listed(list(reasons))}: {reason}")
-    if not pairs:
-        raise InputError("; ".join(["there is nothing to play", *notes]))
-    return pairs, notes

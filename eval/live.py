@@ -11,7 +11,7 @@ from typing import Any
 from eval.comparison import Comparison
 from eval.presenting.summary import problem_table, stored_schedules_note
 from eval.presenting.tables import Table
-from eval.running.entrants import Entrant, as_policy, is_model
+from eval.running.entrants import Entrant, Training, as_policy, details_of, is_model
 from rotation_env import InputError, Policy, Problem, load_problem
 from rotation_env.declarations import Wrap, is_declared
 from rotation_env.problems.problem_file import ProblemSource
@@ -50,7 +50,9 @@ def live_entrant(
     given = SimpleNamespace(information=information, actions=actions, wrap=wrap, batched=batched, forecast=forecast)
     playable, needs = as_policy(policy, problem, overriding=given)
     # Nothing tells whether a live object has changed, so its rows are never taken up again.
-    return _Live(name, agent, uuid.uuid4().hex, playable, needs)
+    trained_on = details_of(playable, problem).get("trained_on")
+    training = Training(trained_on) if trained_on else None
+    return _Live(name, agent, uuid.uuid4().hex, playable, needs, training=training)
 
 
 def evaluate(
@@ -102,5 +104,5 @@ def evaluate(
         raise RuntimeError("\n".join(results.failures))
     table = problem_table(results, loaded.name)
     notes = [f"Note: {note}." for note in results.notes]
-    table.note = " ".join([*stored_schedules_note(results), *notes])
+    table.note = " ".join(filter(None, [table.note, *stored_schedules_note(results), *notes]))
     return table

@@ -44,7 +44,7 @@ PolicyFactory = Callable[[Problem], Policy]
 class Proof(NamedTuple):
     """What a solver has shown about the schedule it played."""
 
-    status: str  # "optimal", or why it stopped short: "time-limit" or "iteration-limit"
+    status: str  # "optimal", or why it stopped short: "node-limit", "time-limit" or "iteration-limit"
     bound: float  # no schedule does better, in the solver's own objective
     gap: float  # (value - bound) / value
 

@@ -4,6 +4,7 @@ It is called for the prefix `sb3:` alone, which is the user's consent.
 """
 
 import inspect
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from rotation_env import InputError
 _STATISTICS = ("vecnormalize.pkl", "vec_normalize.pkl")  # RL Zoo's name, and that of Stable-Baselines3's manual
 _WITH = "@"
 _NONE = "none"
+_SNAPSHOT = re.compile(r"best_model|.*_\d+_steps")  # as EvalCallback and CheckpointCallback name their files
+_SETTINGS = ("gamma", "n_steps", "batch_size", "n_epochs", "gae_lambda", "ent_coef", "tau", "_total_timesteps")
 _SECONDS_TO_COPY = 60  # a checkpoint's statistics are written after it, but may be copied before it
 
 
@@ -34,6 +37,8 @@ class SavedModel:
         trained_on: The name of the problem in an RL Zoo run's settings, or None.
         code: The classes and functions that its files name, a library's and the user's alike: the
             policy's class, those among its arguments, and an RL Zoo run's wrappers.
+        seed: Its training seed, or None if it had none.
+        settings: A text that models share if they have the same policy class and the same main settings.
     """
 
     def __init__(self, path: Path) -> None:
@@ -52,7 +57,7 @@ class SavedModel:
         seen = zoo.provenance() if zoo else Provenance()
         # The file of a model always counts its steps, unless `save` was told to leave them out.
         seen = seen._replace(traces=traces_in({"num_timesteps": 1} | data))
-        if _split(path)[1] is not None:
+        if split_statistics(path)[1] is not None:
             seen = stating_statistics(seen, statistics, self.observation_space)
         elif statistics is not None:
             seen = _with_proven_statistics(seen, statistics, archive)
@@ -60,6 +65,8 @@ class SavedModel:
             raise InputError(f"this run was normalised, and its {_STATISTICS[0]} is missing from {settings[0].parent}")
         self.provenance = seen
         self.trained_on = seen.env.problem
+        self.seed = data.get("seed")
+        self.settings = repr([data["policy_class"].__name__, *(data.get(name) for name in _SETTINGS)])
         self.code = tuple(_code_in([data["policy_class"], data.get("policy_kwargs"), zoo.wrappers if zoo else []]))
 
 
@@ -68,10 +75,9 @@ def files_of(path: Path) -> tuple[Path, Path | None, list[Path]]:
 
     Nothing is opened. `path` is as for `SavedModel`.
     """
-    path, stated = _split(path)
+    path, stated = split_statistics(path)
     archive = path if path.exists() else _zipped(path)
-    configs = sorted((archive if archive.is_dir() else archive.parent).glob("*/config.yml"))
-    zoo = next((config.parent for config in configs if config.with_name("args.yml").exists()), None)
+    zoo = _zoo_settings_in(archive if archive.is_dir() else archive.parent)
     if archive.is_dir():
         found = [file for file in sorted(archive.glob("*.zip")) if not zoo or file.stem == zoo.name]
         found = found or sorted(archive.glob("best_model.zip"))
@@ -90,12 +96,36 @@ def files_of(path: Path) -> tuple[Path, Path | None, list[Path]]:
     return archive, next((place for place in places if place.is_file()), None), settings
 
 
+def models_in(folder: Path) -> list[Path]:
+    """Return the folder itself if it is one run, and otherwise its `.zip` files, which are one model each.
+
+    Raises:
+        InputError: If the files are snapshots of one run, which must not count as seeds.
+    """
+    archives = sorted(folder.glob("*.zip"))
+    if len(archives) == 1 or _zoo_settings_in(folder):
+        return [folder]
+    for archive in archives:
+        if _SNAPSHOT.fullmatch(archive.stem):
+            raise InputError(
+                f"{folder} holds several .zip files, and {archive.name} is a snapshot of a run, which is no seed; "
+                "name the model's own file"
+            )
+    return archives
+
+
+def _zoo_settings_in(run: Path) -> Path | None:
+    """Return the folder with an RL Zoo run's settings, if this is such a run."""
+    configs = sorted(run.glob("*/config.yml"))
+    return next((config.parent for config in configs if config.with_name("args.yml").exists()), None)
+
+
 def _zipped(path: Path) -> Path:
     return path.with_name(path.name + ".zip")
 
 
-def _split(path: Path) -> tuple[Path, str | None]:
-    """The model's path, and what follows an `@` that is no part of that path."""
+def split_statistics(path: Path) -> tuple[Path, str | None]:
+    """Return the model's path, and what follows an `@` that is no part of that path."""
     if path.exists() or _zipped(path).exists():
         return path, None
     pieces = str(path).split(_WITH)

@@ -22,11 +22,23 @@ class Bracket(NamedTuple):
 
 
 def pooled(series: Sequence[Series | None], figure: str) -> Array | None:
-    """[seed, scenario]: the mean over problems, if every one has the figure for the same seeds and all days."""
+    """Return the mean over problems, shape (seeds, scenarios), if every problem has the figure for all days.
+
+    Where problems have different numbers of seeds, the result has the fewest. All seeds count in
+    each day's mean, and the first few give the spread around it, so an interval is on the wide side.
+    """
     tables = [each.scores[figure] for each in series if each is not None]
-    if len(tables) < max(len(series), 1) or len({len(table) for table in tables}) > 1 or np.isnan(tables).any():
+    if len(tables) < max(len(series), 1) or any(np.isnan(table).any() for table in tables):
         return None
-    return np.mean(tables, axis=0)
+    fewest = min(map(len, tables))
+    return np.mean([_with_fewer_seeds(table, fewest) for table in tables], axis=0)
+
+
+def _with_fewer_seeds(table: Array, seeds: int) -> Array:
+    if len(table) == seeds:
+        return table
+    first = table[:seeds]
+    return first - first.mean(axis=0) + table.mean(axis=0)
 
 
 def bracket(results: Results, problems: Sequence[str], adjusted: Array | None) -> Bracket | None:

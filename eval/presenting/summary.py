@@ -8,6 +8,7 @@ import numpy as np
 from baselines.mip.limits import Limits
 from eval.presenting import optimum
 from eval.presenting.optimum import Bracket, pooled
+from eval.presenting.policy_notes import policy_notes, transferred_from
 from eval.presenting.tables import Table
 from eval.running.results import Results, Series
 from eval.statistics.intervals import Estimate, estimate, share_of_gap
@@ -35,6 +36,8 @@ class Standing(NamedTuple):
     adjusted_against_reference: Estimate | None = None
     regret: Array | None = None  # [seed, scenario]
     bracket: Bracket | None = None  # where there is no regret
+    agent: str = ""  # the label, without its number of seeds
+    transferred_from: str | None = None  # what it was trained on, if it played any other problem
 
     @property
     def adjusted_mean(self) -> Estimate | None:
@@ -98,15 +101,23 @@ def standings(results: Results, problems: Sequence[str]) -> list[Standing]:
         repairs = int(sum(scores["repairs"].sum() for scores in played))
         # The median leaves out the day on which a process loads its compiled code.
         seconds = np.mean([np.median(scores["seconds"]) / length for scores, length in zip(played, hours, strict=True)])
-        plain = first.information, label_of(first), days, against, share, repairs, 1000 * float(seconds)
+        own = [series[agent] for series in by_problem]
+        label = label_of(*own)
+        plain = first.information, label, days, against, share, repairs, 1000 * float(seconds)
         bracket = optimum.bracket(results, problems, adjusted) if regret is None else None
-        found.append(Standing(*plain, adjusted, adjusted_against, regret, bracket))
+        sources = transferred_from(results, problems, agent)
+        found.append(Standing(*plain, adjusted, adjusted_against, regret, bracket, agent, sources))
     return sorted(found, key=lambda each: (INFORMATION_LEVELS.index(each.information), each.days.mean()))
 
 
-def label_of(series: Series) -> str:
-    """An agent's name, with its number of seeds if it has several."""
-    return series.agent if len(series.policies) == 1 else f"{series.agent} ({len(series.policies)} seeds)"
+def label_of(series: Series, *on_other_problems: Series) -> str:
+    """Return an agent's name, with its number of seeds on each problem if it has several."""
+    counts = [len(each.policies) for each in (series, *on_other_problems)]
+    if max(counts) == 1:
+        return series.agent
+    if min(counts) == max(counts):
+        return f"{series.agent} ({max(counts)} seeds)"
+    return f"{series.agent} ({min(counts)} to {max(counts)} seeds)"
 
 
 def problem_table(results: Results, problem: str) -> Table:
@@ -116,6 +127,7 @@ def problem_table(results: Results, problem: str) -> Table:
         f"{problem} ({workers} workers, {tasks} tasks), on {days_used(results)}",
         {"knows": "", "policy": "", "min": ".1f", "mean": ".2f", "max": ".1f", "s": ".1f"} | _COMPARED,
         printed=("knows", "policy", "min", "mean", "max", "s", *_PRINTED),
+        note=" ".join([*policy_notes(results, [problem]), *_why_no_regret(results, problem)]),
     )
     for each in standings(results, [problem]):
         s = each.days.std(ddof=1) if each.days.size > 1 else None
@@ -123,10 +135,18 @@ def problem_table(results: Results, problem: str) -> Table:
     return table
 
 
+def _why_no_regret(results: Results, problem: str) -> list[str]:
+    reason = results.run.get("no_regret", {}).get(problem)
+    if not reason or results.run["days"]["recorded"]:
+        return []
+    return [f"{reason[0].upper()}{reason[1:].replace('`', '')}."]
+
+
 def ranking_table(results: Results, problems: Sequence[str]) -> Table:
     """Every agent that finished all of `problems`, by its mean over them."""
     columns = {"knows": "", "policy": "", "mean": ".2f"}
     table = Table(ranking_title(results, problems), columns | _COMPARED, printed=(*columns, *_PRINTED))
+    table.note = " ".join(policy_notes(results, problems))
     table.rows = [[*each[:2], estimate(each.days), *_compared(each)] for each in standings(results, problems)]
     return table
 
@@ -139,14 +159,15 @@ def ranking_title(results: Results, problems: Sequence[str]) -> str:
 
 _COMPARED = {f"vs {REFERENCE}": "+.2f", "gap closed": ".0%", "repairs": "d", "ms/decision": ".2g"}
 _COMPARED |= {"luck-free": ".2f", "luck-free difference": "+.2f", "worth, days": ".0f"}
-_COMPARED |= {"regret": ".2f", "from optimum": ".1f"}
-_PRINTED = (f"vs {REFERENCE}", *list(_COMPARED)[4:], "repairs", "ms/decision")
+_COMPARED |= {"regret": ".2f", "from optimum": ".1f", "transferred from": ""}
+_PRINTED = (f"vs {REFERENCE}", *list(_COMPARED)[4:-1], "repairs", "ms/decision", "transferred from")
 
 
 def _compared(each: Standing) -> list[object]:
     sharp = each.adjusted_mean, each.adjusted_against_reference, each.worth
     regret = None if each.regret is None else estimate(each.regret)
-    return [each.against_reference, each.share, each.repairs, each.milliseconds, *sharp, regret, each.bracket]
+    plain = each.against_reference, each.share, each.repairs, each.milliseconds
+    return [*plain, *sharp, regret, each.bracket, each.transferred_from]
 
 
 def problem_sets(results: Results) -> list[list[str]]:
@@ -214,7 +235,7 @@ def all_tables(results: Results) -> list[Table]:
 
 def legend(results: Results, brief: bool = False) -> list[str]:
     """Sentences that explain the tables, and say who and what is missing from them."""
-    agents = {entry["agent"].partition("@")[0] for entry in results.run["policies"].values()}
+    agents = {name.partition("@")[0] for name in results.run["policies"]}
     model_free = [name for name in _MODEL_FREE if name in agents and "matching-q" in agents]
     more = [
         f"Compare policies only with those that know the same. Differences from {REFERENCE} are paired by day.",
@@ -248,7 +269,7 @@ def _on_sharp_scores(results: Results) -> list[str]:
     if results.run["days"]["recorded"]:
         return ["Recorded days have no luck-free score and no regret, since their distribution is not known."]
     unseen = [scores for pair, scores in results.scores.items() if results.information[pair] in UNSEEN_HOURS]
-    lines = ["Luck-free has the same expectation. Regret is the distance from the optimum, where that is known."]
+    lines = ["Luck-free has the same expectation. Regret is the distance from optimal, where that applies."]
     if len(unseen) < len(results.scores):
         lines.append("Neither is valid for a policy that sees an hour before it is worked.")
     if any(np.isnan(scores["adjusted_lost_days"]).any() for scores in unseen):

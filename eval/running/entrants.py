@@ -3,10 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines import make_policy
 from baselines.limits import check_serves
@@ -19,6 +19,26 @@ from rotation_env.support.errors import located
 _READ_ON_IMPORT: dict[str, dict[str, str]] = {}  # by module
 
 
+class Training(NamedTuple):
+    """What is known of how a user's model was trained. What is not known is empty or None."""
+
+    problem: str | None = None  # its name
+    digest: str = ""  # of that problem
+    seed: int | None = None
+    method: str = ""  # a checkpoint's agent, information level and objective
+    settings: str = ""
+    on_many: bool = False  # it was trained on generated problems, and has none of its own
+    from_path: bool = False  # only the model's path names the problem
+
+    def transferred_from(self, problem: Problem) -> str | None:
+        """Return what it was trained on, if that is known to be another problem than this."""
+        if self.problem is None or self.digest == problem.digest:
+            return None
+        if self.problem != problem.name:
+            return self.problem
+        return f"another version of {self.problem}" if self.digest else None
+
+
 @dataclass(frozen=True)
 class Entrant:
     """One policy. Training seeds of one agent are entrants that share `agent`."""
@@ -26,6 +46,8 @@ class Entrant:
     name: str
     agent: str
     fingerprint: str  # changes when the policy does
+    training: Training | None = field(default=None, kw_only=True)  # of a user's checkpoint or model
+    doubts: tuple[str, ...] = field(default=(), kw_only=True)  # for the run's notes
 
     @property
     def batched(self) -> bool:
@@ -47,6 +69,11 @@ class Entrant:
     def training_seed(self, problem: Problem) -> int | None:
         """Of the weights that play this problem; None for a policy that is not trained."""
         return None
+
+    def details(self, problem: Problem) -> dict[str, Any]:
+        """Return what `run.json` records of it on this problem, as far as that is known before it plays."""
+        source = self.training.transferred_from(problem) if self.training else None
+        return {"transferred_from": source} if source else {}
 
     def stored_seconds(self, scenario: int) -> float | None:
         """How long a stored schedule took to make; None if the day is not played from one."""
@@ -89,10 +116,22 @@ class Learned(Entrant):
 
     def training_seed(self, problem: Problem) -> int:
         """From the checkpoint's card."""
+        return self._card(problem).seed
+
+    def details(self, problem: Problem) -> dict[str, Any]:
+        """For a shipped agent, the steps that it trained for."""
+        from agents.loading import UNTRAINED_SEARCH, WITHOUT_LEARNING
+
+        if isinstance(self.source, Path) or self.source in (UNTRAINED_SEARCH, WITHOUT_LEARNING):
+            return super().details(problem)
+        return {"steps": self._card(problem).settings["steps"]}
+
+    def _card(self, problem: Problem) -> Any:
         from agents.common.checkpoint import load_checkpoint
         from agents.loading import folder_of
 
-        return load_checkpoint(folder_of(self.source, problem))[0].seed
+        card, _ = load_checkpoint(folder_of(self.source, problem))
+        return card
 
     def build(self, problem: Problem, objective: str, time_limit: float) -> tuple[Policy, dict[str, Any]]:
         """By `load_agent`."""
@@ -184,7 +223,12 @@ class _Declared:
     """A policy with what was declared for it elsewhere."""
 
     def __init__(self, policy: Policy, batched: bool, wrap: Wrap | None) -> None:
-        self._policy, self.batched, self.wrap = policy, batched, wrap
+        self._policy = policy
+        self.batched = batched
+        self.wrap = wrap
+        self.preprocessing = _text_of(policy, "preprocessing")
+        self.trained_on = _text_of(policy, "trained_on")
+        self.assumed = _text_of(policy, "assumed")
         files = getattr(policy, "files", ())
         self.declared_files = files if isinstance(files, list | tuple) else ()
 
@@ -195,6 +239,25 @@ class _Declared:
         if name not in ("reset", "proof", "attach"):
             raise AttributeError(name)
         return getattr(self._policy, name)
+
+
+def _text_of(policy: Policy, attribute: str) -> str:
+    value = getattr(policy, attribute, "")
+    return value if isinstance(value, str) else ""
+
+
+def details_of(policy: Policy, problem: Problem) -> dict[str, Any]:
+    """Return what `run.json` records of a user's policy, once `as_policy` has made it."""
+    if not isinstance(policy, _Declared):
+        return {}
+    details = {
+        "preprocessing": policy.preprocessing,
+        "assumed": policy.assumed,
+        "trained_on": policy.trained_on,
+        "transferred_from": Training(policy.trained_on or None).transferred_from(problem),
+        "batched": policy.batched,
+    }
+    return {key: value for key, value in details.items() if value not in ("", None)}
 
 
 def import_factory(name: str, folder: str) -> tuple[Any, Any]:

@@ -15,10 +15,23 @@ from pathlib import Path
 from typing import Any
 
 import rotation_env
+from eval.running.in_memory import module_with_old_code
 from rotation_env import InputError
 
 _OUR_FOLDER = Path(rotation_env.__file__).parent.parent
 _OUR_PACKAGES = ("rotation_env", "baselines", "agents", "eval")
+# What turns a policy's play into a row, besides the packages below the policy.
+_SCORING = ("eval/statistics/*.py", "eval/running/jobs.py", "eval/running/entrants.py", "eval/running/*generators.py")
+# What only draws, prints or summarises.
+_WITHOUT_EFFECT_ON_ROWS = (
+    "rotation_env/rendering.py",
+    "rotation_env/support/cli.py",
+    "rotation_env/support/fonts.py",
+    "rotation_env/support/waiting.py",
+    "eval/statistics/brackets.py",
+    "eval/statistics/intervals.py",
+)
+_WITH_DOCSTRINGS = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 _CODE_SUFFIXES = (".pyc", ".nbc", ".nbi")
 _watched = threading.local()
 _loaded_from: dict[int, tuple[Any, str]] = {}  # a module's spec, which a reload replaces, and its file's digest
@@ -31,8 +44,22 @@ def digest_of(paths: Iterable[Path]) -> str:
     return digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()[:16]
 
 
+def code_tree(path: Path) -> ast.Module:
+    """Return the syntax tree of a Python file, without its docstrings."""
+    tree = ast.parse(path.read_bytes(), str(path))
+    for node in ast.walk(tree):
+        if isinstance(node, _WITH_DOCSTRINGS) and ast.get_docstring(node, clean=False) is not None:
+            node.body = node.body[1:]
+    return tree
+
+
+def code_text(path: Path) -> str:
+    """Return the code of a Python file, in a form that its comments, docstrings and layout do not change."""
+    return ast.unparse(code_tree(path))
+
+
 def with_our_code(own: str, package: str) -> str:
-    """A policy's own fingerprint, and that of `package` and the packages below it."""
+    """A policy's own fingerprint, and that of `package`, of the packages below it and of our scoring."""
     return f"{own}+{_code_digest(package)}"
 
 
@@ -51,6 +78,22 @@ def sources_of(module: Any) -> dict[str, Path]:
                 found[imported] = path
                 names.append(imported)
     return found
+
+
+def sources_behind(code: Iterable[Any]) -> dict[str, Path]:
+    """Return `sources_of` each of the user's modules that defines one of these classes or functions."""
+    sources: dict[str, Path] = {}
+    for name in sorted({each.__module__ or "" for each in code}):
+        # What a script defines is pickled whole, and so is in the model's own file.
+        if name != "__main__" and is_users_module(name):
+            sources |= sources_of(sys.modules[name])
+    return sources
+
+
+def is_users_module(name: str) -> bool:
+    """Return whether a module of this name is loaded, and is neither ours nor an installed library's."""
+    file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+    return isinstance(file, str) and not _is_installed(Path(file))
 
 
 @contextmanager
@@ -74,7 +117,13 @@ def files_read() -> Iterator[Callable[[], dict[str, str]]]:
 
 
 def check_unedited(sources: dict[str, Path]) -> None:
-    """Refuse a module whose file has changed since this process first met it: the old code would play."""
+    """Refuse a module whose file has changed since it was imported: the old code would play."""
+    if outdated := module_with_old_code(sources):
+        name, path = outdated
+        raise InputError(
+            f"{path} was edited after it was imported; restart Python, or reload {name}. "
+            "If that does not help, delete the __pycache__ beside it"
+        )
     for name, path in sources.items():
         spec, digest = getattr(sys.modules.get(name), "__spec__", None), digest_of([path])
         if spec is not None and _loaded_from.setdefault(id(spec), (spec, digest))[1] != digest:
@@ -96,11 +145,19 @@ def _file_digest(path: Path) -> str:
 
 @cache
 def _code_digest(package: str) -> str:
-    folders = [_OUR_FOLDER / name for name in _OUR_PACKAGES[: _OUR_PACKAGES.index(package) + 1]]
+    packages = _OUR_PACKAGES[: _OUR_PACKAGES.index(package) + 1]
     # A card names its weights by their checksum.
-    patterns = "*.py", "agent.json", "schedules/*.json"
-    files = (file for folder in folders for pattern in patterns for file in sorted(folder.rglob(pattern)))
-    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()[:12]
+    patterns = [f"{name}/**/{files}" for name in packages for files in ("*.py", "agent.json", "schedules/*.json")]
+    files = [file for pattern in [*patterns, *_SCORING] for file in sorted(_OUR_FOLDER.glob(pattern))]
+    left_out = {_OUR_FOLDER / name for name in _WITHOUT_EFFECT_ON_ROWS}
+    digests = [_digest_of_ours(file, file.read_bytes()) for file in files if file not in left_out]
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:12]
+
+
+@cache
+def _digest_of_ours(file: Path, content: bytes) -> bytes:
+    meaning = code_text(file).encode() if file.suffix == ".py" else content.replace(b"\r\n", b"\n")
+    return hashlib.sha256(meaning).digest()
 
 
 def _imports_in(name: str, path: Path) -> Iterator[str]:

@@ -11,6 +11,7 @@ from baselines.report.policies import MOST_SIMULATED_CELLS
 from eval.running.fingerprints import any_changed, same_policy
 
 Run = dict[str, Any]
+FORMAT_WITH_EARLIER_REGRET = 2  # its rows hold regret without the correction for the grid's error
 TIMED_POLICIES = MIP_POLICIES
 _USING_THE_HEURISTIC = ("robust", "static", "recourse", "recourse@hour-ahead", "clairvoyant", *TIMED_POLICIES)
 
@@ -74,7 +75,7 @@ def outdated(stored: Run, run: Run, earlier_digests: Mapping[str, list[str]]) ->
     policies = {
         name
         for name, entry in run["policies"].items()
-        if not same_policy(held["policies"].get(name, entry), entry)
+        if not same_policy(held["policies"].get(name, entry) | {"agent": entry["agent"]}, entry)
         or any_changed(stored.get("reads", {}).get(name, {}))
         or (name in held["mip_limits"] and held["mip_limits"][name] != now["mip_limits"][name])
     }
@@ -95,6 +96,21 @@ def grown(stored: Run, run: Run, changed: Outdated) -> Run:
         part: {name: entry for name, entry in held[part].items() if name not in now[part]}
         for part in ("problems", "policies", "recorded")
     }
+    if stored["format"] == FORMAT_WITH_EARLIER_REGRET:
+        marked = {name: entry | {"format": stored["format"]} for name, entry in left_out["policies"].items()}
+        left_out["policies"] = marked
     left_out |= {"time_limit": held["time_limit"], "mip_limits": held["mip_limits"], "ends": held["ends"]}
     reads = {name: digests for name, digests in stored.get("reads", {}).items() if name not in changed.policies}
-    return run | {"left_out": left_out, "reads": reads, "bounds": stored.get("bounds", {})}
+    details = _details_that_hold(stored, run, changed)
+    return run | {"left_out": left_out, "reads": reads, "bounds": stored.get("bounds", {}), "details": details}
+
+
+def _details_that_hold(stored: Run, run: Run, changed: Outdated) -> dict[str, Any]:
+    """Return the new run's details, with what was learnt while the rows that are kept were played."""
+    details = {policy: dict(by_problem) for policy, by_problem in run.get("details", {}).items()}
+    for policy, by_problem in stored.get("details", {}).items():
+        for problem, earlier in by_problem.items():
+            if not changed.causes(problem, policy):
+                known = details.setdefault(policy, {})
+                known[problem] = earlier | known.get(problem, {})
+    return details

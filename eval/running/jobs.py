@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from eval.running.entrants import Entrant, Learned
+from eval.running.entrants import Entrant, Imported, Learned, details_of
 from eval.running.fingerprints import digest_of
 from eval.running.generators import ONE_JOB_AT_A_TIME, seed_global_generators
+from eval.running.own_generators import OwnGenerators
 from eval.running.results import Row
 from eval.running.work import Doing, Finished, JobResult, Runner, joined
 from eval.statistics.sharp import sharpen
@@ -44,6 +45,7 @@ class Job(NamedTuple):
     objective: str
     time_limit: float
     one_by_one: bool = False  # even if the policy takes batches
+    is_check: bool = False  # its schedules are only compared, so they get no regret or luck-free score
 
     @property
     def first_stage(self) -> Doing:
@@ -93,9 +95,10 @@ def play_job(job: Job) -> Generator[JobResult, None, None]:
     failure, doing, held, scored_at = None, job.first_stage, [], time.monotonic()
     with ONE_JOB_AT_A_TIME, job.entrant.watch() as files_read:
         declared: dict[str, str] = {}
+        details: dict[str, Any] = {}
         try:
             yield JobResult([], doing=doing)
-            for event in _play(job, declared):
+            for event in _play(job, declared, details):
                 if not isinstance(event, Doing):
                     held.append(event)
                     continue
@@ -104,16 +107,16 @@ def play_job(job: Job) -> Generator[JobResult, None, None]:
                     yield JobResult([], doing=Doing(SCORING, doing.scenarios))
                     rows, held, scored_at = _rows(job, held), [], time.monotonic()
                 doing = event
-                yield JobResult(rows, None, files_read() | declared, doing)
+                yield JobResult(rows, None, files_read() | declared, doing, details.copy())
         except (Exception, SystemExit):
             failure = f"{describe(job, doing.scenarios[0])}:\n{traceback.format_exc()}"
         yield JobResult([], doing=Doing(SCORING, doing.scenarios))
-        yield JobResult(_rows(job, held), failure, files_read() | declared)
+        yield JobResult(_rows(job, held), failure, files_read() | declared, details=details)
 
 
 def played_days(job: Job) -> list[PlayedDay]:
     """Play a job's days without making rows of them. A policy's exception is raised."""
-    return [event for event in _play(job, {}) if isinstance(event, PlayedDay)]
+    return [event for event in _play(job, {}, {}) if isinstance(event, PlayedDay)]
 
 
 def describe(job: Job, scenario: int) -> str:
@@ -121,11 +124,29 @@ def describe(job: Job, scenario: int) -> str:
     return f"policy {job.entrant.name!r} failed on problem {job.problem.name!r}, scenario {scenario}"
 
 
-def _play(job: Job, reads: dict[str, str]) -> Iterator[Doing | PlayedDay]:
-    """What it turns to, and each scenario with its day and what the policy knew. Declared files go into `reads`."""
+def _play(job: Job, reads: dict[str, str], details: dict[str, Any]) -> Iterator[Doing | PlayedDay]:
+    """Yield what the job turns to, and each day that it has played.
+
+    The policy's declared files go into `reads`, and what `run.json` records of it into `details`.
+    """
     seed_global_generators(job.scenarios[0])
     policy, needs = job.entrant.build(job.problem, job.objective, job.time_limit)
     reads |= {str(Path(path).absolute()): digest_of([Path(path)]) for path in getattr(policy, "declared_files", ())}
+    details |= details_of(policy, job.problem)
+    # A live policy is built only once, so its generators go on from one job to the next.
+    generators = OwnGenerators(policy if isinstance(job.entrant, Imported) else None)
+    try:
+        for event in _play_built(job, policy, needs, generators):
+            if isinstance(event, PlayedDay) and "reseeded" not in details and generators.were_used():
+                details["reseeded"] = True
+            yield event
+    finally:
+        generators.restore()
+
+
+def _play_built(
+    job: Job, policy: Policy, needs: dict[str, Any], generators: OwnGenerators
+) -> Iterator[Doing | PlayedDay]:
     recorded = Scenarios(job.problem, job.recorded) if isinstance(job.recorded, np.ndarray) else job.recorded
     days = job.days if recorded is None else recorded
     arguments = {"problem": job.problem, "objective": job.objective, "days": days, **needs}
@@ -138,6 +159,7 @@ def _play(job: Job, reads: dict[str, str]) -> Iterator[Doing | PlayedDay]:
         if isinstance(job.entrant, Learned):  # a batch shares its time, so loading machine code must stay out of it
             policy(JobRotationEnv(job.problem, **needs).reset(seed=0)[0])
         yield Doing(PLAYING, job.scenarios)
+        generators.seed(job.scenarios[0])
         played = play_together(envs, policy, numbers, seed=job.scenarios[0])
         for scenario, day in zip(job.scenarios, played, strict=True):
             yield PlayedDay(scenario, day, needs["information"])
@@ -146,6 +168,7 @@ def _play(job: Job, reads: dict[str, str]) -> Iterator[Doing | PlayedDay]:
     for number, scenario in zip(numbers, job.scenarios, strict=True):
         yield Doing(PLAYING, range(scenario, scenario + 1))
         seed_global_generators(scenario)
+        generators.seed(scenario)
         yield PlayedDay(scenario, play_day(env, policy, number, seed=scenario), needs["information"])
 
 
@@ -171,7 +194,7 @@ def _wrapped(policy: Policy, wrap: Wrap, arguments: dict[str, Any], count: int) 
 
 def _rows(job: Job, played: list[PlayedDay]) -> list[Row]:
     rows = [_row(job, *each) for each in played]
-    if not rows or job.recorded is not None:
+    if not rows or job.is_check or job.recorded is not None:
         return rows
     schedules = np.array([day.schedule for _, day, _ in played])
     sharp = sharpen(job.problem, job.days, rows[0].scenario, schedules, rows[0].information, job.objective)

@@ -106,18 +106,42 @@ class Results:
         """Whether the policy has played all these scenarios of the problem."""
         return (problem, policy) in self.scores and bool(self.scores[problem, policy]["played"][scenarios].all())
 
+    def missing(self, problem: str, policy: str, scenarios: range) -> list[int]:
+        """Return those of the scenarios that the policy has not played."""
+        return [each for each in scenarios if not self.has(problem, policy, slice(each, each + 1))]
+
+    def details(self, problem: str, policy: str) -> dict[str, Any]:
+        """Return what is recorded of a policy on a problem, such as its `preprocessing` or its training `steps`."""
+        return self.run.get("details", {}).get(policy, {}).get(problem, {})
+
+    def policies_of(self, problem: str, agent: str) -> list[str]:
+        """Return an agent's training seeds that finished the problem."""
+        return [name for name in self._lineup(problem).get(agent, []) if self.has(problem, name)]
+
     def series(self, problem: str) -> dict[str, Series]:
         """The agents that finished the problem, from those that know least to those that know most."""
         return {each.agent: each for each in sorted(self._series(problem), key=_what_it_knows)}
 
     def _includes(self, row: Row) -> bool:
         run = self.run
-        return row.problem in run["problems"] and row.policy in run["policies"] and row.scenario < run["scenarios"]
+        if row.problem not in run["problems"] or row.policy not in run["policies"] or row.scenario >= run["scenarios"]:
+            return False
+        if (row.problem, row.policy) in self.scores:
+            return True
+        return any(row.policy in names for names in self._lineup(row.problem).values())
+
+    def _lineup(self, problem: str) -> dict[str, list[str]]:
+        """Return the policies of each agent on this problem. Formats 1 and 2 have the same on every problem."""
+        if "lineup" in self.run:
+            return self.run["lineup"].get(problem, {})
+        lineup: dict[str, list[str]] = {}
+        for name, entry in self.run["policies"].items():
+            lineup.setdefault(entry["agent"], []).append(name)
+        return lineup
 
     def _series(self, problem: str) -> Iterator[Series]:
-        entries = self.run["policies"]
-        for agent in dict.fromkeys(entry["agent"] for entry in entries.values()):
-            seeds = [name for name, entry in entries.items() if entry["agent"] == agent and self.has(problem, name)]
+        for agent in self._lineup(problem):
+            seeds = self.policies_of(problem, agent)
             if seeds:
                 level = max((self.information[problem, name] for name in seeds), key=INFORMATION_LEVELS.index)
                 yield Series(agent, level, seeds, np.stack([self.scores[problem, name] for name in seeds]))

@@ -9,7 +9,7 @@ import json
 import os
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -32,8 +32,10 @@ _MOST_FLAGS = 20
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """The scores of a stored run, finished or not. Lines that cannot be trusted are left out, with a warning."""
-    results = Store(Path(folder)).results
-    for flag in results.flags:
+    store = Store(Path(folder))
+    results = store.results
+    results.notes += store.doubts_about_regret(results.run["policies"])
+    for flag in [*results.flags, *results.notes]:
         warnings.warn(flag, stacklevel=2)
     return results
 
@@ -47,7 +49,7 @@ def difference(folder: Path, run: dict[str, Any]) -> str | None:
 
 
 class Store:
-    """Reads the folder as it stands. Only `open`, `save_run`, `note_reads`, `append` and `finish` change it."""
+    """Reads the folder as it stands. Only `open`, `save_run`, `append`, `finish` and the `note_` methods change it."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / ROWS_FILE
@@ -55,6 +57,7 @@ class Store:
         self._held = growing.all_held(self.results.run)
         self._offsets: dict[tuple[str, str], Array] = {}  # by problem and policy: [scenario], and 0 for none
         self._replayed: set[tuple[str, str, int]] = set()  # the rows that were played from stored schedules
+        self._with_regret: set[str] = set()  # the policies that have any
         self._file: RowsFile | None = None
         self._ends_cleanly, self._would_lose = True, False
         if self._path.exists():
@@ -63,9 +66,18 @@ class Store:
 
     @classmethod
     def open(
-        cls, folder: Path, run: dict[str, Any], overwrite: bool, earlier_digests: Mapping[str, list[str]] | None = None
+        cls,
+        folder: Path,
+        run: dict[str, Any],
+        overwrite: bool,
+        earlier_digests: Mapping[str, list[str]] | None = None,
+        check: Callable[["Store", growing.Outdated], set[str]] | None = None,
     ) -> "Store":
-        """Start `run` in the folder, with every stored row that still holds. See `growing.outdated`."""
+        """Start `run` in the folder, with every stored row that still holds. See `growing.outdated`.
+
+        `check` is given the folder as it stands and what is known to be outdated. It returns the names of
+        any more policies that have changed.
+        """
         run, flags = {"format": FORMAT, **run, "reads": {}, "bounds": {}}, []
         if overwrite:
             (folder / ROWS_FILE).unlink(missing_ok=True)
@@ -74,13 +86,16 @@ class Store:
         elif (folder / RUN_FILE).exists():
             stored = cls(folder)
             changed = growing.outdated(stored.results.run, run, earlier_digests or {})
-            flags = stored._tidy(changed)  # before `run.json` forgets what these rows are of
+            if check:
+                changed.policies.update(check(stored, changed))
+            agents = {name: entry["agent"] for name, entry in run["policies"].items()}
+            flags = stored._tidy(changed, agents)  # before `run.json` forgets what these rows are of
             run = growing.grown(stored.results.run, run, changed)
         write_json(folder / RUN_FILE, run)
         if not (folder / ROWS_FILE).exists():
             write_whole(folder / ROWS_FILE, HEADER)
         store = cls(folder)
-        store.results.flags = flags
+        store.results.flags = flags + store.doubts_about_regret(store._held["policies"])
         return store
 
     def save_run(self) -> None:
@@ -95,6 +110,32 @@ class Store:
             reads[policy] = digests | known
             self.save_run()
 
+    def note_details(self, problem: str, policy: str, details: dict[str, Any]) -> None:
+        """Add to what `run.json` records of a policy on a problem."""
+        known = self.results.details(problem, policy)
+        if known | details != known:
+            self.results.run.setdefault("details", {}).setdefault(policy, {})[problem] = known | details
+            self.save_run()
+
+    def doubts_about_regret(self, policies: Iterable[str]) -> list[str]:
+        """Return a note if any of these policies has rows whose regret lacks its correction."""
+        formats = {name: self._held["policies"][name].get("format", self.results.run["format"]) for name in policies}
+        earlier = [name for name, number in formats.items() if number == growing.FORMAT_WITH_EARLIER_REGRET]
+        names = [name for name in earlier if name in self._with_regret]
+        if not names:
+            return []
+        return [
+            f"an earlier release stored the rows of {', '.join(names)}, whose regret can be too high on some "
+            "problems. A comparison of them in this folder plays them again"
+        ]
+
+    def row(self, problem: str, policy: str, scenario: int) -> Row | None:
+        """Return a stored row, or None if there is none."""
+        offsets = self._offsets.get((problem, policy), ())
+        if scenario >= len(offsets) or offsets[scenario] <= 0:
+            return None
+        return self._row_at(offsets[scenario])
+
     def append(self, rows: Iterable[Row]) -> int:
         """Store the rows that are new, and count them."""
         fresh = {row: line_of(row) for row in rows if not self._offsets_of(row)[row.scenario]}
@@ -107,8 +148,11 @@ class Store:
                 offset += len(line)
         return len(fresh)
 
-    def finish(self) -> None:
-        """Put the rows in order of problem, policy and scenario. Those that this run left out come last."""
+    def finish(self, new_agents: Mapping[str, str] | None = None) -> None:
+        """Put the rows in order of problem, policy and scenario. Those that this run left out come last.
+
+        `new_agents` has the new `agent` of each policy that is now in other groups.
+        """
         assert self._file is not None
         run, file, offsets = self.results.run, self._file, self._offsets
         pairs = [(problem, policy) for problem in run["problems"] for policy in run["policies"]]
@@ -121,7 +165,10 @@ class Store:
                     for scenario in np.flatnonzero(offsets[pair] > 0):
                         source.seek(offsets[pair][scenario])
                         line = source.readline()
-                        line = line if file.is_current and line.endswith(b"\n") else line_of(file.parse(line))
+                        if new_agents and pair[1] in new_agents:
+                            line = line_of(file.parse(line)._replace(agent=new_agents[pair[1]]))
+                        elif not (file.is_current and line.endswith(b"\n")):
+                            line = line_of(file.parse(line))
                         offsets[pair][scenario], end = end, end + len(line)
                         yield line
 
@@ -132,7 +179,7 @@ class Store:
         """[hour, task], as it was played."""
         return np.array(json.loads(self._row_at(self._offsets[problem, policy][scenario]).schedule))
 
-    def _tidy(self, changed: growing.Outdated) -> list[str]:
+    def _tidy(self, changed: growing.Outdated, agents: dict[str, str]) -> list[str]:
         """Leave only rows that hold, in today's form. Returns what the user should know."""
         if self._file is None:
             return []
@@ -152,8 +199,10 @@ class Store:
             self._offsets[problem, policy][scenario] = 0
         for pair in stale:
             del self._offsets[pair]
-        if flags or not (self._file.is_current and self._ends_cleanly):
-            self.finish()
+        held = self._held["policies"]
+        new_agents = {name: agent for name, agent in agents.items() if name in held and held[name]["agent"] != agent}
+        if flags or new_agents or not (self._file.is_current and self._ends_cleanly):
+            self.finish(new_agents)
         return flags
 
     def _read_rows(self) -> None:
@@ -195,6 +244,8 @@ class Store:
 
     def _note(self, row: Row, offset: int) -> None:
         self._offsets_of(row)[row.scenario] = offset
+        if row.regret is not None:
+            self._with_regret.add(row.policy)
         if row.stored:
             self._replayed.add((row.problem, row.policy, row.scenario))
         self.results.add(row)

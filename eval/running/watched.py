@@ -4,12 +4,10 @@ import math
 import multiprocessing
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
-
-from numba.core import event
 
 from eval.running.jobs import BUILDING, PLAYING
 from eval.running.pools import follow_parent, one_thread_each
@@ -123,25 +121,32 @@ def _serve(pipe: Connection) -> None:
 
     follow_parent()
     send_notes_to(send)
-    event.register("numba:compiler_lock", _Compiling(send))
+    tell_when_compiling(send)
     with suppress(EOFError):
         while True:
             for result in pipe.recv().news():
                 send(result)
 
 
-class _Compiling(event.Listener):
-    """Tells when Numba begins and ends compiling, or loading what it has compiled."""
+def tell_when_compiling(tell: Callable[[bool], None]) -> None:
+    """Call `tell(True)` when Numba begins to compile, or to load what it has compiled, and `tell(False)` after.
 
-    def __init__(self, tell: Any) -> None:
-        self._tell, self._depth = tell, 0
+    A Numba without these events tells nothing. Compiling then counts towards the day limit.
+    """
+    with suppress(ImportError, AttributeError, TypeError, ValueError):
+        from numba.core import event
 
-    def on_start(self, event: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._tell(True)
+        class Compiling(event.Listener):
+            depth = 0
 
-    def on_end(self, event: Any) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self._tell(False)
+            def on_start(self, event: Any) -> None:
+                self.depth += 1
+                if self.depth == 1:
+                    tell(True)
+
+            def on_end(self, event: Any) -> None:
+                self.depth -= 1
+                if not self.depth:
+                    tell(False)
+
+        event.register("numba:compiler_lock", Compiling())

@@ -20,6 +20,7 @@ class JobResult(NamedTuple):
     failure: str | None = None
     reads: dict[str, str] | None = None  # the digest of each of the user's files that the policy read
     doing: Doing | None = None  # None once the job is over
+    details: dict[str, Any] | None = None  # what `run.json` records of the policy
 
 
 class Work(Protocol):
@@ -48,4 +49,5 @@ def joined(news: Iterable[JobResult]) -> JobResult:
     """All of a job's news as one result."""
     results = list(news)
     reads = {path: digest for result in results for path, digest in (result.reads or {}).items()}
-    return JobResult([row for result in results for row in result.rows], results[-1].failure, reads)
+    rows = [row for result in results for row in result.rows]
+    return JobResult(rows, results[-1].failure, reads, details=results[-1].details)

@@ -11,6 +11,7 @@ import pytest
 
 from eval import Comparison, compare, evaluate
 from eval.running import fingerprints
+from eval.running.names import resolve
 from rotation_env import InputError, declare, load_problem
 from tests.helpers import ROOT, read_rows
 
@@ -74,27 +75,41 @@ def test_a_declared_file_must_exist(own):
         own()
 
 
-def test_a_change_in_our_own_code_or_weights_makes_another_policy(tmp_path, monkeypatch):
+def test_only_a_real_change_in_our_policies_weights_or_scoring_makes_another_policy(tmp_path, monkeypatch):
     def fingerprints_now():
         fingerprints._code_digest.cache_clear()
-        return [
-            each["fingerprint"]
-            for each in Comparison(["lifting-1"], ["recourse", "ppo"])._description()["policies"].values()
-        ]
+        return np.array([each.fingerprint for each in resolve(["recourse", "ppo"])])
 
-    for package in ("rotation_env", "baselines", "agents"):
-        shutil.copytree(
-            ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__", "*.safetensors")
-        )
-    seen = [fingerprints_now()]
-    with monkeypatch.context() as patch:
-        patch.setattr(fingerprints, "_OUR_FOLDER", tmp_path)
-        for name in ("README", "agents/weights/ppo-lifting-1/agent.json", "baselines/report/heuristic.py"):
-            with (tmp_path / name).open("a") as file:
-                file.write("\n")
-            seen.append(fingerprints_now())
-    fingerprints._code_digest.cache_clear()
-    assert (np.array(seen[1:]) != seen[:-1]).tolist() == [[False, False], [False, True], [True, True]]
+    def changed_by(name, addition):
+        before = fingerprints_now()
+        with (tmp_path / name).open("a") as file:
+            file.write(addition)
+        return (fingerprints_now() != before).tolist()
+
+    card = "agents/weights/ppo-lifting-1/agent.json"
+    heuristic = "baselines/report/heuristic.py"
+    for name in (card, heuristic, "rotation_env/rendering.py", "eval/statistics/regret.py", "eval/running/jobs.py"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    monkeypatch.setattr(fingerprints, "_OUR_FOLDER", tmp_path)
+    try:
+        assert changed_by(heuristic, "\n# A comment\n") == [False, False]
+        assert changed_by("rotation_env/rendering.py", "COLOUR = 1\n") == [False, False]
+        assert changed_by(card, "\n") == [False, True]
+        for name in (heuristic, "eval/statistics/regret.py", "eval/running/jobs.py"):
+            assert changed_by(name, "LIMIT = 1\n") == [True, True]
+    finally:
+        fingerprints._code_digest.cache_clear()
+
+
+def test_code_text_leaves_out_comments_docstrings_and_layout_and_nothing_else(tmp_path):
+    def text_of(source):
+        (tmp_path / "file.py").write_text(source)
+        return fingerprints.code_text(tmp_path / "file.py")
+
+    plain = text_of("def f(x):\n    return [x, '# a']\n")
+    assert plain == text_of('"""Doc."""\n\ndef f(\n  x,\n):  # why\n  """Doc."""\n  return [x,\n "# a"]\n')
+    assert plain != text_of("def f(x):\n    return [x, '# b']\n")
 
 
 def test_the_output_counts_played_and_kept_rows_and_a_released_run_goes_on(workspace, capsys):
