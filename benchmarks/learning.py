@@ -35,7 +35,7 @@ def seeds() -> list[Table]:
     for problem in CLIFF_PROBLEMS + OTHER_LIFTING_PROBLEMS:
         reference = "lookahead" if problem in CLIFF_PROBLEMS else "recourse"
         differences = lost_days(f"runs/matching-q/{problem}", problem) - lost_days(reference, problem)
-        table.rows.append([problem, reference, *map(estimate, differences), estimate(differences)])
+        table.rows.append([problem, reference, *map(estimate, differences), differences.mean()])
     return [table]
 
 

@@ -27,7 +27,7 @@ PLAIN, ADJUSTED = "max_lost_days", "adjusted_lost_days"
 def regret() -> list[Table]:
     columns = {"problem": "", "policy": "", "regret": ".2f", "plain difference": ".2f", "luck-free difference": ".2f"}
     table = Table(f"Regret, and the difference from optimal, on {DAYS:,} fresh days", columns | {"sd ratio": ".2f"})
-    for problem in CLIFF_PROBLEMS[:3]:
+    for problem in ("lifting-1", "lifting-5"):  # `benchmarks.regret` has the problems whose regret is corrected
         for policy in ("lookahead", "recourse", "robust", *(("cyclic", "random") if problem == "lifting-1" else ())):
             own, best = scores(policy, problem, DAYS), scores("optimal", problem, DAYS)
             differences = (against("optimal", policy, problem, DAYS, figure) for figure in (PLAIN, ADJUSTED))

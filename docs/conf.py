@@ -13,6 +13,7 @@ html_static_path = ["static"]
 html_css_files = ["tables.css"]
 html_show_copyright = False
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 default_role = "code"  # docstrings mark code as Markdown does
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"

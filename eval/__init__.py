@@ -1,4 +1,4 @@
-"""Judging: comparisons, staffing, and the reproduction of the report."""
+"""Judging: comparisons, learning curves, staffing, and the reproduction of the report."""
 
 from importlib import import_module
 from typing import Any
@@ -6,7 +6,13 @@ from typing import Any
 from rotation_env.support.moved import keep_old_paths
 
 # Imported on first use, so that a command can explain a clash of package names before it meets one.
-_HOMES = {"evaluate": "eval.live", "Comparison": "eval.comparison", "load_results": "eval.running.store"}
+_HOMES = {
+    "evaluate": "eval.live",
+    "Comparison": "eval.comparison",
+    "load_results": "eval.running.store",
+    "Trial": "eval.learning.trial",
+    "ValidationRun": "eval.learning.validation_run",
+}
 __all__ = list(_HOMES)
 _old_module = keep_old_paths(__name__)
 

@@ -1,0 +1,50 @@
+"""Writes `curves.csv` and `scores.csv`."""
+
+from pathlib import Path
+
+from eval.learning.gathering import Gathered
+from eval.learning.record import FORMAT, CurvePoint, TrialKey, TrialRecord
+from eval.learning.suite import SUITE_VERSION, excess_of
+from rotation_env.support.files import write_whole
+from rotation_env.support.text import csv_text
+
+CURVE_COLUMNS = (*TrialKey._fields, *CurvePoint._fields, "format")
+SCORE_COLUMNS = (
+    *TrialKey._fields,
+    "steps",
+    "lost_days",
+    "adjusted_lost_days",
+    "protocol_lost_days",
+    "excess",
+    "kind",
+    "mark",
+    "source",
+    "suite",
+    "format",
+)
+
+
+def write_csv_files(folder: Path, gathered: Gathered) -> None:
+    """Write a row for each point of each curve, and a row for each trial."""
+    points = [(*record.key, *point, FORMAT) for record in gathered.records for point in record.curve]
+    write_whole(folder / "curves.csv", csv_text([CURVE_COLUMNS, *points]))
+
+    scores = [_score_row(record, gathered) for record in gathered.records]
+    write_whole(folder / "scores.csv", csv_text([SCORE_COLUMNS, *scores]))
+
+
+def _score_row(record: TrialRecord, gathered: Gathered) -> list[object]:
+    excess = excess_of(record)
+    return [
+        *record.key,
+        record.steps,
+        record.lost_days,
+        record.adjusted_lost_days,
+        record.protocol_lost_days,
+        None if excess is None else round(excess, 6),
+        gathered.kind(record.agent),
+        record.mark,
+        gathered.source(record.agent),
+        None if excess is None else SUITE_VERSION,
+        FORMAT,
+    ]

@@ -1,0 +1,53 @@
+"""A trial as a job for the processes and the cluster that play comparisons."""
+
+import traceback
+from collections.abc import Generator
+from typing import NamedTuple
+
+from eval.learning.learners import AnyLearner
+from eval.learning.record import TrialKey, TrialRecord
+from eval.learning.trial import Trial
+from eval.running.generators import ONE_JOB_AT_A_TIME
+from eval.running.work import Doing, JobResult
+from rotation_env import InputError, Problem
+
+
+class TrialJob(NamedTuple):
+    """All that a process needs to run one trial. It writes no file: its record goes back with its news."""
+
+    learner: AnyLearner
+    problem: Problem
+    budget: int
+    seed: int
+
+    @property
+    def key(self) -> TrialKey:
+        """The trial's agent, problem, budget and seed."""
+        return TrialKey(self.learner.name, self.problem.name, self.budget, self.seed)
+
+    @property
+    def first_stage(self) -> Doing:
+        """A trial has one stage, and it plays none of a comparison's scenarios."""
+        return Doing("training", range(0))
+
+    def news(self) -> Generator[JobResult, None, None]:
+        """Run the trial, and yield its record or the reason why it failed."""
+        try:
+            result = JobResult([self._run()])
+        except InputError as error:
+            result = JobResult([], f"{self.failure_at(self.first_stage)}: {error}\n")
+        except (Exception, SystemExit):
+            result = JobResult([], f"{self.failure_at(self.first_stage)}:\n{traceback.format_exc()}")
+        yield result
+
+    def failure_at(self, doing: Doing) -> str:
+        """Return the first words of a failure's message."""
+        return f"agent {self.learner.name!r} failed on problem {self.problem.name!r}, seed {self.seed}"
+
+    def _run(self) -> TrialRecord:
+        trial = Trial(self.learner.name, self.problem, self.seed, self.budget, out=None, code=self.learner.code)
+        self.learner.load()
+        with ONE_JOB_AT_A_TIME, trial:
+            self.learner.train(trial)
+        assert trial.record is not None
+        return trial.record

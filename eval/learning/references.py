@@ -1,0 +1,36 @@
+"""The lines that are drawn beside a problem's learning curves."""
+
+from typing import NamedTuple
+
+from eval.learning.folder import TrialFolder
+from eval.learning.scoring import validation_score
+from eval.learning.suite import pinned_scores
+from eval.running.names import resolve
+from rotation_env import Problem
+from rotation_env.support.waiting import waiting
+
+
+class References(NamedTuple):
+    """Mean lost days on the validation days of the curves. What is not known is None."""
+
+    recourse: float | None
+    best_known: float | None
+
+
+def references_of(problem: str, digest: str, folder: TrialFolder) -> References:
+    """Return the suite's pinned lines, or else the one that the folder has kept."""
+    pinned = pinned_scores(problem, digest)
+    if pinned is None:
+        return References(folder.recourse_score(digest), best_known=None)
+    return References(pinned.recourse_on_validation, pinned.best_known_on_validation)
+
+
+def prepare_references(problem: Problem, folder: TrialFolder) -> None:
+    """Play `recourse` on a problem outside the suite, once for a folder."""
+    if references_of(problem.name, problem.digest, folder).recourse is not None:
+        return
+    with waiting(f"playing `recourse` on {problem.name}, for the line beside its curves"):
+        (recourse,) = resolve(["recourse"])
+        lost_days = validation_score(recourse, problem)
+    with folder.locked():
+        folder.keep_recourse_score(problem.digest, lost_days)

@@ -1,0 +1,48 @@
+"""The suite: six problems, two budgets, and the scores that learners are measured from.
+
+`python -m scripts.make_suite` writes `suite.toml`. Its scores stay pinned even if a better policy is found,
+so that excesses can be compared across papers. Changing one makes a new version of the suite.
+"""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from eval.learning.record import TrialRecord
+
+SUITE_VERSION = 1
+SUITE_PROBLEMS = ("lifting-1", "lifting-9", "lifting-10", "generated-13", "disrupted-7", "generated-20")
+SUITE_BUDGETS = (1_000_000, 10_000_000)
+SUITE_FILE = Path(__file__).with_name("suite.toml")
+
+
+class Pinned(NamedTuple):
+    """The scores of a problem of the suite, in the worst worker's lost days."""
+
+    digest: str  # of the problem
+    holder: str  # the best known real-time policy
+    best_known: float  # its luck-free mean on fresh days
+    recourse: float  # that of `recourse`
+    best_known_on_validation: float  # this and the next are plain means on the days of a learning curve
+    recourse_on_validation: float
+
+
+def pinned_scores(problem: str, digest: str) -> Pinned | None:
+    """Return the scores of a problem of the suite. Any other problem, or a changed one, has none."""
+    pinned = _pinned().get(problem)
+    return pinned if pinned and pinned.digest == digest else None
+
+
+def excess_of(record: TrialRecord) -> float | None:
+    """Return a trial's luck-free score less the best known, in lost days, if it has both."""
+    pinned = pinned_scores(record.problem, record.problem_digest)
+    if pinned is None or record.adjusted_lost_days is None:
+        return None
+    return record.adjusted_lost_days - pinned.best_known
+
+
+@cache
+def _pinned() -> dict[str, Pinned]:
+    tables = tomllib.loads(SUITE_FILE.read_text("utf-8"))
+    return {problem: Pinned(**tables[problem]) for problem in SUITE_PROBLEMS}

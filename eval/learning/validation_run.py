@@ -1,0 +1,137 @@
+"""The training half of a trial: counted envs, and a learning curve on validation days."""
+
+import time
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from gymnasium.vector import AutoresetMode
+
+from eval.learning.budget import DEFAULT_BUDGET, marks_of, parse_budget
+from eval.learning.counting import OTHER_PROCESS, CountedEnv, CountedVectorEnv, StepCounter
+from eval.learning.record import CurvePoint
+from eval.learning.scoring import entrant_of, validation_score
+from eval.running.entrants import Entrant
+from eval.running.packages import check_is_ours
+from rotation_env import InputError, VectorOneChoiceAtATime, load_problem
+from rotation_env.problems.problem_file import ProblemSource
+from rotation_env.support.errors import check_whole, located
+
+if TYPE_CHECKING:
+    from agents.vec_env import RotationVecEnv
+    from eval.learning.callback import TrialCallback
+
+MAX_SEED = 2**32 - 1
+
+
+class ValidationRun:
+    """Counts a learner's steps, and scores its policy on validation days as it learns.
+
+    It never plays a test day, so use it to tune settings. `Trial` adds the final scores.
+
+    Attributes:
+        problem: The `Problem` that is learned.
+        seed: The training seed. Give it to the learner too.
+        budget: The steps that the learner has. A step is one simulated hour of one day.
+        curve: The scores at the marks so far.
+        settings: The learner's settings, which a trial keeps with its scores. Filling it is optional.
+    """
+
+    def __init__(self, problem: ProblemSource, seed: int = 0, budget: int | str = DEFAULT_BUDGET) -> None:
+        self.problem = load_problem(problem)
+        self.seed = check_whole("seed", seed, 0, MAX_SEED)
+        self.budget = parse_budget(budget)
+        self.curve: list[CurvePoint] = []
+        self.settings: dict[str, Any] = {}
+        self._counter = StepCounter(self.seed)
+        self._marks = marks_of(self.budget)
+        self._next_mark: float = 0
+        self._reported: tuple[Any, dict[str, Any]] | None = None
+        self._started = time.process_time()
+        self._scoring_seconds = 0.0
+
+    @property
+    def steps(self) -> int:
+        """The hours that have been simulated so far, in all the envs that were made here."""
+        return self._counter.steps
+
+    @property
+    def finished(self) -> bool:
+        """Whether the budget is used."""
+        return self.steps >= self.budget
+
+    @property
+    def model_use(self) -> str:
+        """Why the learner counts as model-based. It is empty for a model-free one."""
+        return self._counter.model_use
+
+    def make(self, **arguments: Any) -> CountedEnv:
+        """Return one counted env. `arguments` are those of `JobRotation-v0`, without `problem` and `days`."""
+        return CountedEnv(self._counter, self.problem, **arguments)
+
+    def make_vec(self, num_envs: int = 1, **arguments: Any) -> CountedVectorEnv:
+        """Return a counted Gymnasium vector env. It takes the arguments of `make`, and `autoreset_mode`."""
+        return CountedVectorEnv(self._counter, num_envs, self.problem, **arguments)
+
+    def make_sb3(self, num_envs: int = 256, *, masked: bool = False, **arguments: Any) -> "RotationVecEnv":
+        """Return a counted `VecEnv` for Stable-Baselines3. `masked` makes it one choice at a time, for MaskablePPO."""
+        check_is_ours("agents")
+        from agents.vec_env import RotationVecEnv
+
+        envs = self.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+        return RotationVecEnv(VectorOneChoiceAtATime(envs) if masked else envs)
+
+    def callback(self, **declared: Any) -> "TrialCallback":
+        """Return the callback for a Stable-Baselines3 model's `learn`. It takes the keywords of `report`."""
+        from eval.learning.callback import TrialCallback
+
+        return TrialCallback(self, declared)
+
+    def use_model(self, simulated_hours: int = 0) -> None:
+        """Say that the learner is model-based: it reads the problem's ranges or forecast, or simulates it.
+
+        Args:
+            simulated_hours: Hours that it has simulated outside the envs made here. They count as steps.
+        """
+        self._counter.add(check_whole("simulated_hours", simulated_hours, 0, 2**62))
+        self._counter.note_model_use("it says that it uses a model")
+
+    def report(self, policy: Any, **declared: Any) -> None:
+        """Hand over the present policy. It is played only if a mark has been passed, so call this often.
+
+        Args:
+            policy: A callable from observation to action, or a Stable-Baselines3 model.
+            declared: `information`, `actions`, `wrap`, `batched` or `forecast`, as for `evaluate`.
+        """
+        self._reported = policy, declared
+        if self.steps >= self._next_mark:
+            self._add_point()
+
+    def finish_curve(self) -> Entrant:
+        """End the curve with the policy that was reported last, as it now stands, and return that policy."""
+        if self._reported is None:
+            raise InputError(
+                "the learner never reported a policy, so there is nothing to score. Call `trial.report(policy)` "
+                "in its loop, or pass `callback=trial.callback()` to Stable-Baselines3's `learn`"
+            )
+        # The policy may have learned since its last point, without taking another step.
+        if self.curve and self.curve[-1].steps == self.steps:
+            self.curve.pop()
+        return self._add_point()
+
+    def _add_point(self) -> Entrant:
+        assert self._reported is not None
+        policy, declared = self._reported
+        steps = self.steps
+        began = time.process_time()
+        with located(f"the policy that was reported after {steps:,} steps"):
+            entrant = entrant_of(policy, self.problem, declared)
+            lost_days = validation_score(entrant, self.problem)
+        self._counter.steps = steps  # a planner may step its envs while it plays, which is no training
+
+        training_seconds = began - self._started - self._scoring_seconds
+        self.curve.append(CurvePoint(steps, round(training_seconds, 2), round(lost_days, 4)))
+        self._next_mark = min((mark for mark in self._marks if mark > steps), default=float("inf"))
+        self._scoring_seconds += time.process_time() - began
+        return entrant
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(OTHER_PROCESS)

@@ -1,0 +1,39 @@
+"""Write `eval/learning/suite.toml`: the scores that the suite pins. It takes about five minutes on one core.
+
+The best known scores are copied from `baselines/records.toml`. If any pinned score changes, raise `SUITE_VERSION`.
+"""
+
+import json
+
+from baselines import record_of
+from eval.learning.scoring import scores_on_test_days, validation_score
+from eval.learning.suite import SUITE_FILE, SUITE_PROBLEMS, Pinned
+from eval.running.names import resolve
+from rotation_env import Problem, load_problem
+from rotation_env.support.files import write_whole
+
+
+def scores_to_pin(problem: Problem) -> Pinned:
+    record = record_of(problem)
+    assert record is not None
+    recourse, holder = resolve(["recourse", record.holder])
+    luck_free = scores_on_test_days(recourse, problem).adjusted_lost_days
+    assert luck_free is not None
+    return Pinned(
+        digest=problem.digest,
+        holder=record.holder,
+        best_known=record.best,
+        recourse=round(luck_free, 3),
+        best_known_on_validation=round(validation_score(holder, problem), 3),
+        recourse_on_validation=round(validation_score(recourse, problem), 3),
+    )
+
+
+if __name__ == "__main__":
+    lines = ["# Written by scripts/make_suite.py. The fields are those of `Pinned`."]
+    for name in SUITE_PROBLEMS:
+        pinned = scores_to_pin(load_problem(name))
+        print(name, pinned, flush=True)
+        lines += ["", f"[{name}]"]
+        lines += [f"{field} = {json.dumps(value)}" for field, value in pinned._asdict().items()]
+    write_whole(SUITE_FILE, "\n".join(lines) + "\n")

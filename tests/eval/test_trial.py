@@ -1,0 +1,257 @@
+import copy
+import csv
+import pickle
+import random
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+
+from agents.matching_q import learner as q_learner
+from agents.vec_env import make_vec_env
+from eval import Trial, ValidationRun, evaluate
+from eval.learning.budget import budget_text, marks_of, parse_budget
+from eval.learning.learners import train_with_settings
+from rotation_env import InputError, OneChoiceAtATime, declare, generate_problem, play_days
+
+PROBLEM = generate_problem(5, 3, seed=0, hours=3, name="tiny")
+
+
+def always(*workers):
+    return declare(batched=True)(lambda observations: np.tile(workers, (len(observations), 1)))
+
+
+def spend(trial, steps):
+    envs = trial.make_vec(steps)
+    envs.reset()
+    envs.step(envs.action_space.sample())
+
+
+def plain_mean(policy, days, count):
+    envs = gym.make_vec("JobRotation-v0", count, problem=PROBLEM, days=days)
+    return play_days(envs, policy)["max_lost_days"].mean()
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@given(st.sampled_from(["NextStep", "SameStep"]), st.integers(1, 5), st.lists(st.booleans(), max_size=20))
+def test_a_step_is_an_hour_that_was_worked_and_a_reset_is_none(mode, count, resets):
+    run = ValidationRun(PROBLEM)
+    envs = run.make_vec(count, autoreset_mode=mode)
+    envs.reset()
+    worked = 0
+    for reset_the_first in resets:
+        if reset_the_first:
+            envs.reset(options={"reset_mask": np.arange(count) == 0})
+        hours_before = envs.simulator.state.hour.copy()
+        envs.step(envs.action_space.sample())
+        worked += (hours_before < PROBLEM.hours).sum()
+    assert run.steps == worked
+
+
+def test_all_envs_and_their_copies_count_and_an_hours_choices_are_one_step():
+    run = ValidationRun(PROBLEM)
+    env = OneChoiceAtATime(run.make())
+    env.reset()
+    for worker in (0, 1, 2, 0, 1):
+        env.step(worker)
+    assert (run.steps, run.model_use) == (1, "")
+
+    copy.deepcopy(env).step(2)
+    spend(run, 7)
+    assert run.steps == 9
+    assert "copies an env" in run.model_use
+
+
+def test_steps_in_another_process_are_refused_and_not_lost():
+    run = ValidationRun(PROBLEM)
+    for carried in (run, run.make()):
+        with pytest.raises(InputError, match="its own process only"):
+            pickle.dumps(carried)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_steps_in_a_forked_process_are_refused():
+    run = ValidationRun(PROBLEM)
+    env = run.make()
+    envs = gym.vector.AsyncVectorEnv([lambda: env], context="fork")
+    envs.reset()
+    with pytest.raises(InputError, match="its own process only"):
+        envs.step(envs.action_space.sample())
+
+
+def test_test_days_cannot_be_trained_on():
+    run = ValidationRun(PROBLEM)
+    for make in (run.make, run.make_vec):
+        with pytest.raises(InputError, match="`days` cannot be given"):
+            make(days="fresh")
+        with pytest.raises(InputError, match="would play a test day"):
+            make().reset(options={"scenario": 0})
+
+
+def test_a_seed_gives_the_same_days_again_and_no_other_seed_shares_them():
+    def first_hours(trial_seed, **reset):
+        run = ValidationRun(PROBLEM, trial_seed)
+        shown = []
+        for envs in (run.make_vec(4), run.make_vec(4)):
+            envs.reset(**reset)
+            shown += [row.tobytes() for row in envs.step(np.tile([0, 1, 2], (4, 1)))[0]]
+        return shown
+
+    assert first_hours(0) == first_hours(0)
+    assert len({*first_hours(0), *first_hours(1)}) == 16
+    for seed in (5, [0, 1, 2, 3]):
+        assert not set(first_hours(0, seed=seed)) & set(first_hours(1, seed=seed))
+
+
+def test_using_the_env_as_a_model_makes_a_learner_model_based():
+    for use in (
+        lambda run: run.make(forecast=True),
+        lambda run: run.make().reset(options={"start": run.make().reset()[0]}),
+        lambda run: run.use_model(),
+    ):
+        run = ValidationRun(PROBLEM)
+        use(run)
+        assert run.model_use
+
+
+def test_the_last_policy_is_scored_though_an_earlier_one_was_better(tmp_path):
+    better, worse = sorted([always(0, 1, 2), always(4, 3, 2)], key=lambda each: plain_mean(each, "validation", 100))
+    with Trial("=mine", PROBLEM, seed=2, budget="4k", out=tmp_path) as trial:
+        while not trial.finished:
+            trial.report(better if trial.steps < 2000 else worse)
+            spend(trial, 10)
+
+    curve = rows_of(tmp_path / "curves.csv")
+    assert [int(row["steps"]) for row in curve] == [10 * mark**2 for mark in range(21)]
+    assert float(curve[0]["lost_days"]) == pytest.approx(plain_mean(better, "validation", 1000), abs=1e-4)
+    assert float(curve[-1]["lost_days"]) == pytest.approx(plain_mean(worse, "validation", 1000), abs=1e-4)
+
+    (row,) = rows_of(tmp_path / "scores.csv")
+    (evaluated,) = evaluate(worse, PROBLEM, against=[], days="fresh", scenarios=2000).records()
+    assert float(row["lost_days"]) == pytest.approx(plain_mean(worse, "fresh", 2000))
+    assert float(row["protocol_lost_days"]) == pytest.approx(plain_mean(worse, "protocol", 100))
+    assert float(row["adjusted_lost_days"]) == pytest.approx(evaluated["luck-free"].mean)
+    assert [row[name] for name in ("agent", "seed", "excess", "kind", "mark")] == ["'=mine", "2", "", "model-free", ""]
+
+
+@pytest.mark.parametrize(("steps", "mark"), [(999, "short of budget"), (1020, ""), (1021, "over budget")])
+def test_a_trial_outside_its_budget_is_marked(steps, mark):
+    with Trial("mine", PROBLEM, budget=1000, out=None) as trial:
+        spend(trial, steps)
+        trial.report(always(0, 1, 2))
+    assert (trial.record.steps, trial.record.mark) == (steps, mark)
+
+
+def test_a_policy_that_sees_ahead_is_marked():
+    with Trial("mine", PROBLEM, budget=10, out=None) as trial:
+        spend(trial, 10)
+        trial.report(always(0, 1, 2), information="known")
+    assert (trial.record.mark, trial.record.adjusted_lost_days) == ("sees ahead", None)
+
+
+def test_scoring_leaves_the_learners_random_numbers_alone():
+    def noisy(observations):
+        return np.random.randint(5, size=(len(observations), 3)) * int(torch.rand(1) + random.random() < 2)
+
+    drawn = []
+    for report in (False, True):
+        run = ValidationRun(PROBLEM)
+        for seed in (random.seed, np.random.seed, torch.manual_seed):
+            seed(7)
+        if report:
+            run.report(noisy, batched=True)
+        drawn.append((random.random(), np.random.rand(), torch.rand(1).item()))
+    assert drawn[0] == drawn[1]
+
+
+def test_bad_trials_are_refused_and_leave_nothing(tmp_path):
+    with pytest.raises(InputError, match="never reported"), Trial("mine", PROBLEM, out=tmp_path) as trial:
+        spend(trial, 5)
+    with pytest.raises(InputError, match="reported after 0 steps: the action is outside"):  # noqa: SIM117
+        with Trial("mine", PROBLEM, out=tmp_path) as trial:
+            trial.report(always(0, 1))
+    with pytest.raises(KeyboardInterrupt), Trial("mine", PROBLEM, out=tmp_path) as trial:
+        trial.report(always(0, 1, 2))
+        raise KeyboardInterrupt
+    assert not list(tmp_path.rglob("*.json"))
+
+
+def test_a_stored_trial_is_replaced_only_when_asked(tmp_path):
+    def run(workers, **options):
+        with Trial("mine", PROBLEM, budget=5, out=tmp_path, **options) as trial:
+            spend(trial, 5)
+            trial.report(always(*workers))
+        return trial.record.lost_days
+
+    first = run([0, 1, 2])
+    assert Trial("mine", PROBLEM, budget=5, out=tmp_path).is_stored
+    with pytest.raises(InputError, match="holds seed 0 of 'mine' on tiny already"):
+        run([4, 3, 2])
+    with pytest.raises(InputError, match="other code"):
+        run([4, 3, 2], seed=1, code="second")
+    assert [float(row["lost_days"]) for row in rows_of(tmp_path / "scores.csv")] == [first]
+    second = run([4, 3, 2], seed=1, code="second", overwrite=True)
+    assert [float(row["lost_days"]) for row in rows_of(tmp_path / "scores.csv")] == [second]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "envs", "settings", "updates"),
+    [
+        (PPO, {"actions": "scores"}, {"n_steps": 10, "batch_size": 100, "n_epochs": 1}, 3),
+        (PPO, {"actions": "scores"}, {"n_steps": 20, "batch_size": 100, "n_epochs": 1}, 1),
+        (MaskablePPO, {"masked": True}, {"n_steps": 30, "batch_size": 100, "n_epochs": 1}, 3),
+        (DQN, {"actions": "index"}, {"train_freq": 10, "learning_starts": 0, "buffer_size": 1000}, 2),
+    ],
+)
+def test_one_callback_trains_an_sb3_model_for_just_the_budget(algorithm, envs, settings, updates):
+    run = ValidationRun(PROBLEM, budget=300)
+    model = algorithm("MlpPolicy", run.make_sb3(10, **envs), seed=run.seed, **settings)
+    model.learn(run.budget, callback=run.callback())
+    run.finish_curve()
+    assert (run.curve[0].steps, run.curve[-1].steps, model._n_updates) == (0, 300, updates)
+    (row,) = evaluate(model, PROBLEM, against=[], days="validation", scenarios=1000).records()
+    assert run.curve[-1].lost_days == pytest.approx(row["mean"], abs=1e-4)
+
+
+def test_a_model_on_an_uncounted_env_is_refused_at_once():
+    run = ValidationRun(PROBLEM)
+    model = PPO("MlpPolicy", make_vec_env(num_envs=2, problem=PROBLEM))
+    with pytest.raises(InputError, match=r"make it with `trial.make_sb3"):
+        model.learn(run.budget, callback=run.callback())
+
+
+def test_matching_q_counts_every_hour_that_it_simulates(monkeypatch):
+    outcomes = []
+
+    def counted(loads, places):
+        added = at_places(loads, places)
+        outcomes.append(added[..., 0].numel())
+        return added
+
+    at_places = q_learner.at_places
+    monkeypatch.setattr(q_learner, "at_places", counted)
+    run = ValidationRun(PROBLEM, budget=8000)
+    train_with_settings("matching-q", run, None)
+    assert 8000 <= run.steps == sum(outcomes) < 8000 + 8 * PROBLEM.hours
+    assert run.model_use
+
+
+@given(st.integers(1, 10**9))
+def test_a_budget_reads_as_it_is_written_and_its_marks_end_at_it(steps):
+    assert parse_budget(budget_text(steps)) == parse_budget(float(steps)) == marks_of(steps)[-1] == steps
+
+
+def test_budgets_as_people_write_them():
+    assert [parse_budget(text) for text in ("50k", "1M", "2.5m", "1e6", "50_000")] == [5e4, 1e6, 2.5e6, 1e6, 5e4]
+    for bad in ("1001M", "0", "-5", "1.5", "many", "1,000", 0.5, True, None):
+        with pytest.raises(InputError, match="budget"):
+            parse_budget(bad)
