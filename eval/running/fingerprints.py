@@ -47,10 +47,16 @@ def digest_of(paths: Iterable[Path]) -> str:
 def code_tree(path: Path) -> ast.Module:
     """Return the syntax tree of a Python file, without its docstrings."""
     tree = ast.parse(path.read_bytes(), str(path))
-    for node in ast.walk(tree):
-        if isinstance(node, _WITH_DOCSTRINGS) and ast.get_docstring(node, clean=False) is not None:
-            node.body = node.body[1:]
+    _drop_docstrings(tree)
     return tree
+
+
+def _drop_docstrings(node: ast.AST) -> None:
+    if isinstance(node, _WITH_DOCSTRINGS) and ast.get_docstring(node, clean=False) is not None:
+        node.body = node.body[1:]
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):  # most nodes lie within expressions, and none there has a docstring
+            _drop_docstrings(child)
 
 
 def code_text(path: Path) -> str:
