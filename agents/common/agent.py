@@ -36,16 +36,14 @@ class Agent:
 
     Attributes:
         name: The agent's key in the registry, and its table in its folder's `settings.toml`.
-        summary: A few words on what it is.
-        model_based: Whether it learns from a model of the problem, and not from observations and rewards alone.
+        step_is: What a step of `agents.train` is, unless it is one hour in the env.
         variants: The ways of playing it that a user names after an `@`.
         libraries: The modules that training needs, besides torch and TensorBoard.
         runs_trials: Whether it has `learn_in_trial`, so that `python -m eval.learn` can train it.
     """
 
     name: str
-    summary: str
-    model_based: bool = False
+    step_is: str = ""
     variants: tuple[str, ...] = ()
     libraries: tuple[str, ...] = ()
     runs_trials: bool = False

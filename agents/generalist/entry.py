@@ -36,6 +36,4 @@ class GeneralistAgent(Agent):
         return "generalist"
 
 
-GENERALIST = GeneralistAgent(
-    "generalist", "a short search that a network judges, for any crew", model_based=True, variants=("unlearned",)
-)
+GENERALIST = GeneralistAgent("generalist", step_is="one hour with its search", variants=("unlearned",))

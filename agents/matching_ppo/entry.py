@@ -30,6 +30,4 @@ class MatchingPpoAgent(Agent):
         return MatchingPpoLearner.trained_in(trial, card)
 
 
-MATCHING_PPO = MatchingPpoAgent(
-    "matching-ppo", "PPO with a policy over legal matchings", libraries=("sb3_contrib",), runs_trials=True
-)
+MATCHING_PPO = MatchingPpoAgent("matching-ppo", libraries=("sb3_contrib",), runs_trials=True)

@@ -64,8 +64,7 @@ class MatchingQAgent(Agent):
 
 MATCHING_Q = MatchingQAgent(
     "matching-q",
-    "fitted Q-iteration over matchings, on a model of the problem",
-    model_based=True,
+    step_is="several simulated hours",
     variants=("any", "search", "search-untrained"),
     runs_trials=True,
 )

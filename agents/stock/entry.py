@@ -31,6 +31,6 @@ class StockAgent(Agent):
 
 
 _LIBRARIES = ("sb3_contrib",)
-PPO = StockAgent("ppo", "Stable-Baselines3's PPO", libraries=_LIBRARIES, runs_trials=True)
-MASKABLE_PPO = StockAgent("maskable-ppo", "PPO that fills one task at a time", libraries=_LIBRARIES, runs_trials=True)
-DQN = StockAgent("dqn", "Stable-Baselines3's DQN, for small crews", libraries=_LIBRARIES)
+PPO = StockAgent("ppo", libraries=_LIBRARIES, runs_trials=True)
+MASKABLE_PPO = StockAgent("maskable-ppo", step_is="one choice of a worker", libraries=_LIBRARIES, runs_trials=True)
+DQN = StockAgent("dqn", libraries=_LIBRARIES)

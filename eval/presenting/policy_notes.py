@@ -8,12 +8,6 @@ from typing import Any
 from eval.running.results import Results
 from rotation_env.support.text import listed
 
-# For the agents whose step is not one hour in the env.
-_A_STEP_IS = {
-    "maskable-ppo": "one choice of a worker",
-    "matching-q": "several simulated hours",
-    "generalist": "one hour with its search",
-}
 _SOURCE_OF_STATISTICS = re.compile(r"\(statistics from .*?\)(?=,|$)")
 
 
@@ -68,16 +62,18 @@ def _recorded(results: Results, problems: Sequence[str], detail: str) -> dict[st
 
 def _on_training_steps(results: Results, problems: Sequence[str]) -> list[str]:
     steps = defaultdict(list)  # by policy
+    units = {}
     for problem in problems:
         for policy in results.run["policies"]:
-            count = results.details(problem, policy).get("steps")
-            if count and results.has(problem, policy):
-                steps[policy].append(count)
+            details = results.details(problem, policy)
+            if details.get("steps") and results.has(problem, policy):
+                steps[policy].append(details["steps"])
+                units[policy] = details.get("step_is")
 
     parts = []
     for policy, counts in steps.items():
         ends = dict.fromkeys([_short(min(counts)), _short(max(counts))])
-        unit = _A_STEP_IS.get(policy.partition("@")[0])
+        unit = units[policy]
         parts.append(f"{policy} {' to '.join(ends)}" + (f" (each {unit})" if unit else ""))
     return [f"Training steps: {', '.join(parts)}."] if parts else []
 

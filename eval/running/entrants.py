@@ -120,11 +120,13 @@ class Learned(Entrant):
 
     def details(self, problem: Problem) -> dict[str, Any]:
         """For a shipped agent, the steps that it trained for."""
+        from agents.common.agent import agent_named
         from agents.loading import UNTRAINED_SEARCH, WITHOUT_LEARNING
 
         if isinstance(self.source, Path) or self.source in (UNTRAINED_SEARCH, WITHOUT_LEARNING):
             return super().details(problem)
-        return {"steps": self._card(problem).settings["steps"]}
+        card = self._card(problem)
+        return {"steps": card.settings["steps"], "step_is": agent_named(card.agent).step_is}
 
     def _card(self, problem: Problem) -> Any:
         from agents.common.checkpoint import load_checkpoint
