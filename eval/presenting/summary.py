@@ -269,7 +269,7 @@ def _on_sharp_scores(results: Results) -> list[str]:
     if results.run["days"]["recorded"]:
         return ["Recorded days have no luck-free score and no regret, since their distribution is not known."]
     unseen = [scores for pair, scores in results.scores.items() if results.information[pair] in UNSEEN_HOURS]
-    lines = ["Luck-free has the same expectation. Regret is the distance from optimal, where that applies."]
+    lines = ["Luck-free has the same expectation. Regret is the distance from optimal, wherever that policy plays."]
     if len(unseen) < len(results.scores):
         lines.append("Neither is valid for a policy that sees an hour before it is worked.")
     if any(np.isnan(scores["adjusted_lost_days"]).any() for scores in unseen):

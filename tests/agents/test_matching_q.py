@@ -210,7 +210,8 @@ def test_a_learners_whole_state_survives(any_crew):
         ("--problem big.toml", "", "matching-q@any"),
         ("--problem lifting-1", "trace_decay = 1.5", "trace_decay must be"),
         ("", "sizes = [[4, 5, 8, 1]]", "sizes: 5 tasks need"),
-        ("", "sizes = [4, 4]", "sizes: it must be a list"),
+        ("", "sizes = [4, 4]", "sizes must be like"),
+        ("", "sizes = [[4, 4]]", "sizes: it must be a list"),
     ],
 )
 def test_what_it_cannot_train_on_is_refused_at_once(tmp_path, monkeypatch, arguments, settings, message):

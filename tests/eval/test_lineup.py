@@ -198,7 +198,10 @@ def test_each_result_states_its_preprocessing_and_what_was_assumed():
 def test_every_table_says_how_many_steps_a_shipped_agent_had():
     steps = json.loads((SHIPPED_FOLDER / "maskable-ppo-lifting-6/agent.json").read_text())["settings"]["steps"]
     results = run("maskable-ppo", "fixed", problems=["lifting-6"])
-    assert load_results("out").details("lifting-6", "maskable-ppo") == {"steps": steps}
+    assert load_results("out").details("lifting-6", "maskable-ppo") == {
+        "steps": steps,
+        "step_is": "one choice of a worker",
+    }
     table = evaluate(lambda _: range(8), "lifting-6", against=["maskable-ppo"], scenarios=DAYS, days="validation")
     for text in (screen_text(results), summary.summary_text(results), table.markdown(), table.latex()):
         assert f"Training steps: maskable-ppo {steps / 1e6:g}M (each one choice of a worker)." in text

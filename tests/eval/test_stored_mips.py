@@ -21,6 +21,7 @@ from eval import Comparison, compare, evaluate, load_results
 from eval.presenting.screen import screen_text
 from eval.running.names import DEFAULT_POLICIES
 from rotation_env import (
+    LIFTING_PROBLEMS,
     InputError,
     JobRotationEnv,
     generate_problem,
@@ -219,9 +220,18 @@ def test_a_shipped_proof_is_found_again(name):
     assert lost_days(jsi).sum() == pytest.approx(fresh.total_lost_days)
 
 
-@pytest.mark.parametrize(("policy", "name"), [("mip-rolling", "lifting-1")])
+@pytest.mark.parametrize(("policy", "name"), [("mip-rolling", "lifting-1"), ("mip", "lifting-6")])
 def test_a_shipped_schedule_is_what_a_fresh_solve_gives(policy, name):
     if shipped(policy, name)[0].highs != highspy.Highs().version() or sys.platform != "linux":
         pytest.skip("another build of HiGHS may take another path")
     day, fresh = solved_again(policy, name)
     assert (day.schedule, day.status) == (fresh.schedule.tolist(), fresh.proof.status)
+
+
+@pytest.mark.parametrize("policy", MIP_POLICIES)
+def test_every_protocol_day_is_shipped_and_the_small_known_days_are_proven(policy):
+    for name in LIFTING_PROBLEMS:
+        days = shipped(policy, name)
+        assert sorted(days) == list(range(100)), name
+        if policy != "mip-rolling" and len(load_problem(name).workers) == 4:
+            assert {day.status for day in days.values()} == {"optimal"}, name
