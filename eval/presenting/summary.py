@@ -163,10 +163,17 @@ _COMPARED |= {"regret": ".2f", "from optimum": ".1f", "transferred from": ""}
 _PRINTED = (f"vs {REFERENCE}", *list(_COMPARED)[4:-1], "repairs", "ms/decision", "transferred from")
 
 
+class _PlainDigits(float):
+    """A number that is rounded by its format, and then written without an exponent: 310, and not 3.1e+02."""
+
+    def __format__(self, spec: str) -> str:
+        return np.format_float_positional(float(super().__format__(spec)), trim="-")
+
+
 def _compared(each: Standing) -> list[object]:
     sharp = each.adjusted_mean, each.adjusted_against_reference, each.worth
     regret = None if each.regret is None else estimate(each.regret)
-    plain = each.against_reference, each.share, each.repairs, each.milliseconds
+    plain = each.against_reference, each.share, each.repairs, _PlainDigits(each.milliseconds)
     return [*plain, *sharp, regret, each.bracket, each.transferred_from]
 
 

@@ -228,6 +228,15 @@ def test_a_shipped_schedule_is_what_a_fresh_solve_gives(policy, name):
     assert (day.schedule, day.status) == (fresh.schedule.tolist(), fresh.proof.status)
 
 
+def test_a_slow_policys_time_is_written_without_an_exponent():
+    table = evaluate(
+        lambda _: range(4), "lifting-1", against=["mip"], scenarios=2, days="protocol", information="known"
+    )
+    (milliseconds,) = [row["ms/decision"] for row in table.records() if row["policy"] == "mip"]
+    assert format(milliseconds, ".1g") == str(int(float(f"{float(milliseconds):.1g}")))
+    assert "e+" not in str(table)
+
+
 @pytest.mark.parametrize("policy", MIP_POLICIES)
 def test_every_protocol_day_is_shipped_and_the_small_known_days_are_proven(policy):
     for name in LIFTING_PROBLEMS:
