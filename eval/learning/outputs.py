@@ -3,8 +3,6 @@
 import base64
 from pathlib import Path
 
-import jinja2
-
 from eval.learning import tables
 from eval.learning.budget import budget_text
 from eval.learning.csv_files import write_csv_files
@@ -12,6 +10,7 @@ from eval.learning.curves import draw_curves
 from eval.learning.gathering import Gathered, Setting
 from eval.learning.scoring import VALIDATION_DAYS
 from eval.presenting.latex import breakable
+from eval.presenting.pages import page_template
 from eval.presenting.tables import Table, markdown_text
 from rotation_env.support.files import write_whole
 
@@ -44,14 +43,7 @@ def _latex(all_tables: list[Table], notes: list[str]) -> str:
 
 
 def _page(gathered: Gathered, summaries: list[Table], every_seed: list[Table], notes: list[str]) -> str:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("eval.learning", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template("report.html").render(
+    return page_template("eval.learning").render(
         summaries=summaries,
         pictures=[_picture(gathered, setting) for setting in gathered.references],
         every_seed=every_seed,

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from eval.presenting import optimum, summary
 from eval.presenting.figures import draw_lost_days
 from eval.presenting.latex import breakable
+from eval.presenting.pages import page_template
 from eval.presenting.tables import markdown_text
 from eval.running.results import Results
 from eval.running.store import Store
@@ -56,15 +56,8 @@ def write_report(
     write_whole(folder / "tables.tex", "\n\n".join([*(table.latex() for table in tables), *notes]) + "\n")
     draw_lost_days(results, folder / "lost-days.png")
 
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("eval.presenting", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     proofs = optimum.floors_table(results), summary.proof_table(results), summary.distance_table(results)
-    page = templates.get_template("report.html").render(
+    page = page_template("eval.presenting").render(
         results=results,
         days=summary.days_used(results),
         legend=legend,
