@@ -1,0 +1,35 @@
+import tomllib
+
+import pytest
+
+from agents.common.settings import settings_for
+from scripts import tune
+
+PLAN = tomllib.loads((tune.FOLDER / "plan.toml").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("agent", PLAN)
+def test_every_planned_change_is_a_settings_file_that_the_agent_takes(agent, tmp_path):
+    for plan in PLAN[agent].values():
+        changes = {}
+        for change in plan["changes"]:
+            changes = tune.combined(changes, change)
+            (tmp_path / "changes.toml").write_text(tune.toml_text(changes))
+            settings = settings_for(agent, 8, tmp_path / "changes.toml", None)
+            assert tune.combined(settings, changes) == settings
+
+
+@pytest.mark.filterwarnings("ignore:You have specified a mini-batch")
+def test_the_search_keeps_only_the_changes_that_help_and_repeats_no_run(tmp_path, monkeypatch):
+    (tmp_path / "plan.toml").write_text(
+        '[ppo.1k]\nproblems = ["lifting-9"]\nchanges = [{ envs = 8 }, { model = { n_epochs = 1 } }, { envs = 4 }]\n'
+    )
+    (tmp_path / "ppo-1k.csv").write_text(
+        "changes,problem,validation_lost_days,seconds\n"
+        "{envs = 8},lifting-9,2.0,1\n"
+        '"{envs = 8, model = {n_epochs = 1}}",lifting-9,1.0,1\n'
+    )
+    monkeypatch.setattr(tune, "FOLDER", tmp_path)
+    for _ in range(2):
+        assert tune.search("ppo", "1k") == {"envs": 8, "model": {"n_epochs": 1}}
+        assert [run["changes"] for run in tune.stored_runs("ppo", "1k")][2:] == ["{envs = 4, model = {n_epochs = 1}}"]
