@@ -11,15 +11,12 @@ from pathlib import Path
 
 from agents.registry import REGISTRY
 from rotation_env import InputError
-from rotation_env.support.moved import keep_old_paths
 from rotation_env.support.status import waiting
 
 # Another project has a top-level `agents` too. This name tells ours from it.
 DISTRIBUTION = "rotation-env"
 AGENTS = tuple(REGISTRY)
 SHIPPED_FOLDER = Path(__file__).parent / "weights"
-
-__getattr__ = keep_old_paths(__name__)
 
 
 def require_extra(also: Sequence[str] = ()) -> None:

@@ -20,7 +20,6 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnvStepReturn,
 )
 
-from agents.old_pickles import restore_vec_env
 from rotation_env import InputError, OneChoiceAtATime, VectorOneChoiceAtATime
 from rotation_env.support import Array
 
@@ -253,8 +252,6 @@ class RotationVecEnv(VecEnv):
         while not hasattr(env, name) and hasattr(env, "env"):
             env = env.env
         return getattr(env, name)
-
-    __setstate__ = restore_vec_env  # for pickles of earlier releases
 
 
 def _info_of_each_env(info: dict[str, Any]) -> list[dict[str, Any]]:

@@ -17,7 +17,6 @@ from baselines.registry import REGISTRY, Options
 from rotation_env import Policy, load_problem
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_choice
-from rotation_env.support.moved import keep_old_paths
 
 __all__ = [
     "BASELINES",
@@ -27,7 +26,6 @@ __all__ = [
     "record_of",
     "solve_hindsight",
 ]
-__getattr__ = keep_old_paths(__name__)
 
 BASELINES = tuple(REGISTRY)
 DISTRIBUTION = "rotation-env"  # another project has a top-level `baselines` too

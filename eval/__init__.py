@@ -12,8 +12,6 @@ A comparison passes through the folders in this order:
 from importlib import import_module
 from typing import Any
 
-from rotation_env.support.moved import keep_old_paths
-
 # Each public name is imported on first use, so that a command can explain a clash of
 # package names before it meets one.
 _MODULE_OF = {
@@ -24,10 +22,9 @@ _MODULE_OF = {
     "ValidationRun": "eval.learning.validation_run",
 }
 __all__ = list(_MODULE_OF)
-_old_module = keep_old_paths(__name__)
 
 
 def __getattr__(name: str) -> Any:
     if name in _MODULE_OF:
         return getattr(import_module(_MODULE_OF[name]), name)
-    return _old_module(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

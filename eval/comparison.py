@@ -29,7 +29,6 @@ from eval.execution.row_cache import RowCache
 from eval.execution.spot_checks import check_stored_rows
 from eval.execution.warm_up import warm_ups
 from eval.execution.work import Runner
-from eval.old_pickles import restore_comparison
 from eval.policies.lineup import Lineup
 from eval.policies.packages import check_is_ours
 from eval.policies.policy_specs import Learned, PolicySpec
@@ -328,8 +327,6 @@ class Comparison:
             from eval.presenting.html_report import write_report  # slow to import
 
             write_report(folder, store, self._problems, self._days.day, columns)
-
-    __setstate__ = restore_comparison  # for pickles of earlier releases
 
 
 def _announce_solves(days: int, seconds: float) -> None:

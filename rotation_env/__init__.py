@@ -35,7 +35,6 @@ from rotation_env.problems.problem_file import (
 )
 from rotation_env.schedule import schedule_jsi
 from rotation_env.support.errors import InputError
-from rotation_env.support.moved import keep_old_paths
 from rotation_env.workplace.arrays import Forecast, jsi_of
 from rotation_env.workplace.crew_and_tasks import Block, Lift, Task, Worker
 from rotation_env.wrappers import OneChoiceAtATime, VectorOneChoiceAtATime
@@ -86,8 +85,6 @@ __all__ = [
     "schedule_jsi",
 ]
 
-# Programs and pickles of earlier releases import modules that have since moved.
-__getattr__ = keep_old_paths(__name__)
 
 gymnasium.register(
     "JobRotation-v0",

@@ -121,10 +121,6 @@ class ObservationLayout:
         demand_parts: The names of the parts that hold demands.
     """
 
-    # A layout that release 0.1 pickled lacks these two.
-    disrupted = False
-    _flags: _Shapes = {}  # noqa: RUF012
-
     def __init__(
         self,
         shape: tuple[int, int, int],

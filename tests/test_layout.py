@@ -6,7 +6,6 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from rotation_env.support.old_names import MOVED
 from tests.helpers import ROOT
 
 # A package's parts, from the lowest to the highest. A part may import those before it.
@@ -17,15 +16,15 @@ LAYERS = {
         __init__
     """,
     "baselines": """
-        old_pickles search simple known_day heuristic planners mip registry records
+        search simple known_day heuristic planners mip registry records
         __init__
     """,
     "agents": """
-        old_pickles registry __init__ common vec_env sb3 generalist matching_q
+        registry __init__ common vec_env sb3 generalist matching_q
         matching_ppo loading train
     """,
     "eval": """
-        __init__ old_pickles statistics policies storage execution presenting
+        __init__ statistics policies storage execution presenting
         comparison evaluation learning compare learn export_days staffing reproduce
     """,
 }
@@ -65,7 +64,6 @@ def test_a_part_imports_only_those_below_it(package):
     for module in (name for name in FILES if name.split(".")[0] == package):
         for imported in imports_of(module):
             assert imported.split(".")[0] not in outside, (module, imported)
-            assert imported not in MOVED, f"{module} imports {imported} by its old path"
             assert imported not in FILES or rank(imported) <= rank(module), (
                 module,
                 imported,
@@ -80,7 +78,3 @@ def test_no_files_import_each_other():
 def test_benchmarks_never_import_scripts():
     for path in (ROOT / "benchmarks").glob("*.py"):
         assert not re.search(r"(from|import) scripts", path.read_text("utf-8")), path
-
-
-def test_no_old_path_hides_behind_a_new_file():
-    assert not MOVED.keys() & FILES.keys()

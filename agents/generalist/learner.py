@@ -27,7 +27,6 @@ from torch import Tensor
 from agents.common.checkpoint import Card, Weights
 from agents.common.torch_state import set_state, state_of, weights_of
 from agents.generalist.policy import Generalist, Judgement, check_objective
-from agents.old_pickles import restore_generalist_learner
 from baselines.search.encoding import schedule_of
 from baselines.search.remaining_horizon import Outlook
 from rotation_env import play_days
@@ -237,8 +236,6 @@ class GeneralistLearner:
         difference_loss = ((errors - common) ** 2).mean()
         common_loss = (common**2).mean()
         return (difference_loss + _COMMON_ERROR_WEIGHT * common_loss) / _ERROR_SCALE**2
-
-    __setstate__ = restore_generalist_learner  # for pickles of earlier releases
 
 
 def _make_envs(size: list[int], count: int, **arguments: Any) -> Any:

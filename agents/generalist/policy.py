@@ -17,7 +17,6 @@ from agents.common.checkpoint import Card, Weights, check_shapes
 from agents.common.grouping import rows_by_hour
 from agents.generalist.candidates import Candidates, find_candidates
 from agents.generalist.value_network import predict_outcome, weight_shapes
-from agents.old_pickles import restore_generalist
 from baselines.search.encoding import schedule_of
 from baselines.search.remaining_horizon import Outlook
 from rotation_env import InputError, Observation, ObservationLayout, Problem
@@ -165,8 +164,6 @@ class Generalist:
             return self._weights
         parameters = self.network.named_parameters()
         return {name: parameter.detach().numpy() for name, parameter in parameters}
-
-    __setstate__ = restore_generalist  # for pickles of earlier releases
 
 
 class GeneralistPolicy:

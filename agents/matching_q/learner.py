@@ -32,7 +32,6 @@ from agents.matching_q.policy import MatchingQPolicy
 from agents.matching_q.q_function import DecomposedQ, TabularQ, served_objective
 from agents.matching_q.targets import play_round
 from agents.matching_q.training_days import LAST_HOUR_DRAWS, TrainingDays
-from agents.old_pickles import restore_matching_q_learner
 from rotation_env import Problem
 
 _ADAM_BETAS = (0.9, 0.99)
@@ -178,8 +177,6 @@ class MatchingQLearner:
         set_state(self._module, self._optimizer, state)
         self.steps = steps
         self._rng = np.random.default_rng([self._card.seed, steps])
-
-    __setstate__ = restore_matching_q_learner  # for pickles of earlier releases
 
 
 def _make_optimizer(

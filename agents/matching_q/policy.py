@@ -15,7 +15,6 @@ from agents.matching_q.networks.build import build_network, convert_arrays
 from agents.matching_q.networks.disrupted import DisruptedNetwork, context_of
 from agents.matching_q.networks.storage import from_stored
 from agents.matching_q.q_function import DecomposedQ, summed_costs
-from agents.old_pickles import restore_matching_q_policy
 from baselines.search.encoding import plan_of, schedule_of
 from rotation_env import Forecast, InputError, Observation, ObservationLayout, Problem
 from rotation_env.schedule import check_schedule
@@ -167,8 +166,6 @@ class MatchingQPolicy:
             self._q_by_forecast[key] = q
             found.append((q, np.array([row])))
         return found
-
-    __setstate__ = restore_matching_q_policy  # for pickles of earlier releases
 
 
 def _check_playable(

@@ -21,7 +21,6 @@ import numpy as np
 
 from agents.matching_q.policy import MatchingQPolicy
 from agents.matching_q.q_function import TabularQ, served_objective, summed_costs
-from agents.old_pickles import restore_matching_q_search
 from baselines.search.encoding import schedule_of, with_rest
 from rotation_env import InputError, ObservationLayout, Problem, jsi_of
 from rotation_env.support import Array
@@ -183,8 +182,6 @@ class MatchingQSearch:
         # Moment matching: give the draws the exact mean.
         loads += self._problem.forecast().mean[hour] - loads.mean(axis=0)
         return with_rest(loads.astype(np.float32))
-
-    __setstate__ = restore_matching_q_search  # for pickles of earlier releases
 
 
 def _draws_in(stages: tuple[_Stage, ...]) -> int:

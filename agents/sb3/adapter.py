@@ -16,7 +16,6 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from agents.old_pickles import restore_model_policy
 from agents.sb3.match_spaces import find_fit
 from agents.sb3.pipeline import Pipeline
 from agents.sb3.preprocessing import Provenance, provenance_of
@@ -155,8 +154,6 @@ class ModelPolicy:
             inputs, state=self._memory, deterministic=True, **mask_argument
         )
         return actions
-
-    __setstate__ = restore_model_policy  # for pickles of earlier releases
 
 
 def _gets_masks(

@@ -27,7 +27,6 @@ from agents.common.checkpoint import Card, Weights, prefixed, under
 from agents.common.settings import ADDED_SETTINGS
 from agents.common.torch_state import set_state, state_of, weights_of
 from agents.common.validation import mean_score
-from agents.old_pickles import restore_sb3_learner
 from agents.sb3.adapter import ModelPolicy
 from agents.sb3.check_settings import check_settings, refusal_of
 from agents.sb3.policy import Sb3Policy, activation_of
@@ -257,8 +256,6 @@ class Sb3Learner:
                 "with these `policy` settings the stored agent would not act as its "
                 "model does"
             )
-
-    __setstate__ = restore_sb3_learner  # for pickles of earlier releases
 
 
 class _BetweenRollouts(BaseCallback):

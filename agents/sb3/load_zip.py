@@ -13,7 +13,6 @@ from typing import Any
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from agents.old_pickles import restore_saved_model
 from agents.sb3.model_files import (
     ZOO_STATISTICS_FILE,
     files_of,
@@ -111,8 +110,6 @@ class SavedModel:
 
         wrappers = zoo.wrappers if zoo else []
         self.code = tuple(_code_in([policy_class, data.get("policy_kwargs"), wrappers]))
-
-    __setstate__ = restore_saved_model  # for pickles of earlier releases
 
 
 def _read_archive(archive: Path) -> tuple[dict[str, Any], Any]:

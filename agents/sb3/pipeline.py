@@ -11,8 +11,6 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecNormalize
 from stable_baselines3.common.vec_env.stacked_observations import StackedObservations
 
-from agents.old_pickles import restore_pipeline
-
 
 class Normalise(NamedTuple):
     """The stage of a `VecNormalize`.
@@ -96,8 +94,6 @@ class Pipeline:
         dones = np.zeros(days, bool)
         stacked, _ = self._stacks[position].update(observations, dones, [{}] * days)
         return stacked
-
-    __setstate__ = restore_pipeline  # for pickles of earlier releases
 
 
 def have_same_shape(first: gym.Space[Any], second: gym.Space[Any]) -> bool:

@@ -12,7 +12,6 @@ from gymnasium import spaces
 
 from agents.common.checkpoint import Card, Weights
 from agents.common.observations import check_observations
-from agents.old_pickles import restore_sb3_policy
 from rotation_env import InputError, ObservationLayout, Problem
 from rotation_env.engine.actions import ActionForm
 from rotation_env.support import Array
@@ -115,8 +114,6 @@ class Sb3Policy:
         if isinstance(action_space, spaces.Discrete):
             return self._layout.size, int(action_space.n)
         return self._layout.size, workers * tasks
-
-    __setstate__ = restore_sb3_policy  # for pickles of earlier releases
 
 
 def activation_of(card: Card) -> str:

@@ -4,7 +4,6 @@ from baselines.heuristic.policies import Clairvoyant
 from baselines.mip.models import model_i, model_ii
 from baselines.mip.solution import KnownDay, Solution, overall_status
 from baselines.mip.solver_limits import Limits, is_provable, without_last_bits
-from baselines.old_pickles import restore_mip
 from rotation_env import Problem
 from rotation_env.policy import Proof
 from rotation_env.support import Array
@@ -51,8 +50,6 @@ class Mip(Clairvoyant):
         last = self.solves[-1]
         assert last.bound is not None and last.gap is not None
         return Proof(overall_status(self.solves), last.bound, last.gap)
-
-    __setstate__ = restore_mip  # for pickles of earlier releases
 
 
 class MipTotal(Mip):

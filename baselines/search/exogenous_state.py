@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.old_pickles import restore_situations
 from rotation_env import Observation, Problem
 from rotation_env.days.disrupted import Moment, Process
 from rotation_env.support import Array
@@ -150,5 +149,3 @@ class Situations:
             expected = np.einsum("tsn,hknt->hkst", chances, faded)
             to_come[: hours - later] += expected.reshape(-1, _FEATURES, tasks)
         return to_come
-
-    __setstate__ = restore_situations  # for pickles of earlier releases

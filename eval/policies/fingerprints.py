@@ -50,7 +50,6 @@ FILES_WITHOUT_EFFECT = (
     "rotation_env/rendering.py",
     "rotation_env/support/cli.py",
     "rotation_env/support/fonts.py",
-    "rotation_env/support/old_names.py",
     "rotation_env/support/progress.py",
     "rotation_env/support/status.py",
     "eval/statistics/known_bounds.py",

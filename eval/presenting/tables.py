@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from eval.old_pickles import restore_table
 from eval.presenting.latex import Grid, label_for, latex_grid, latex_notes, latex_text
 from eval.presenting.terminal import aligned
 from eval.statistics.intervals import Estimate
@@ -158,8 +157,6 @@ class Table:
                 titles[row] = self.sections.get(value, value)
             previous = value
         return titles
-
-    __setstate__ = restore_table  # for pickles of earlier releases
 
 
 def hyphenated(heading: str) -> str:

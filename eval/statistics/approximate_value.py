@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search.exogenous_state import Situation, Situations
-from eval.old_pickles import restore_closed_form_value
 from rotation_env import Problem
 from rotation_env.ergonomics.injury import CLIFF_START, expected_lost_days
 from rotation_env.ergonomics.objectives import (
@@ -201,8 +200,6 @@ class ClosedFormValue:
         if self._objective is WORST_WORKER:
             return expected_lost_days(heading.max(axis=-1), std)
         return self._objective.combine(expected_lost_days(heading, std))
-
-    __setstate__ = restore_closed_form_value  # for pickles of earlier releases
 
 
 def _sums_to_the_end(hourly: Array) -> Array:

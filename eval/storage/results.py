@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eval.old_pickles import results_restorer
 from rotation_env import INFORMATION_LEVELS
 from rotation_env.support import Array
 
@@ -244,5 +243,3 @@ class Results:
         for policy, entry in self.run["policies"].items():
             lineup[entry["agent"]].append(policy)
         return dict(lineup)
-
-    __setstate__ = results_restorer(_DAY_SCORES)  # for pickles of earlier releases

@@ -69,11 +69,6 @@ class Scenarios:
         # The class is frozen, so plain assignment is refused.
         vars(self).update(demands=demands, stopped=stopped, present=present)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Restore a pickle. Those of release 0.1 have no stops and no presence."""
-        vars(self).update({"stopped": None, "present": None} | state)
-        self.__post_init__()
-
     def __len__(self) -> int:
         return len(self.demands)
 

@@ -17,7 +17,6 @@ These set up the days and keep them going:
     start_option.py  what an observation reveals, for the reset option `start`
     lift_merger.py   a problem's own lifts, shown in the layout of a generated one
     backend.py       the choice between the rules and the kernels
-    old_pickles.py   opens envs that an earlier release pickled
 
 The rest repeat `rules.py` as Numba kernels, which give the same bits much faster. Start
 with `kernels.py`, which draws on `spans.py` and the files named `*_kernels.py`.

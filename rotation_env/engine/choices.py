@@ -10,7 +10,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rotation_env.engine.old_pickles import restore_choices
 from rotation_env.support import Array
 
 
@@ -103,5 +102,3 @@ class Choices:
     def _next_task(self) -> Array:
         """Return the task that each day fills next, shape (days,)."""
         return self._task_order[self._problem_of_day, self._choices_made]
-
-    __setstate__ = restore_choices  # for pickles of earlier releases

@@ -8,7 +8,6 @@ through a `LiftMerger`. Only what is shown changes, and the day itself does not.
 
 import numpy as np
 
-from rotation_env.engine.old_pickles import restore_lift_merger
 from rotation_env.ergonomics.severity import FREQUENCY
 from rotation_env.observation import DEMANDS_PER_LIFT, ObservationLayout
 from rotation_env.problems.generator import generated_lifts
@@ -74,8 +73,6 @@ class LiftMerger:
         merged = weighted_sum / np.maximum(total_frequency, _TINY_DIVISOR)
         merged[..., FREQUENCY] = demands[..., FREQUENCY] @ self._belongs.T
         return merged
-
-    __setstate__ = restore_lift_merger  # for pickles of earlier releases
 
 
 def merger_for(problem: ProblemArrays, own: ObservationLayout) -> LiftMerger | None:

@@ -21,7 +21,6 @@ from rotation_env.engine.day_pool import ANY_DAY, DayPool, DaySource
 from rotation_env.engine.days_in_play import DaysInPlay, check_memory
 from rotation_env.engine.determinize import UNKNOWN, Revealed, hide
 from rotation_env.engine.lift_merger import merger_for
-from rotation_env.engine.old_pickles import restore_simulator
 from rotation_env.engine.rules import draw_training_days
 from rotation_env.engine.start_option import read_start
 from rotation_env.engine.state import OutsideSpace, State, StepOutput
@@ -288,5 +287,3 @@ class Simulator:
         workers = self.state.jsi.shape[1]
         row = int(rows_outside(action_rows, scores, workers).argmax())
         return self.action_form.refusal(actions[row], f" in env {row}")
-
-    __setstate__ = restore_simulator  # for pickles of earlier releases

@@ -1,7 +1,6 @@
 """A policy that cannot serve a size sits out at once, and the others play."""
 
 import json
-from importlib import import_module
 
 import pytest
 
@@ -27,17 +26,6 @@ def test_a_policy_serves_up_to_its_stated_limit(policy, workers, hours, limit):
         check_serves(
             policy, generate_problem(workers, workers, hours=hours + 1, seed=0)
         )
-
-
-@pytest.mark.slow
-def test_the_released_call_knows_the_limits_of_baselines_and_of_agents():
-    released = import_module("baselines.limits").check_serves
-    problem = generate_problem(64, 64, hours=65, seed=0)
-    for name in ("cyclic", "ppo", "a-policy-of-my-own"):
-        released(name, problem)
-    for name in ("lookahead", "generalist"):
-        with pytest.raises(InputError, match="serves up to 4,096 hours × workers"):
-            released(name, problem)
 
 
 @pytest.mark.slow

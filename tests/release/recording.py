@@ -1,31 +1,21 @@
-"""What a release offers and gives, through its own import paths.
+"""Digests of what the envs show and the policies play.
 
-`python -m tests.release.recording FOLDER` writes the record of whichever rotation-env
-it imports. A released record is never written again: `test_release.py` holds today's
-code to it.
+`behaviour.json` holds those of a release, and is never written again. `test_release.py`
+holds today's code to it.
 """
 
-import ast
 import hashlib
-import inspect
 import itertools
-import json
-import pickle
-import sys
-from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from rotation_env.problem_file import BUNDLED_PROBLEMS
 
 import rotation_env
 from agents.loading import load_agent
 from baselines import make_policy
 from rotation_env.policy import needs_of
 
-PACKAGES = ("rotation_env", "baselines", "agents", "eval")
 COMMANDS = (
     "agents.train",
     "eval.compare",
@@ -100,81 +90,6 @@ def digest(*arrays):
     return hashlib.sha256(
         b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
     ).hexdigest()[:16]
-
-
-def parameters(function):
-    """List each one's name, kind and default. A default that is not plain is `...`."""
-    found = []
-    for each in inspect.signature(
-        getattr(function, "py_func", function)
-    ).parameters.values():
-        plain = each.default is None or isinstance(
-            each.default, bool | int | float | str
-        )
-        default = (
-            "required"
-            if each.default is each.empty
-            else repr(each.default)
-            if plain
-            else "..."
-        )
-        found.append([each.name, each.kind.name, default])
-    return found
-
-
-def describe(value):
-    """A function's parameters, or a class's public members and theirs."""
-    if not inspect.isclass(value):
-        return (
-            {"parameters": parameters(value)}
-            if inspect.isfunction(getattr(value, "py_func", value))
-            else {}
-        )
-    ours = [base for base in value.__mro__ if base.__module__.split(".")[0] in PACKAGES]
-    names = {
-        name
-        for base in ours
-        for name in vars(base)
-        if name in ("__init__", "__call__") or name[0] != "_"
-    }
-    members = {name: getattr(value, name) for name in sorted(names)}
-    return {
-        "fields": list(getattr(value, "_fields", ())),
-        "members": {
-            name: describe(getattr(member, "__func__", member))
-            for name, member in members.items()
-        },
-    }
-
-
-def interface():
-    """Every module, with the public names that it defines or lists in `__all__`."""
-    root, modules = Path(rotation_env.__file__).parent.parent, {}
-    for path in sorted(
-        path for package in PACKAGES for path in (root / package).rglob("*.py")
-    ):
-        name = ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(
-            ".__init__"
-        )
-        module = import_module(name)
-        names = set(getattr(module, "__all__", ()))
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                names.add(node.name)
-            for target in getattr(
-                node,
-                "targets",
-                [node.target] if isinstance(node, ast.AnnAssign) else [],
-            ):
-                names |= {
-                    part.id for part in ast.walk(target) if isinstance(part, ast.Name)
-                }
-        modules[name] = {
-            each: describe(getattr(module, each))
-            for each in sorted(names)
-            if each[0] != "_"
-        }
-    return modules
 
 
 def flags(command, capture):
@@ -287,66 +202,3 @@ def schedules(problem, name, checkpoint=None):
     return [
         " ".join("".join(map(str, hour)) for hour in schedule) for schedule in played
     ]
-
-
-def pickled_problems():
-    problem = rotation_env.load_problem("staffing-9")
-    women = replace(
-        rotation_env.DEFAULT_CAPACITY.female, median=(14.0, 12.0, 10.0, 12.0, 9.5, 9.0)
-    )
-    return [
-        problem,
-        replace(problem, capacity=replace(rotation_env.DEFAULT_CAPACITY, female=women)),
-    ]
-
-
-def _printed_by(work):
-    import contextlib
-    import io
-
-    with (
-        contextlib.redirect_stdout(io.StringIO()) as output,
-        contextlib.suppress(SystemExit),
-    ):
-        work()
-    return output.getvalue()
-
-
-def _write(path, record):
-    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
-    with path.open("x", encoding="utf-8") as file:
-        file.write("{\n" + ",\n".join(lines) + "\n}\n")
-
-
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    names = {
-        f"{module}:{name}": entry
-        for module, each in interface().items()
-        for name, entry in each.items()
-    }
-    _write(folder / "interface.json", {"modules": list(interface())} | names)
-    _write(
-        folder / "behaviour.json",
-        {f"flags {command}": flags(command, _printed_by) for command in COMMANDS}
-        | {f"days {name}": days(name) for name in BUNDLED_PROBLEMS}
-        | {
-            f"generated {index}": generated(recipe)
-            for index, recipe in enumerate(RECIPES)
-        }
-        | {f"random {workers}": random_problems(workers) for workers in (2, 4, 8)}
-        | {
-            " ".join(["episodes", case, *mode]): episodes(case, *mode)
-            for case in ENVS
-            for mode in MODES
-        }
-        | {
-            f"schedules {problem} {name}": schedules(problem, name)
-            for problem in PLAYERS
-            for name in PLAYERS[problem]
-        },
-    )
-    with (folder / "problems.pickle").open("xb") as file:
-        pickle.dump(
-            (pickled_problems(), pickled_problems()[0].scenarios(1)), file, protocol=4
-        )

@@ -1,10 +1,7 @@
-"""The two promises: a release's programs keep working, and its files keep opening."""
+"""The two promises: a release's play stays the same, and its files keep opening."""
 
 import json
-import pickle
 import shutil
-from importlib import import_module
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,15 +11,11 @@ from agents import train
 from agents.loading import load_agent
 from eval import load_results
 from rotation_env import load_days, load_problem, schedule_jsi
-from tests.helpers import ROOT, play, python
+from tests.helpers import ROOT, play
 from tests.release import recording
 
 RECORDS = [ROOT / "tests/data/release-625ad8d", ROOT / "tests/data/release-a538fab"]
-INTERFACES = [json.loads((record / "interface.json").read_text()) for record in RECORDS]
 BEHAVIOURS = [json.loads((record / "behaviour.json").read_text()) for record in RECORDS]
-MODULES = sorted(
-    {module for interface in INTERFACES for module in interface["modules"]}
-)
 BEHAVIOUR = BEHAVIOURS[-1]
 
 
@@ -33,56 +26,6 @@ def test_the_newest_record_holds_all_the_behaviour_of_the_earlier_ones():
                 assert set(value) <= set(BEHAVIOUR[key]), key
             else:
                 assert value == BEHAVIOUR[key], key
-
-
-def assert_takes_the_old_calls(old, new, where):
-    old, new = old.get("parameters"), new.get("parameters")
-    if old is None:
-        return
-    positional = [each[0] for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
-    assert [each[0] for each in new[: len(positional)]] == positional, where
-    defaults = {name: default for name, _, default in new}
-    for name, _, default in old:
-        assert default in (defaults.pop(name), "required"), (where, name)
-    added = [
-        defaults[name]
-        for name, kind, _ in new
-        if name in defaults and not kind.startswith("VAR_")
-    ]
-    assert "required" not in added, where
-
-
-@pytest.mark.parametrize("module", MODULES)
-def test_every_released_name_takes_the_released_calls(module):
-    imported = import_module(module)
-    for key, old in (entry for interface in INTERFACES for entry in interface.items()):
-        if key.startswith(f"{module}:"):
-            new = recording.describe(getattr(imported, key.partition(":")[2]))
-            assert_takes_the_old_calls(old, new, key)
-            assert new.get("fields", [])[: len(old.get("fields", []))] == old.get(
-                "fields", []
-            ), key
-            for name, member in old.get("members", {}).items():
-                assert_takes_the_old_calls(
-                    member, new["members"][name], f"{key}.{name}"
-                )
-
-
-@pytest.mark.parametrize(
-    "module",
-    ["rotation_env.generator", "baselines.optimal", "agents.checkpoint", "eval.store"],
-)
-@pytest.mark.slow
-def test_a_released_path_works_as_the_first_import(module, tmp_path):
-    name = next(
-        key.partition(":")[2] for key in INTERFACES[0] if key.startswith(f"{module}:")
-    )
-    done = python(
-        "-c",
-        f"import {module}; {module}.{name}\nfrom {module} import *\n{name}",
-        cwd=tmp_path,
-    )
-    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("command", recording.COMMANDS)
@@ -133,13 +76,6 @@ def test_policies_play_the_released_schedules(problem):
             recording.schedules(problem, name, checkpoint)
             == BEHAVIOUR[f"schedules {problem} {name}"]
         ), name
-
-
-@pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.name)
-def test_pickled_problems_open(record):
-    problems, scenarios = pickle.loads((record / "problems.pickle").read_bytes())
-    assert problems == recording.pickled_problems()
-    assert np.array_equal(scenarios.jsi, problems[0].scenarios(1).jsi)
 
 
 @pytest.fixture
@@ -220,21 +156,3 @@ def test_staffing_writes_all_that_it_did(stored):
         old["I"]["schedule"], problem.scenarios(1).jsi[0], problem.qualified
     )
     assert jsi.max() == pytest.approx(old["I"]["max_jsi"])
-
-
-def test_an_old_module_is_the_new_one_to_its_users(monkeypatch):
-    import baselines.static
-    import rotation_env.dynamics
-    from baselines.yardsticks import optimal
-
-    monkeypatch.setattr("baselines.optimal.MAX_WORKERS", 5)
-    assert optimal.MAX_WORKERS == 5
-    monkeypatch.undo()
-    with mock.patch("baselines.optimal.Solution", None):
-        assert optimal.ValueFunction is None
-    assert (optimal.MAX_WORKERS, optimal.ValueFunction.__name__) == (4, "ValueFunction")
-    assert rotation_env.dynamics.Days is rotation_env.engine.state.State
-    assert rotation_env.injury.CLIFF_START == 1.5
-    assert callable(baselines.static)  # the function, as released
-    with pytest.raises(ImportError):
-        from rotation_env.dynamics import nothing  # noqa: F401

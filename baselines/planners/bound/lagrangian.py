@@ -31,7 +31,6 @@ import numpy as np
 from scipy.fft import irfft, rfft
 from scipy.optimize import linear_sum_assignment, minimize
 
-from baselines.old_pickles import restore_last_hours
 from baselines.planners.bound.sample_average import rounded_down
 from rotation_env.support import Array
 
@@ -202,8 +201,6 @@ class LastHours:
             moved = rfft(chosen / hour.mean, 2 * self._bins) * spectra.conj()
             density = hour.value * irfft(moved.sum(axis=1))[:, : self._bins]
         return np.array(takers)
-
-    __setstate__ = restore_last_hours  # for pickles of earlier releases
 
 
 def _soft_maximum(
