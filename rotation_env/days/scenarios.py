@@ -3,8 +3,6 @@
 A *scenario* is one day's demands, stops and absence: all that no policy can change.
 `Problem.scenarios` draws them from a stream, `load_days` reads them from a file, and a
 user can build `Scenarios` from arrays. An env plays them when they are its `days`.
-
-JSI is the Job Severity Index, the load that a worker accumulates over a day.
 """
 
 import hashlib
@@ -15,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 
 from rotation_env.days.disrupted import Process
+from rotation_env.days.guard import check_stream
 from rotation_env.days.streams import day_ids, draw_days
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_whole
@@ -130,6 +129,7 @@ class Scenarios:
 
 def draw_scenarios(problem: Workplace, count: int, days: str, first: int) -> Scenarios:
     """Draw `count` days of the stream `days`, from the scenario `first` on."""
+    check_stream(days)
     ranges = arrays_of(problem).ranges[0]  # (hours, lifts, 3, 2)
     checked_count = check_whole("the number of scenarios", count, 1, _MAX_COUNT)
     _check_memory(checked_count, numbers_each=ranges[..., 0].size)
