@@ -32,7 +32,7 @@ from numpy.typing import ArrayLike
 from rotation_env.problems.generator import generated_lifts
 from rotation_env.problems.problem_file import ProblemSource, load_problem
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, interpreted
+from rotation_env.support.compiled import inline_kernel
 from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.workplace.crew_and_tasks import DEMAND_LIMITS
 
@@ -257,7 +257,7 @@ class ObservationLayout:
         scaled = self._checked_parts(given)
         scaled["hour"] = np.arange(self._hours + 1) == hour[..., None]
         lead = scaled[self._jsi_name] - self._pace_so_far(scaled)
-        scaled["lead"] = interpreted(squash_lead)(lead)
+        scaled["lead"] = squash_lead(lead)
         for name in self.demand_parts:
             scaled[name] = scaled[name] / DEMAND_SCALES
         if self._pace is None:

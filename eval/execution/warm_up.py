@@ -19,7 +19,6 @@ from eval.policies.stored_mips import is_mip
 from eval.statistics.adjusted_scores import has_regret
 from eval.storage.results import Results
 from rotation_env import Problem, generate_problem
-from rotation_env.support.compiled import compiling_at_once
 
 # A shorter run may be over before compiling the env's kernels would pay.
 FEWEST_DAYS = 1500
@@ -58,12 +57,7 @@ class WarmUp(NamedTuple):
     def news(self) -> Generator[JobResult, None, None]:
         """Play the job. If it fails, so will a job that counts, and that one tells."""
         with suppress(Exception):
-            if self.is_for_env:
-                self.problem.forecast()  # whose own kernels would not pay
-                with compiling_at_once():
-                    run_job(self.job)
-            else:
-                run_job(self.job)
+            run_job(self.job)
         yield JobResult([])
 
     def failure_at(self, doing: Doing) -> str:

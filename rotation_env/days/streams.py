@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, interpreted
+from rotation_env.support.compiled import inline_kernel
 from rotation_env.support.errors import check_choice, check_whole
 from rotation_env.support.random_bits import STRIDE, mix, mix_each
 
@@ -103,7 +103,7 @@ def draw_shares(days: Array, hour: int, count: int, first: int = 0) -> Array:
     slots_from_one = np.arange(first + 1, first + count + 1, dtype=np.uint64)
     counters = (np.uint64(hour << _HOUR_SHIFT) + slots_from_one) * STRIDE
     bits = mix_each(keys[:, None] + counters)  # (days, count)
-    return interpreted(share_of)(bits[:, :, None], np.arange(SHARES_PER_SLOT))
+    return share_of(bits[:, :, None], np.arange(SHARES_PER_SLOT))
 
 
 @inline_kernel

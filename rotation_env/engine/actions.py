@@ -24,7 +24,6 @@ import numpy as np
 from gymnasium import spaces
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import interpreted
 from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.support.matching import FORBIDDEN, match, new_matcher
 
@@ -133,9 +132,9 @@ def best_assignment(scores: Array, qualified: Array) -> Array:
 
     `scores` and `qualified` both have the shape (workers, tasks).
     """
-    matcher = interpreted(new_matcher)(*scores.shape)
+    matcher = new_matcher(*scores.shape)
     matcher.cost[:] = np.where(qualified, -scores, FORBIDDEN).T
-    interpreted(match)(matcher)
+    match(matcher)
     return matcher.worker_of
 
 

@@ -19,7 +19,6 @@ import numpy as np
 
 from rotation_env.engine import kernels, rules
 from rotation_env.engine.days_in_play import DaysInPlay
-from rotation_env.engine.disruption_kernels import draw_events
 from rotation_env.engine.spans import KernelBatch, Scratch, pack
 from rotation_env.engine.state import (
     PROJECTED_LOST_DAYS,
@@ -32,11 +31,9 @@ from rotation_env.engine.state import (
 from rotation_env.ergonomics.objectives import CrewTotal, Objective, WorstWorker
 from rotation_env.observation import INFORMATION_LEVELS
 from rotation_env.support import Array
-from rotation_env.support.compiled import CompileWhenItPays, bound_to_types
 
-# All envs of a process add up their work here, since they share the compiled code.
-_PLAIN_DAYS = CompileWhenItPays(kernels.work_hour)
-_DISRUPTED_DAYS = CompileWhenItPays(draw_events)
+_MOST_PLAIN_SECONDS = 3.0
+_plain_work = [0.0]  # seconds, of all envs in this process
 
 # Roughly the seconds that the plain rules take for one step of one env.
 _SECONDS_AT_LEAST = 3e-4
@@ -102,9 +99,7 @@ class Backend:
         if self._work_hour is None:
             if not self._kernels_pay():
                 return rules.work_hour(self._batch, actions, output)
-            self._work_hour = bound_to_types(
-                kernels.work_hour, self._packed, actions, tuple(output), events
-            )
+            self._work_hour = kernels.work_hour
         if not self._batch.rules.other_objective:
             return self._work_hour(self._packed, actions, tuple(output), events)
 
@@ -127,14 +122,7 @@ class Backend:
         rows = np.ascontiguousarray(rows, bool)
         events = self._batch.events
         if self._show_days is None:
-            self._show_days = bound_to_types(
-                kernels.show_days,
-                self._packed,
-                rows.copy(),
-                True,
-                tuple(output),
-                events,
-            )
+            self._show_days = kernels.show_days
         self._show_days(self._packed, rows, restart, tuple(output), events)
         if self._batch.rules.other_objective:
             self._score_in_numpy(rows, output)
@@ -153,8 +141,8 @@ class Backend:
         if self._compiled:
             return True
         is_disrupted = self._batch.events is not None
-        choice = _DISRUPTED_DAYS if is_disrupted else _PLAIN_DAYS
-        self._compiled = choice.pays_for(self._plain_seconds)
+        _plain_work[0] += self._plain_seconds
+        self._compiled = _plain_work[0] > _MOST_PLAIN_SECONDS
 
         state = self._batch.state
         if self._compiled and is_disrupted and not len(state.recorded):

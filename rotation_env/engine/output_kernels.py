@@ -39,14 +39,14 @@ from rotation_env.observation import (
     squash_lead,
 )
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, inner_kernel, lean_kernel
+from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.workplace.arrays import ProblemArrays
 from rotation_env.workplace.disruptions import CATCHING_UP, STOPPED
 
 _PRESENT = 1  # in `Events.present`
 
 
-@inner_kernel
+@lean_kernel
 def show_span(
     batch: KernelBatch, span: Span, output: StepOutput, events: Events | None
 ) -> None:

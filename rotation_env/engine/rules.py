@@ -25,7 +25,7 @@ does the same in compiled code, and a test holds the two equal bit for bit. So a
 here needs the same change there, or a run with `ROTATION_ENV_COMPILE=never`.
 
 `state.py` describes the arrays of `Batch` and `StepOutput`, and `workplace/arrays.py`
-those of a problem. `interpreted(f)` is the compiled function f, run as plain Python.
+those of a problem. `f` is the compiled function f, run as plain Python.
 """
 
 from typing import NamedTuple
@@ -64,7 +64,6 @@ from rotation_env.observation import (
     squash_lead,
 )
 from rotation_env.support import Array
-from rotation_env.support.compiled import interpreted
 from rotation_env.support.random_bits import STRIDE, mix_each
 from rotation_env.workplace.arrays import ProblemArrays
 from rotation_env.workplace.disruptions import CATCHING_UP, STOPPED
@@ -118,7 +117,7 @@ def work_hour(batch: Batch, actions: Array, out: StepOutput) -> int:
         _show(batch, row, day, out)
 
         terminated = state.hour[row] == hours
-        out.figures[REWARD, row] = interpreted(step_reward)(
+        out.figures[REWARD, row] = step_reward(
             projected_before, state.projected[row], terminated, repaired
         )
         out.flags[TERMINATED, row] = terminated
@@ -230,7 +229,7 @@ def _projected_lost_days(
     mean_jsi = _sum_in_order(problem.prices * jsi)
     pace_to_come = problem.pace[-1] - problem.pace[hour]
     share_worked = hour / len(problem.mean)
-    project = interpreted(projected_jsi)
+    project = projected_jsi
     final_jsi = np.array(
         [project(own, mean_jsi, pace_to_come, share_worked) for own in jsi]
     )
@@ -246,7 +245,7 @@ def _observation(rules: Rules, day: _Day, hour: int, jsi: Array) -> Array:
     """
     hours = len(day.demands)
     one_hot_hour = np.arange(hours + 1) == hour
-    lead = interpreted(squash_lead)(jsi - day.problem.pace[hour])
+    lead = squash_lead(jsi - day.problem.pace[hour])
     parts = [one_hot_hour, lead]
 
     shown_hours = _hours_shown(rules.information, hour, hours)

@@ -20,7 +20,7 @@ from rotation_env.engine.state import Events, Rules, State
 from rotation_env.ergonomics.severity import Lifting
 from rotation_env.observation import DEMANDS_PER_LIFT
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, inner_kernel, interpreted
+from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.support.matching import Matcher, new_matcher
 from rotation_env.support.random_bits import mix
 from rotation_env.workplace.arrays import ProblemArrays
@@ -117,12 +117,12 @@ def pack(
         repairs = np.full((present_sets * requests, tasks + 1), NOT_MET, np.int16)
         scratch = scratch._replace(repairs=repairs)
 
-    matcher = interpreted(new_matcher)(workers, tasks)
+    matcher = new_matcher(workers, tasks)
     batch = KernelBatch(rules, problems, state, matcher, scratch)
     return tuple(tuple(part) for part in batch)
 
 
-@inner_kernel
+@lean_kernel
 def unpack(packed: tuple[Any, ...]) -> KernelBatch:
     """Undo `pack`, inside a kernel."""
     rules, problems, state, matcher, scratch = packed
@@ -135,7 +135,7 @@ def unpack(packed: tuple[Any, ...]) -> KernelBatch:
     )
 
 
-@inner_kernel
+@lean_kernel
 def load_demands(
     batch: KernelBatch, span: Span, hour: int, events: Events | None
 ) -> None:
@@ -167,7 +167,7 @@ def load_demands(
                 draw_lift(ranges[hour], keys, hour, lift, demands, source_hours)
 
 
-@inner_kernel
+@lean_kernel
 def lifting_of(problems: ProblemArrays, problem: int) -> Lifting:
     """Return what the JSI of the problem with this index depends on."""
     return Lifting(

@@ -45,19 +45,12 @@ from rotation_env.ergonomics.severity import (
     frequency_factor,
 )
 from rotation_env.support import Array
-from rotation_env.support.compiled import (
-    CompileWhenItPays,
-    inline_kernel,
-    interpreted,
-    kernel,
-)
+from rotation_env.support.compiled import inline_kernel, kernel
 from rotation_env.support.portable_math import portable_log
 
 # How far the outer nodes of a rule lie from a range's middle, as a share of its width.
 _TWO_POINT_OFFSET = 0.5 / math.sqrt(3)
 _THREE_POINT_OFFSET = math.sqrt(0.15)
-
-_PLAIN_SECONDS_PER_LIFT = 3e-5  # uncompiled, for one worker in one hour of one problem
 
 
 def jsi_moments(lifting: Lifting, ranges: Array) -> Array:
@@ -102,16 +95,13 @@ def stacked_moments(
     problems = ranges.shape[-1]
     moments = np.zeros((2, hours, workers, tasks, problems))
 
-    compiling_pays = _COMPILING.pays_for(_PLAIN_SECONDS_PER_LIFT * hours * strain.size)
-    fill = _fill_moments if compiling_pays else interpreted(_fill_moments)
-    with np.errstate(all="ignore"):  # as in a kernel
-        fill(
-            np.ascontiguousarray(ranges),
-            np.ascontiguousarray(strain),
-            np.ascontiguousarray(factors),
-            np.ascontiguousarray(first_lift),
-            moments,
-        )
+    _fill_moments(
+        np.ascontiguousarray(ranges),
+        np.ascontiguousarray(strain),
+        np.ascontiguousarray(factors),
+        np.ascontiguousarray(first_lift),
+        moments,
+    )
     return moments
 
 
@@ -303,6 +293,3 @@ def _fill_task_moments(
     for problem in range(problems):
         variance = (within_nodes[problem] + between_nodes[problem]) / nodes
         std[problem] = math.sqrt(variance)
-
-
-_COMPILING = CompileWhenItPays(_fill_moments)

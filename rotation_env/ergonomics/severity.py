@@ -30,7 +30,7 @@ import numpy as np
 
 from rotation_env.ergonomics.capacity import LEAST_FREQUENCY
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, interpreted
+from rotation_env.support.compiled import inline_kernel
 from rotation_env.support.portable_math import portable_log
 
 WEIGHT, FREQUENCY, DISTANCE = range(3)  # along an axis of demands
@@ -108,7 +108,7 @@ def hourly_severity(
     total_frequency = np.zeros((tasks, *batch_shape, 1))
     for lift, task in enumerate(task_of_lift):
         strain = lifting.strain[:, lifting.heights[lift]]  # (workers,)
-        reach = interpreted(reach_factor)(factors, distance[lift])  # (..., workers)
+        reach = reach_factor(factors, distance[lift])  # (..., workers)
         jsi[task] += frequency[lift] * weight[lift] * strain / reach
         total_frequency[task] += frequency[lift]
     jsi /= np.maximum(total_frequency, _TINY)
@@ -119,8 +119,8 @@ def hourly_severity(
         jsi, total_frequency = _at_speed(by_task, jsi, total_frequency)
 
     floored = np.maximum(total_frequency, LEAST_FREQUENCY)
-    log_frequency = interpreted(portable_log)(floored)
-    jsi /= interpreted(frequency_factor)(factors, log_frequency)
+    log_frequency = portable_log(floored)
+    jsi /= frequency_factor(factors, log_frequency)
     return np.ascontiguousarray(np.moveaxis(jsi, 0, -1))
 
 
@@ -155,7 +155,7 @@ def assigned_severity(
     weight, frequency, distance = np.moveaxis(demands, -1, 0)
     worker_of_lift = workers.repeat(np.diff(lifting.first_lift), axis=-1)
     strain = lifting.strain[worker_of_lift, lifting.heights]
-    reach = interpreted(reach_factor)(factors[:, worker_of_lift], distance)
+    reach = reach_factor(factors[:, worker_of_lift], distance)
     by_lift = frequency * weight * strain / reach
 
     # Each of these has the shape (..., tasks).
@@ -165,7 +165,7 @@ def assigned_severity(
     if speeds is not None:
         jsi, total_frequency = _at_speed(speeds, jsi, total_frequency)
     log_frequency = np.log(np.maximum(total_frequency, LEAST_FREQUENCY))
-    return jsi / interpreted(frequency_factor)(factors[:, workers], log_frequency)
+    return jsi / frequency_factor(factors[:, workers], log_frequency)
 
 
 def _at_speed(speeds: Array, jsi: Array, total_frequency: Array) -> tuple[Array, Array]:

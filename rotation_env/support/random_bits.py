@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, interpreted
+from rotation_env.support.compiled import inline_kernel
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)  # 2^64 divided by the golden ratio
 
@@ -36,7 +36,7 @@ def mix(value: Any) -> Any:
 
 def mix_each(values: Array) -> Array:
     """Apply `mix` to each element of an array of any shape, without compiling."""
-    return interpreted(mix)(values)
+    return mix(values)
 
 
 @inline_kernel

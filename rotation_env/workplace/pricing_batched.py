@@ -15,13 +15,8 @@ the quickest of three ways. All three give the same results, bit for bit:
 import numpy as np
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import (
-    CompileWhenItPays,
-    copy_into,
-    interpreted,
-    kernel,
-)
-from rotation_env.workplace.pricing import PACE_ROUNDS, even_pace
+from rotation_env.support.compiled import copy_into, kernel
+from rotation_env.workplace.pricing import even_pace
 from rotation_env.workplace.pricing_enumerated import (
     all_assignments,
     can_enumerate,
@@ -29,8 +24,6 @@ from rotation_env.workplace.pricing_enumerated import (
 )
 
 _FEWEST_TO_ENUMERATE = 16  # problems
-# Uncompiled, a matching takes about this long, times workers × tasks².
-_PLAIN_SECONDS_PER_PASS = 2e-6
 
 
 def even_paces(
@@ -53,19 +46,14 @@ def even_paces(
     prices = np.zeros((problems, workers))
     pace = np.zeros((problems, hours + 1))
 
-    matchings = problems * (PACE_ROUNDS + hours)
-    plain_seconds = _PLAIN_SECONDS_PER_PASS * matchings * workers * tasks**2
     many_and_small = problems >= _FEWEST_TO_ENUMERATE and can_enumerate(workers, tasks)
-    if many_and_small and _COMPILING_ENUMERATION.pays_for(plain_seconds):
+    if many_and_small:
         assignments = all_assignments(workers, tasks)
         fill_by_enumeration(mean, block_of_hour, qualified, assignments, prices, pace)
         return prices, pace
 
     hourly_mean = np.ascontiguousarray(np.moveaxis(mean[block_of_hour], -1, 0))
-    compiling_pays = _COMPILING_ONE_BY_ONE.pays_for(plain_seconds)
-    fill = _fill_one_by_one if compiling_pays else interpreted(_fill_one_by_one)
-    with np.errstate(all="ignore"):  # as in a kernel
-        fill(hourly_mean, qualified, prices, pace)
+    _fill_one_by_one(hourly_mean, qualified, prices, pace)
     return prices, pace
 
 
@@ -76,7 +64,3 @@ def _fill_one_by_one(mean: Array, qualified: Array, prices: Array, pace: Array) 
         own_prices, own_pace = even_pace(mean[problem], qualified[problem])
         copy_into(own_prices, prices[problem])
         copy_into(own_pace, pace[problem])
-
-
-_COMPILING_ONE_BY_ONE = CompileWhenItPays(_fill_one_by_one)
-_COMPILING_ENUMERATION = CompileWhenItPays(fill_by_enumeration)

@@ -21,7 +21,6 @@ from rotation_env.ergonomics.severity import (
     hourly_severity,
     task_jsi,
 )
-from rotation_env.support.compiled import interpreted
 from rotation_env.support.portable_math import portable_log
 from rotation_env.workplace.arrays import arrays_of
 from tests.helpers import tiny_problems
@@ -148,7 +147,7 @@ def test_the_three_forms_of_the_jsi_equation_agree(depot, speed):
     # The kernel takes the hours as if they were days side by side.
     for task, worker in enumerate(workers):
         jsi = np.empty(hours)
-        interpreted(task_jsi)(
+        task_jsi(
             lifting,
             task,
             np.full(hours, worker),

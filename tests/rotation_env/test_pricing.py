@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotation_env.problems.generator import Recipe, arrays_from_keys, problem_from_key
-from rotation_env.support.compiled import COMPILE_SETTING, interpreted
 from rotation_env.workplace.arrays import arrays_of
 from rotation_env.workplace.pricing import even_pace
 
@@ -18,15 +17,13 @@ def test_a_worker_who_is_twice_as_strong_is_twice_as_dear():
     # If the strong one does two thirds of the work, each gets a third.
     one_hour = [[0.1, 0.4], [0.2, 0.8]]
     mean = np.array([one_hour] * 3)
-    prices, pace = interpreted(even_pace)(mean, np.ones((2, 2), bool))
+    prices, pace = even_pace(mean, np.ones((2, 2), bool))
     assert prices == pytest.approx([2 / 3, 1 / 3])
     assert pace == pytest.approx([0, 1 / 3, 2 / 3, 1])
 
 
 @pytest.mark.slow
-def test_adding_up_every_assignment_gives_the_solvers_prices(monkeypatch):
-    monkeypatch.setenv(COMPILE_SETTING, "always")
-
+def test_adding_up_every_assignment_gives_the_solvers_prices():
     @given(
         tasks=st.integers(1, 4),
         spare_workers=st.integers(0, 2),

@@ -7,9 +7,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rotation_env import load_problem, lost_days, play_days, schedule_jsi
+from rotation_env import load_problem, lost_days, schedule_jsi
 from rotation_env.ergonomics import objectives
-from rotation_env.support.compiled import COMPILE_SETTING
 from tests.helpers import DISRUPTIONS, ENVIRONMENT, ROOT, python
 
 
@@ -37,11 +36,6 @@ def third_objective(monkeypatch):
     monkeypatch.setattr(objectives, "OBJECTIVES", tuple(objectives._OBJECTIVES))
 
 
-@pytest.fixture(params=["never", "always"])
-def rules_or_kernels(request, monkeypatch):
-    monkeypatch.setenv(COMPILE_SETTING, request.param)
-
-
 def score(objective, jsi):
     return SCORES[objective]([lost_days(own) for own in jsi])
 
@@ -55,7 +49,6 @@ def projection(objective, problem, hour, jsi):
     return score(objective, (1 - lasting) * mean_jsi + pace_to_come + lasting * jsi)
 
 
-@pytest.mark.usefixtures("rules_or_kernels")
 @pytest.mark.parametrize("objective", SCORES)
 @pytest.mark.parametrize("name", ["lifting-1", "staffing-9", "disrupted-3"])
 def test_each_reward_is_the_fall_in_the_projection(objective, name):
@@ -81,7 +74,6 @@ def test_each_reward_is_the_fall_in_the_projection(objective, name):
     assert episode_return == pytest.approx(first - score(objective, jsi))
 
 
-@pytest.mark.usefixtures("rules_or_kernels")
 @pytest.mark.parametrize("autoreset", ["NextStep", "SameStep"])
 @pytest.mark.parametrize(
     "arguments",
@@ -121,18 +113,6 @@ def test_a_third_objective_gives_each_env_of_a_batch_its_return(arguments, autor
         if autoreset == "NextStep":
             restarting = terminated
     assert days_checked == 6
-
-
-def test_a_third_objective_is_the_same_on_the_rules_and_the_kernels(monkeypatch):
-    def last_info(setting):
-        monkeypatch.setenv(COMPILE_SETTING, setting)
-        # These are more envs than fit in one span of the kernels.
-        envs = gym.make_vec("JobRotation-v0", 75, objective="two-worst", days="fresh")
-        return play_days(envs, lambda observations: [[3, 1, 1, 0]] * 75)
-
-    info = last_info("always")
-    np.testing.assert_equal(info, last_info("never"))
-    assert np.array_equal(info["projected_lost_days"], TwoWorst().score(info["jsi"]))
 
 
 EDITS = {
