@@ -12,6 +12,8 @@ import argparse
 import math
 import tomllib
 
+import tomli_w
+
 from baselines import realtime_bound
 from baselines.records import RECORDS_FILE, Record
 from benchmarks.stored_scores import LUCK_FREE, PLAIN, scores
@@ -22,7 +24,7 @@ from eval.statistics.adjusted_scores import has_regret
 from eval.statistics.intervals import estimate
 from rotation_env import LIFTING_PROBLEMS, InputError, Problem, load_problem
 from rotation_env.problems.problem_file import BUNDLED_PROBLEMS
-from scripts.toml_tables import write_tables
+from rotation_env.support.files import write_atomically
 
 # Every excess rests on the records of the suite, so they get the wider choice.
 SUITE_CANDIDATES = (
@@ -95,11 +97,13 @@ def record_for(problem: Problem) -> Record:
 def store(problem: Problem, record: Record) -> None:
     """Write one problem's record, and keep those of the others."""
     tables = tomllib.loads(RECORDS_FILE.read_text("utf-8"))
-    tables[problem.name] = {"digest": problem.digest} | record._asdict()
+    fields = record._asdict().items()  # TOML cannot hold those that are None
+    known = {key: value for key, value in fields if value is not None}
+    tables[problem.name] = {"digest": problem.digest} | known
 
     in_order = {name: tables[name] for name in BUNDLED_PROBLEMS if name in tables}
-    comment = "Written by scripts/make_records.py. The fields are those of `Record`."
-    write_tables(RECORDS_FILE, comment, in_order)
+    comment = "# Written by scripts/make_records.py. The fields are those of `Record`."
+    write_atomically(RECORDS_FILE, f"{comment}\n\n{tomli_w.dumps(in_order)}")
 
 
 def main() -> None:

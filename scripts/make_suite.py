@@ -4,12 +4,14 @@ The best known scores are copied from `baselines/records.toml`. If any pinned sc
 changes, raise `SUITE_VERSION`. It takes about five minutes on one core.
 """
 
+import tomli_w
+
 from baselines import record_of
 from eval.learning.scoring import scores_on_test_days, validation_score
 from eval.learning.suite import SUITE_FILE, SUITE_PROBLEMS, Pinned
 from eval.policies.resolve import resolve
 from rotation_env import Problem, load_problem
-from scripts.toml_tables import write_tables
+from rotation_env.support.files import write_atomically
 
 
 def scores_to_pin(problem: Problem) -> Pinned:
@@ -34,5 +36,5 @@ if __name__ == "__main__":
         pinned = scores_to_pin(load_problem(name))
         print(name, pinned, flush=True)
         tables[name] = pinned._asdict()
-    comment = "Written by scripts/make_suite.py. The fields are those of `Pinned`."
-    write_tables(SUITE_FILE, comment, tables)
+    comment = "# Written by scripts/make_suite.py. The fields are those of `Pinned`."
+    write_atomically(SUITE_FILE, f"{comment}\n\n{tomli_w.dumps(tables)}")

@@ -20,6 +20,8 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+import tomli_w
+
 from agents.registry import code_folder
 from eval.learning.learners import our_learner, train_with_settings
 from eval.learning.validation_run import ValidationRun
@@ -93,7 +95,7 @@ def stored_runs(agent: str, budget: str) -> list[dict[str, str]]:
 
 def final_score(agent: str, budget: str, changes: Changes, problem: str) -> float:
     """Return the final policy's validation score, from a stored run or a new one."""
-    described = toml_value(changes)
+    described = json.dumps(changes)
     for stored in stored_runs(agent, budget):
         if stored["changes"] == described and stored["problem"] == problem:
             return float(stored["validation_lost_days"])
@@ -102,7 +104,7 @@ def final_score(agent: str, budget: str, changes: Changes, problem: str) -> floa
     run = ValidationRun(problem, SEED, budget)
     with tempfile.TemporaryDirectory() as scratch:
         settings_file = Path(scratch, "settings.toml")
-        settings_file.write_text(toml_text(changes), "utf-8")
+        settings_file.write_text(tomli_w.dumps(changes), "utf-8")
         train_with_settings(agent, run, settings_file)
     run.finish_curve()
 
@@ -112,17 +114,6 @@ def final_score(agent: str, budget: str, changes: Changes, problem: str) -> floa
     earlier_rows = [stored.values() for stored in stored_runs(agent, budget)]
     write_atomically(runs_file(agent, budget), csv_text([COLUMNS, *earlier_rows, row]))
     return final.lost_days
-
-
-def toml_text(changes: Changes) -> str:
-    return "".join(f"{name} = {toml_value(value)}\n" for name, value in changes.items())
-
-
-def toml_value(value: Any) -> str:
-    if not isinstance(value, dict):
-        return json.dumps(value)
-    pairs = [f"{name} = {toml_value(inner)}" for name, inner in value.items()]
-    return "{" + ", ".join(pairs) + "}"
 
 
 def main(arguments: list[str]) -> int:
@@ -139,7 +130,7 @@ def main(arguments: list[str]) -> int:
         f"for trials of {budget} steps.\n"
     )
     path = code_folder(agent) / f"{agent}-{budget}.toml"
-    write_atomically(path, heading + toml_text(kept))
+    write_atomically(path, heading + tomli_w.dumps(kept))
     return 0
 
 

@@ -6,10 +6,12 @@ which is followed by its `[[tasks.lifts]]`. The keys are the fields of the class
 keys. docs/formats.md describes the format, and `problem_file.py` opens the files.
 """
 
+import dataclasses
 import difflib
-import json
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
+
+import tomli_w
 
 from rotation_env.problems.problem import Problem
 from rotation_env.support.errors import InputError, located, shown, whole_if_equal
@@ -28,8 +30,6 @@ from rotation_env.workplace.demands import DEMANDS, Block
 FORMAT = 2
 _FORMAT_WITHOUT_DISRUPTIONS = 1
 _DISRUPTION_KEYS = (*TASK_DISRUPTIONS, "absence")
-
-_MOST_BLOCKS_IN_A_LINE = 2
 
 Table = dict[str, Any]
 Item = TypeVar("Item")
@@ -153,51 +153,37 @@ def _hint_for(unknown_key: str, known: list[str]) -> str:
 
 def problem_to_toml(problem: Problem, comment: str = "") -> str:
     """Return the text of a problem's file, with `comment` at the top."""
-    needs_disruptions = any(map(_disruption_keys_of, problem.workers + problem.tasks))
-    version = FORMAT if needs_disruptions else _FORMAT_WITHOUT_DISRUPTIONS
-
-    lines = [f"# {line}" for line in comment.splitlines()]
-    lines.append(f"format = {version}")
-    lines += _key_lines(problem, ["name", "hours"])
-    for worker in problem.workers:
-        keys = ["name", "gender", "percentile", "skill", "cost"]
-        lines += _table_lines("workers", worker, keys + _disruption_keys_of(worker))
-    for task in problem.tasks:
-        keys = ["name", "skill"]
-        lines += _table_lines("tasks", task, keys + _disruption_keys_of(task))
-        for lift in task.lifts:
-            lines += _table_lines("tasks.lifts", lift, ["height", *DEMANDS])
-    return "\n".join(lines) + "\n"
-
-
-def _disruption_keys_of(item: Worker | Task) -> list[str]:
-    """Return the names of the item's disruptions that differ from their defaults."""
-    keys = [key for key in _DISRUPTION_KEYS if hasattr(item, key)]
-    defaults = type(item)  # a dataclass keeps them on the class
-    return [key for key in keys if getattr(item, key) != getattr(defaults, key)]
+    workers = [_table_of(worker) for worker in problem.workers]
+    tasks = [_table_of(task) for task in problem.tasks]
+    is_plain = all(
+        table.keys().isdisjoint(_DISRUPTION_KEYS) for table in workers + tasks
+    )
+    document = {
+        "format": _FORMAT_WITHOUT_DISRUPTIONS if is_plain else FORMAT,
+        "name": problem.name,
+        "hours": problem.hours,
+        "workers": workers,
+        "tasks": tasks,
+    }
+    heading = "".join(f"# {line}\n" for line in comment.splitlines())
+    return heading + tomli_w.dumps(document)
 
 
-def _table_lines(header: str, item: object, keys: list[str]) -> list[str]:
-    return ["", f"[[{header}]]", *_key_lines(item, keys)]
+def _table_of(item: Worker | Task | Lift) -> Table:
+    """Return an item's fields, without the disruptions that are at their defaults."""
+    table = {}
+    for field in dataclasses.fields(item):
+        value = getattr(item, field.name)
+        if field.name not in _DISRUPTION_KEYS or value != field.default:
+            table[field.name] = _toml_value(value)
+    return table
 
 
-def _key_lines(item: object, keys: list[str]) -> list[str]:
-    """Return a line `key = value` for each of these attributes of the item."""
-    return [f"{key} = {_toml_value(getattr(item, key))}" for key in keys]
-
-
-def _toml_value(value: Any) -> str:
-    """Write a string, a number, a `Block` or a tuple of those as TOML."""
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False)  # TOML has JSON's escapes
+def _toml_value(value: Any) -> Any:
+    if isinstance(value, Lift):
+        return _table_of(value)
     if isinstance(value, Block):
-        hours = _toml_value((value.first, value.last))
-        ends = _toml_value((value.low, value.high))
-        return f"{{ hours = {hours}, range = {ends} }}"
-    if not isinstance(value, tuple):
-        return repr(value).removesuffix(".0")
-
-    items = [_toml_value(item) for item in value]
-    if isinstance(value[0], Block) and len(value) > _MOST_BLOCKS_IN_A_LINE:
-        return "[\n" + "".join(f"  {item},\n" for item in items) + "]"
-    return "[" + ", ".join(items) + "]"
+        return {"hours": [value.first, value.last], "range": [value.low, value.high]}
+    if isinstance(value, tuple):
+        return [_toml_value(item) for item in value]
+    return value

@@ -1,12 +1,20 @@
+import json
 import tomllib
 
 import pytest
+import tomli_w
 
 from agents.common.settings import settings_for
 from agents.registry import code_folder
+from rotation_env.support.text import csv_text
 from scripts import tune
 
 PLAN = tomllib.loads((tune.FOLDER / "plan.toml").read_text(encoding="utf-8"))
+
+
+def store_runs(folder, *runs):
+    rows = [(json.dumps(changes), *result, 1) for changes, *result in runs]
+    (folder / "ppo-1k.csv").write_text(csv_text([tune.COLUMNS, *rows]))
 
 
 @pytest.mark.parametrize("agent", PLAN)
@@ -15,7 +23,7 @@ def test_every_planned_change_is_a_settings_file_that_the_agent_takes(agent, tmp
         changes = {}
         for change in plan["changes"]:
             changes = tune.combined(changes, change)
-            (tmp_path / "changes.toml").write_text(tune.toml_text(changes))
+            (tmp_path / "changes.toml").write_text(tomli_w.dumps(changes))
             settings = settings_for(agent, 8, tmp_path / "changes.toml", None)
             assert tune.combined(settings, changes) == settings
 
@@ -29,16 +37,16 @@ def test_the_search_keeps_only_the_changes_that_help_and_repeats_no_run(
         '[ppo.1k]\nproblems = ["lifting-9"]\n'
         "changes = [{ envs = 8 }, { model = { n_epochs = 1 } }, { envs = 4 }]\n"
     )
-    (tmp_path / "ppo-1k.csv").write_text(
-        "changes,problem,validation_lost_days,seconds\n"
-        "{envs = 8},lifting-9,2.0,1\n"
-        '"{envs = 8, model = {n_epochs = 1}}",lifting-9,1.0,1\n'
+    store_runs(
+        tmp_path,
+        ({"envs": 8}, "lifting-9", 2.0),
+        ({"envs": 8, "model": {"n_epochs": 1}}, "lifting-9", 1.0),
     )
     monkeypatch.setattr(tune, "FOLDER", tmp_path)
     for _ in range(2):
         assert tune.search("ppo", "1k") == {"envs": 8, "model": {"n_epochs": 1}}
         assert [run["changes"] for run in tune.stored_runs("ppo", "1k")][2:] == [
-            "{envs = 4, model = {n_epochs = 1}}"
+            '{"envs": 4, "model": {"n_epochs": 1}}'
         ]
 
 
@@ -48,12 +56,12 @@ def test_changes_for_large_crews_are_tried_on_top_of_the_rest(tmp_path, monkeypa
         '[ppo.1k.large]\nproblems = ["generated-20"]\n'
         "changes = [{}, { envs = 4 }, { envs = 2 }]\n"
     )
-    (tmp_path / "ppo-1k.csv").write_text(
-        "changes,problem,validation_lost_days,seconds\n"
-        "{envs = 8},lifting-9,1.0,1\n"
-        '"{envs = 8, large = {}}",generated-20,5.0,1\n'
-        '"{envs = 8, large = {envs = 4}}",generated-20,3.0,1\n'
-        '"{envs = 8, large = {envs = 2}}",generated-20,4.0,1\n'
+    store_runs(
+        tmp_path,
+        ({"envs": 8}, "lifting-9", 1.0),
+        ({"envs": 8, "large": {}}, "generated-20", 5.0),
+        ({"envs": 8, "large": {"envs": 4}}, "generated-20", 3.0),
+        ({"envs": 8, "large": {"envs": 2}}, "generated-20", 4.0),
     )
     monkeypatch.setattr(tune, "FOLDER", tmp_path)
     assert tune.search("ppo", "1k") == {"envs": 8, "large": {"envs": 4}}
