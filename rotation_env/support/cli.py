@@ -15,7 +15,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from rotation_env.support.errors import InputError
 from rotation_env.support.status import say
@@ -26,7 +26,6 @@ MISTAKE = 2
 INTERRUPTED = 130  # what a shell reports after Ctrl-C
 
 _GRACE_SECONDS = 1.2  # after Ctrl-C, for the command to end by itself
-_STANDARD_ERROR = 2  # its file descriptor
 _ON_INTERRUPT = (
     "\ninterrupted. What was stored is kept; run the command again to finish."
 )
@@ -36,10 +35,6 @@ class Parser(argparse.ArgumentParser):
     """An argument parser that reports a mistake as an `InputError`.
 
     It takes no abbreviated flags, so that a new flag cannot break a user's script.
-
-    Args:
-        module: The name that follows `python -m`.
-        description: The text that opens `--help`.
     """
 
     def __init__(self, module: str, description: str | None) -> None:
@@ -61,8 +56,9 @@ def run(main: Callable[[list[str]], int]) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names may have characters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    warnings.showwarning = _show_warning
-    user_was_told = _watch_for_ctrl_c()
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    user_was_told = threading.Event()
+    _watch_for_ctrl_c(user_was_told)
     try:
         status = main(sys.argv[1:])
     except InputError as error:
@@ -79,23 +75,14 @@ def run(main: Callable[[list[str]], int]) -> NoReturn:
     sys.exit(status)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    """Show a warning as a note, without the file and the line that raised it."""
-    say(f"warning: {message}")
-
-
-def _watch_for_ctrl_c() -> threading.Event:
+def _watch_for_ctrl_c(user_was_told: threading.Event) -> None:
     """Start a thread that ends the process soon after Ctrl-C.
 
     Python itself raises `KeyboardInterrupt` only once a solver or a kernel has
     returned, but it writes the signal's number to a socket at once. Ending abruptly
     loses nothing: rows are flushed as they come, and other files are replaced whole.
-
-    Returns:
-        An event to set once the user has been told, so that they are not told twice.
     """
     receiver, sender = socket.socketpair()
-    user_was_told = threading.Event()
 
     def watch() -> None:
         with receiver, sender:
@@ -104,7 +91,7 @@ def _watch_for_ctrl_c() -> threading.Event:
             time.sleep(_GRACE_SECONDS)
             try:
                 if not user_was_told.is_set():
-                    os.write(_STANDARD_ERROR, f"{_ON_INTERRUPT}\n".encode())
+                    os.write(2, f"{_ON_INTERRUPT}\n".encode())  # to standard error
             finally:
                 os._exit(INTERRUPTED)
 
@@ -113,4 +100,3 @@ def _watch_for_ctrl_c() -> threading.Event:
         sender.setblocking(False)
         signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)
         threading.Thread(target=watch, daemon=True).start()
-    return user_was_told

@@ -12,7 +12,6 @@ from typing import Any
 
 _LARGEST_EXACT_WHOLE = 2**53  # past it, one float stands for several whole numbers
 _LONGEST_SHOWN = 80  # characters
-_ELLIPSIS = "..."
 
 
 class InputError(ValueError):
@@ -21,13 +20,7 @@ class InputError(ValueError):
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Say where in the input any `InputError` of this block arose.
-
-    Nested blocks give a message such as `depot.toml: task 2: lift 1: ...`.
-
-    Args:
-        place: A file, or a part of one. It is put in front of the message.
-    """
+    """Put `place` before any `InputError` of this block: `depot.toml: task 2: ...`."""
     try:
         yield
     except InputError as error:
@@ -37,9 +30,7 @@ def located(place: str) -> Iterator[None]:
 def shown(value: Any) -> str:
     """Return a value's `repr`, cut short enough for a message."""
     text = repr(value)
-    if len(text) <= _LONGEST_SHOWN:
-        return text
-    return text[: _LONGEST_SHOWN - len(_ELLIPSIS)] + _ELLIPSIS
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:

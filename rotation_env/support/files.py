@@ -13,8 +13,6 @@ from typing import Any
 
 from rotation_env.support.errors import InputError, shown
 
-_LOCK_WAIT_SECONDS = 2
-
 
 @contextmanager
 def locked_folder(folder: Path) -> Iterator[None]:
@@ -23,7 +21,7 @@ def locked_folder(folder: Path) -> Iterator[None]:
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / ".lock").acquire(timeout=_LOCK_WAIT_SECONDS)
+        lock = FileLock(folder / ".lock").acquire(timeout=2)
     except Timeout:
         raise InputError(f"{folder}: another process is writing here") from None
     except OSError as error:
@@ -35,12 +33,7 @@ def locked_folder(folder: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, content: str | bytes | Iterable[str | bytes]) -> None:
-    """Replace a file atomically: if anything fails, it is left as it was.
-
-    Args:
-        path: The file.
-        content: All that it is to hold, at once or in pieces. Text becomes UTF-8.
-    """
+    """Replace a file, or leave it as it was if anything fails. Text becomes UTF-8."""
     pieces = [content] if isinstance(content, str | bytes) else content
     partial = path.with_name(path.name + ".partial")
     try:

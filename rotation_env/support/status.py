@@ -10,11 +10,20 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from tqdm import tqdm
+
 PATIENCE = 1.5  # seconds, so that the note is out before two have passed
 
 _said: set[str] = set()
 _elsewhere: list[Callable[[str], None]] = []  # see `send_notes_to`
 _waits_started_at: list[float] = []  # of the `waiting` blocks that are open
+
+
+def write_line(text: str) -> None:
+    """Write a line on standard error, above any progress bar that is showing."""
+    # A closed or missing standard error is no reason to fail.
+    with suppress(OSError, ValueError, AttributeError):
+        tqdm.write(text, file=sys.stderr, nolock=True)
 
 
 def say(reason: str) -> None:
@@ -23,34 +32,19 @@ def say(reason: str) -> None:
         return
     _said.add(reason)
     if _elsewhere:
-        receiver = _elsewhere[-1]
-        receiver(reason)
-        return
-
-    # A closed or missing standard error is no reason to fail.
-    with suppress(OSError, ValueError, AttributeError):
-        # tqdm's `write` keeps a progress bar whole. There is none unless it is loaded.
-        write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print
-        write(f"rotation-env: {reason}", file=sys.stderr)
+        _elsewhere[-1](reason)
+    else:
+        write_line(f"rotation-env: {reason}")
 
 
 def send_notes_to(receiver: Callable[[str], None]) -> None:
-    """Pass this process's notes to `receiver`, and no longer print them.
-
-    A child process sends its notes to its parent, which shows each only once.
-    """
+    """Pass this process's notes to `receiver`, so that a parent shows each once."""
     _elsewhere.append(receiver)
 
 
 @contextmanager
 def waiting(reason: str, likely: bool = True) -> Iterator[None]:
-    """Show a note if the block takes longer than `PATIENCE`.
-
-    Args:
-        reason: The note, which says what the wait is for.
-        likely: Whether a long wait is likely. If not, no note is ever shown, which
-            saves starting a timer's thread.
-    """
+    """Say `reason` if the block takes long. Unless that is `likely`, set no timer."""
     if not likely:
         yield
         return

@@ -2,60 +2,76 @@
 
 import csv
 import io
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from rotation_env.support.errors import InputError
-from rotation_env.support.text_encodings import decode
 
 DELIMITERS = ",;\t|"  # what may stand between the cells of a CSV file
+SAVE_AS_UTF8 = "the text is not UTF-8 or UTF-16; save the file as UTF-8"
 
-_MIB = 2**20
-_BYTE_ORDER_MARK = "\ufeff"
-_SHORTEST_RUN = 3  # of numbered names, for `listed` to give only the ends
+# The encodings that editors and spreadsheets write. Only the wide ones have zero bytes.
+_WIDE = "utf_16 utf_32 utf_16_le utf_16_be"
+_NARROW = """utf_8 utf_16 cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp1257
+    cp850 cp874 cp932 cp949 cp950 gb18030 iso8859_2 mac_roman"""
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe is put in
 # front. A cell's own apostrophe gets one too, so that `from_cell` can tell them apart.
-_ESCAPE = "'"
-_NEEDS_ESCAPE = ("=", "+", "-", "@", _ESCAPE)
+_NEEDS_ESCAPE = ("=", "+", "-", "@", "'")
 
 
-def read_text(path: Path, max_bytes: int, known_words: Sequence[str] = ()) -> str:
-    """Return a file's text with Unix line ends, from any Unicode encoding.
-
-    Args:
-        path: The file.
-        max_bytes: The size past which the file is refused.
-        known_words: Words that the file should hold. A file in an older encoding is
-            read only if there are some, and all of them appear in that encoding.
-    """
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """Return a file's content, unless it has more than `max_bytes`."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > max_bytes:
-        limit = max_bytes // _MIB
-        raise InputError(f"the file is larger than the limit of {limit} MiB")
-
-    text = decode(data, looks_right=lambda text: _holds_all(text, known_words))
-    text = text.lstrip(_BYTE_ORDER_MARK)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(f"the file is larger than the limit of {max_bytes >> 20} MiB")
+    return data
 
 
-def _holds_all(text: str, words: Sequence[str]) -> bool:
-    """Return whether there are any words, and all of them are in the text."""
-    searched = folded(text).replace('""', '"')  # CSV doubles a quote inside a cell
-    return bool(words) and all(folded(word) in searched for word in words)
+def decode(data: bytes, names: Sequence[str] = ()) -> tuple[str, bool]:
+    """Return a file's text with Unix line ends, and whether it is Unicode.
+
+    If it is not, the code page is a guess, which may garble all but ASCII. The guess
+    that spells the most of `names` is taken.
+    """
+
+    def merit(guess: CharsetMatch) -> tuple[bool, int]:
+        # The library's own ranking can put a code page above valid UTF-8.
+        text = str(guess).casefold()
+        spelt = [name for name in names if name.casefold() in text]
+        return guess.encoding.startswith("utf"), len(spelt)
+
+    encodings = _WIDE if data[:200].count(0) > 3 else _NARROW
+    guesses = from_bytes(data, cp_isolation=encodings.split(), threshold=math.inf)
+    if not guesses:
+        raise InputError(SAVE_AS_UTF8)
+    best = max(guesses, key=merit)
+    text = str(best).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return text, best.encoding.startswith("utf")
+
+
+def read_text(path: Path, max_bytes: int, known_words: Sequence[str] = ()) -> str:
+    """Return a file's text. A code page must spell `known_words`, and needs some."""
+    data = read_bytes(path, max_bytes)
+    text, is_unicode = decode(data, known_words)
+    if is_unicode or (known_words and all(word in text for word in known_words)):
+        return text
+    valid_start, _, _ = data.decode(errors="replace").partition("\ufffd")
+    line = valid_start.count("\n") + 1
+    raise InputError(f"line {line}: {SAVE_AS_UTF8}")
 
 
 def folded(text: str) -> str:
-    """Return text for comparing, without differences of case, spacing or Unicode form.
-
-    Editors and spreadsheets introduce such differences unasked.
-    """
+    """Return text without the case, spacing and Unicode form that editors change."""
     words = unicodedata.normalize("NFKC", text).casefold().split()
     return " ".join(words)
 
@@ -65,24 +81,20 @@ def listed(names: Sequence[str]) -> str:
     stem, _, number = names[0].rpartition("-")
     first = int(number) if number.isdecimal() else 0
     run = [f"{stem}-{first + offset}" for offset in range(len(names))]
-    if len(names) >= _SHORTEST_RUN and list(names) == run:
+    if len(names) > 2 and list(names) == run:
         return f"{names[0]} to {names[-1]}"
     return ", ".join(names)
 
 
 def to_cell(text: str) -> str:
     """Return text as a CSV cell that a spreadsheet will not run as a formula."""
-    return _ESCAPE + text if _needs_escape(text) else text
+    return f"'{text}" if text.lstrip().startswith(_NEEDS_ESCAPE) else text
 
 
 def from_cell(cell: str) -> str:
     """Return the text that `to_cell` was given."""
-    text = cell.removeprefix(_ESCAPE)
-    return text if _needs_escape(text) else cell
-
-
-def _needs_escape(text: str) -> bool:
-    return text.lstrip().startswith(_NEEDS_ESCAPE)
+    text = cell.removeprefix("'")
+    return text if to_cell(text) == cell else cell
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

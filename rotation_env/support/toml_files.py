@@ -35,12 +35,7 @@ _TOKEN = re.compile(
 
 
 def read_toml(path: Path, max_bytes: int) -> dict[str, Any]:
-    """Read a TOML file in any Unicode encoding, unless it is too large or too nested.
-
-    Args:
-        path: The file.
-        max_bytes: The size past which the file is refused.
-    """
+    """Read a TOML file in any Unicode encoding, unless it is too large or nested."""
     text = read_text(path, max_bytes)
     _check_nesting(text)
     try:
@@ -51,63 +46,36 @@ def read_toml(path: Path, max_bytes: int) -> dict[str, Any]:
 
 def _check_nesting(text: str) -> None:
     """Refuse text at the first line on which it passes a limit."""
-    nesting = _Nesting()
-    word_start = 0
+    brackets = dots = tables = 0
+    in_value = False  # where a dot is a decimal point
+    word_start = 0  # of the key, header or value whose dots are being counted
+    headers = set()
     for token in _TOKEN.finditer(text):
         mark = token["mark"]
         if mark is None:
             continue
-        if mark == ".":
-            nesting.dots += 1
-        else:
-            nesting.end_word(text[word_start : token.start()], mark)
-            word_start = token.end()
-
-        if fault := nesting.fault():
-            line = text.count("\n", 0, token.start()) + 1
-            raise InputError(f"line {line}: {fault}")
-
-
-class _Nesting:
-    """How deeply a file is nested, at the point to which it has been read.
-
-    A *word* is the text between two marks other than dots: a key, a header or a value.
-    """
-
-    def __init__(self) -> None:
-        self.dots = 0  # in the word that is being read
-        self._open_brackets = 0
-        self._dotted_tables = 0
-        self._in_value = False  # where a dot is a decimal point
-        self._headers: set[str] = set()
-
-    def end_word(self, word: str, mark: str) -> None:
-        """Take in a word, and the mark that ends it."""
         if mark == "=":
-            self._in_value = True
-            self._dotted_tables += self.dots
-        elif mark == "\n" and self._open_brackets == 0:
-            self._in_value = False
+            in_value = True
+            tables += dots
+        elif mark == "\n" and brackets == 0:
+            in_value = False
         elif mark in "[{":
-            self._open_brackets += 1
+            brackets += 1
         elif mark in "]}":
-            self._open_brackets = max(self._open_brackets - 1, 0)
-            is_dotted_header = self.dots > 0 and not self._in_value
+            brackets = max(brackets - 1, 0)
+            word = text[word_start : token.start()]
             # A repeated header, such as [[tasks.lifts]], counts once.
-            if is_dotted_header and word not in self._headers:
-                self._headers.add(word)
-                self._dotted_tables += self.dots
-        self.dots = 0
+            if dots and not in_value and word not in headers:
+                headers.add(word)
+                tables += dots
+        if mark == ".":
+            dots += 1
+        else:
+            dots, word_start = 0, token.end()
 
-    def fault(self) -> str | None:
-        """Return a message if a limit has been passed."""
-        if self._open_brackets > MAX_DEPTH or self.dots >= MAX_DEPTH:
-            return (
-                "brackets or dotted keys are nested deeper than "
-                f"the limit of {MAX_DEPTH}"
+        if brackets > MAX_DEPTH or dots >= MAX_DEPTH or tables > MAX_DOTTED_TABLES:
+            line = text.count("\n", 0, token.start()) + 1
+            raise InputError(
+                f"line {line}: brackets or dotted keys are nested deeper than the "
+                f"limit of {MAX_DEPTH}, or make over {MAX_DOTTED_TABLES:,} tables"
             )
-        if self._dotted_tables > MAX_DOTTED_TABLES:
-            return (
-                f"dotted keys make more tables than the limit of {MAX_DOTTED_TABLES:,}"
-            )
-        return None

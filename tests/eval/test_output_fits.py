@@ -117,10 +117,10 @@ def test_a_picture_takes_a_font_that_has_the_script_or_names_the_missing_one(
     maths = font_manager.findfont("STIXGeneral")
     monkeypatch.setattr(fonts, "say", notes.append)
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [maths])
-    fonts._families_for.cache_clear()
+    fonts.fallback_fonts.cache_clear()
     assert fonts.fallback_fonts("Zoë Рази") == ()
     assert fonts.fallback_fonts("𝒜") == ("STIXGeneral",)
     assert notes == []
     assert fonts.fallback_fonts("สมชาย") == ()
     assert len(notes) == 1 and "Noto Sans Thai" in notes[0]
-    fonts._families_for.cache_clear()
+    fonts.fallback_fonts.cache_clear()

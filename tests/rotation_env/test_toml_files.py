@@ -37,7 +37,7 @@ def read(tmp_path, text):
 @pytest.mark.parametrize("form", TOO_DEEP)
 def test_deep_nesting_is_refused_before_the_parser_sees_it(tmp_path, monkeypatch, form):
     monkeypatch.setattr(tomllib, "loads", lambda text: pytest.fail("the parser ran"))
-    with pytest.raises(InputError, match=r"line \d+: .* than the limit"):
+    with pytest.raises(InputError, match=r"line \d+: .* limit"):
         read(tmp_path, TOO_DEEP[form])
 
 
