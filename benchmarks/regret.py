@@ -8,10 +8,10 @@ from typing import Any
 
 from baselines import make_policy
 from baselines.planners.optimal import Optimal
+from benchmarks.fresh_days import play_fresh_days
 from benchmarks.parts import print_tables
-from benchmarks.schedules import schedules_of
 from eval.presenting.tables import Table
-from eval.statistics.adjusted_scores import adjust_scores, has_regret
+from eval.statistics.adjusted_scores import has_regret, measure_days
 from eval.statistics.intervals import estimate
 from eval.statistics.regret_check import (
     STORED_VERDICTS,
@@ -43,9 +43,9 @@ GENERATED = [
 
 def measures_of(policy: Any, problem: Problem, count: int) -> tuple[Array, Array]:
     """Play fresh days. Return their luck-free scores and regrets, shape (days,)."""
-    schedules = schedules_of(policy, problem, count)
-    measures = adjust_scores(problem, "fresh", 0, schedules, "realtime", "max")
-    luck_free, hourly_regret = measures
+    played = play_fresh_days(policy, problem, count)
+    measures = measure_days(problem, "fresh", 0, played, "realtime", "max")
+    luck_free, hourly_regret, _ = measures
     assert luck_free is not None and hourly_regret is not None
     return luck_free, hourly_regret.sum(axis=1)
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from baselines import make_policy
 from baselines.mip.rolling import MipRolling
+from baselines.simple import ScheduledPolicy
 from benchmarks import stored_scores
 from eval.presenting.tables import Table
-from eval.statistics.adjusted_scores import adjust_scores
+from eval.statistics.adjusted_scores import measure_days
 from eval.statistics.intervals import estimate
 from rotation_env import JobRotationEnv, Policy, load_problem, play_day
 from rotation_env.support import Array, cli
@@ -44,9 +45,15 @@ def play(policy: Policy, name: str, days: int) -> tuple[Array, Array]:
         played.append({"schedule": schedule.tolist(), "seconds": day_seconds})
         write_json(path, played)
 
-    schedules = np.array([day["schedule"] for day in played[:days]])
+    env = JobRotationEnv(PROBLEM, days="validation", information="historical")
+    replayed = [
+        play_day(env, ScheduledPolicy(PROBLEM, np.array(day["schedule"])), scenario)
+        for scenario, day in enumerate(played[:days])
+    ]
     seconds = np.array([day["seconds"] for day in played[:days]])
-    luck_free, _ = adjust_scores(PROBLEM, "validation", 0, schedules, "realtime", "max")
+    luck_free = measure_days(
+        PROBLEM, "validation", 0, replayed, "realtime", "max"
+    ).adjusted
     assert luck_free is not None
     return luck_free, seconds
 

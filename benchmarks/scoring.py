@@ -5,14 +5,16 @@ Name the parts to run, or none for all, which takes about half an hour on one co
 
 from typing import Any
 
+import numpy as np
+
 from baselines import make_policy
 from baselines.planners.optimal import q_function
+from benchmarks.fresh_days import play_fresh_days
 from benchmarks.parts import print_tables
 from benchmarks.problem_sets import CLIFF_PROBLEMS, SMALL_CLIFF_PROBLEMS
-from benchmarks.schedules import schedules_of
 from benchmarks.stored_scores import LUCK_FREE, PLAIN, difference, scores
 from eval.presenting.tables import Table
-from eval.statistics.adjusted_scores import jsi_by_hour
+from eval.statistics.dynamics import jsi_by_hour
 from eval.statistics.intervals import estimate
 from eval.statistics.regret import hourly_regret
 from rotation_env import load_problem
@@ -62,7 +64,8 @@ def grid() -> Table:
         days = problem.scenarios(GRID_DAYS, "fresh")
         row: list[Any] = [problem.name]
         for name in policies:
-            schedules = schedules_of(make_policy(name, problem), problem, GRID_DAYS)
+            played = play_fresh_days(make_policy(name, problem), problem, GRID_DAYS)
+            schedules = np.array([day.schedule for day in played])
             jsi = jsi_by_hour(days, schedules)
             usual = hourly_regret(usual_values, schedules, jsi)  # (days, hours)
             finer = hourly_regret(finer_values, schedules, jsi)

@@ -5,15 +5,15 @@
 - A day's *regret* is the sum of the advantages of its decisions. Its expectation is
   the policy's distance from `optimal`. See `regret.py`.
 
-This file decides where each measure is valid, and leaves it None elsewhere. Both need
-days that were drawn from a stream, a policy that does not see an hour before it is
-worked, and an objective in `SERVED_OBJECTIVES`. Regret also needs a problem that
-`optimal` can solve.
+`measure_days` returns both, and leaves each None where it is not valid. Both need days
+that were drawn from a stream, a policy that does not see an hour before it is worked,
+an objective in `SERVED_OBJECTIVES`, and the dynamics that `dynamics.py` checks. Regret
+also needs a problem that `optimal` can solve.
 
-`sharpen` returns both. In names and in `results.csv`, *adjusted* means luck-free. A
-*stream* is a named, endless sequence of drawn days, such as `protocol` or `fresh`.
+In names and in `results.csv`, *adjusted* means luck-free.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,17 +23,19 @@ from baselines.planners.optimal import check_solvable, q_function
 from baselines.search.exogenous_state import Situation
 from eval.statistics.approximate_value import SERVED_OBJECTIVES, ClosedFormValue
 from eval.statistics.control_variates import ApproximateValue, disrupted_luck, luck
-from eval.statistics.regret import corrected_gaps, hourly_regret
+from eval.statistics.dynamics import jsi_by_hour, matches, model_holds
+from eval.statistics.regret import corrected_gaps, hourly_regret, optimal_rule, roll_out
 from eval.statistics.regret_check import needs_correction
-from eval.statistics.rollouts import optimal_rule, roll_out
-from rotation_env import DAY_STREAMS, InputError, Problem, Scenarios
+from rotation_env import DAY_STREAMS, InputError, Problem
 from rotation_env.days.streams import day_ids
 from rotation_env.ergonomics.objectives import objective_named, require_objective
+from rotation_env.policy import Day
 from rotation_env.support import Array
-from rotation_env.workplace.arrays import added_jsi
 
 # The levels of information at which a policy decides before it sees the hour's demands.
 UNSEEN_HOURS = ("historical", "realtime")
+
+_BLOCK = 100  # days that are measured at once, which bounds the memory
 
 
 class AdjustedScores(NamedTuple):
@@ -42,10 +44,57 @@ class AdjustedScores(NamedTuple):
     Attributes:
         adjusted: The luck-free scores, shape (days,).
         hourly_regret: The regret of each decision, shape (days, hours).
+        other_dynamics: Whether they are None since the env did not play what they
+            assume. The policy's other days on this problem must then lose their
+            measures too: a mean over only the days that passed would be biased.
     """
 
     adjusted: Array | None = None
     hourly_regret: Array | None = None
+    other_dynamics: bool = False
+
+
+def measure_days(
+    problem: Problem,
+    stream: str,
+    first: int,
+    played: Sequence[Day],
+    information: str,
+    objective: str,
+    regret: bool = True,
+) -> AdjustedScores:
+    """Return the luck-free scores and the regret of consecutive days of a stream.
+
+    Args:
+        problem: The problem that was played.
+        stream: Where the days came from. Only a name in `DAY_STREAMS` gives measures.
+        first: The number of the first day.
+        played: The days, as the env scored them.
+        information: The level of information that the policy played at.
+        objective: The name of the objective.
+        regret: Whether the regret is wanted.
+    """
+    if not played or not _has_luck_free_score(stream, information, objective):
+        return AdjustedScores()
+    if not model_holds(problem):
+        return AdjustedScores(other_dynamics=True)
+
+    luck_free = []
+    regrets = []
+    for offset in range(0, len(played), _BLOCK):
+        block = played[offset : offset + _BLOCK]
+        start = first + offset
+        schedules = np.array([day.schedule for day in block])
+        jsi = jsi_by_hour(problem.scenarios(len(block), stream, start), schedules)
+        if not matches(block, jsi[:, -1]):
+            return AdjustedScores(other_dynamics=True)
+
+        ids = day_ids(stream, start, len(block))
+        luck_free.append(_subtract_luck(problem, objective, ids, schedules, jsi))
+        if regret and has_regret(problem, objective):
+            regrets.append(_regret(problem, objective, stream, start, schedules, jsi))
+    by_hour = np.concatenate(regrets) if regrets else None
+    return AdjustedScores(np.concatenate(luck_free), by_hour)
 
 
 def adjust_scores(
@@ -56,30 +105,15 @@ def adjust_scores(
     information: str,
     objective: str,
 ) -> AdjustedScores:
-    """Return the luck-free scores and the regret of consecutive days of a stream.
-
-    Args:
-        problem: The problem that was played.
-        days: Where the days came from. Only a name in `DAY_STREAMS` gives measures.
-        first: The number of the first scenario.
-        schedules: The worker who did each task, shape (days, hours, tasks).
-        information: The level of information that the policy played at.
-        objective: The name of the objective.
-    """
-    if not _has_luck_free_score(days, information, objective):
-        return AdjustedScores()
-    scenarios = problem.scenarios(len(schedules), days, first)
-    jsi = jsi_by_hour(scenarios, schedules)
-    ids = day_ids(days, first, len(schedules))
-    luck_free = _subtract_luck(problem, objective, ids, schedules, jsi)
-    if not has_regret(problem, objective):
+    """Return the measures of bare schedules, which cannot be checked."""
+    luck_free = luck_free_scores(
+        problem, days, first, schedules, information, objective
+    )
+    if luck_free is None or not has_regret(problem, objective):
         return AdjustedScores(luck_free)
-
-    q = q_function(problem, objective)
-    if not needs_correction(problem, objective):
-        return AdjustedScores(luck_free, hourly_regret(q, schedules, jsi))
-    of_optimal = _gaps_of_optimal(problem, objective, days, first, len(schedules))
-    return AdjustedScores(luck_free, corrected_gaps(q, schedules, jsi) - of_optimal)
+    jsi = jsi_by_hour(problem.scenarios(len(schedules), days, first), schedules)
+    by_hour = _regret(problem, objective, days, first, schedules, jsi)
+    return AdjustedScores(luck_free, by_hour)
 
 
 def luck_free_scores(
@@ -120,25 +154,10 @@ def has_regret(problem: Problem, objective: str = "max") -> bool:
     return why_no_regret(problem, objective) is None
 
 
-def jsi_by_hour(days: Scenarios, schedules: Array) -> Array:
-    """Return each worker's JSI before each hour, and after the last.
-
-    Args:
-        days: The days that were played.
-        schedules: The worker who did each task, shape (days, hours, tasks).
-
-    Returns:
-        JSI, shape (days, hours + 1, workers).
-    """
-    added = added_jsi(days.problem, days.demands, schedules, days.speeds)
-    from_zero = np.pad(added, [(0, 0), (1, 0), (0, 0)])
-    return from_zero.cumsum(axis=1)
-
-
-def _has_luck_free_score(days: str, information: str, objective: str) -> bool:
+def _has_luck_free_score(stream: str, information: str, objective: str) -> bool:
     return (
         information in UNSEEN_HOURS
-        and days in DAY_STREAMS
+        and stream in DAY_STREAMS
         and objective_named(objective) in SERVED_OBJECTIVES
     )
 
@@ -176,11 +195,27 @@ def _closed_form(problem: Problem, objective: str) -> ClosedFormValue:
     return ClosedFormValue(problem, objective)
 
 
+def _regret(
+    problem: Problem,
+    objective: str,
+    stream: str,
+    first: int,
+    schedules: Array,
+    jsi: Array,
+) -> Array:
+    """Return each decision's regret in the problem's form, shape (days, hours)."""
+    q = q_function(problem, objective)
+    if not needs_correction(problem, objective):
+        return hourly_regret(q, schedules, jsi)
+    of_optimal = _gaps_of_optimal(problem, objective, stream, first, len(schedules))
+    return corrected_gaps(q, schedules, jsi) - of_optimal
+
+
 @lru_cache(maxsize=256)
 def _gaps_of_optimal(
-    problem: Problem, objective: str, days: str, first: int, count: int
+    problem: Problem, objective: str, stream: str, first: int, count: int
 ) -> Array:
     """Return `corrected_gaps` of `optimal`, which all policies on these days share."""
     q = q_function(problem, objective)
-    played = roll_out(problem.scenarios(count, days, first), optimal_rule(q))
+    played = roll_out(problem.scenarios(count, stream, first), optimal_rule(q))
     return corrected_gaps(q, played.schedules, played.jsi)

@@ -2,7 +2,8 @@
 
 The optimum is the expected lost days of the best real-time policy. It lies between a
 lower bound and the best known score, and the tables give each policy's distance from
-both. These numbers exist only for the worst worker's lost days.
+both. These numbers hold only for the worst worker's lost days, and for the benchmark's
+own dynamics.
 """
 
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from baselines import realtime_bound, record_of
 from eval.statistics.adjusted_scores import has_regret
+from eval.statistics.dynamics import is_benchmark
 from rotation_env import Problem
 from rotation_env.ergonomics.objectives import WORST_WORKER, objective_named
 
@@ -32,7 +34,7 @@ def known_optimum(
         The problem's `digest` and a `bound`. A bundled problem has the other fields of
         its `baselines.records.Record` too.
     """
-    if objective_named(objective) is not WORST_WORKER:
+    if objective_named(objective) is not WORST_WORKER or not is_benchmark(problem):
         return None
     record = record_of(problem)
     if record is not None:

@@ -18,14 +18,24 @@ cancels the error by adding the Bellman residual of the next state,
 
     min over b of Q(s[t+1], b) - V(s[t+1])
 
-`regret_check.py` decides which form a problem gets.
+`regret_check.py` decides which form a problem gets. Both that check and the correction
+play days without an env, by `roll_out`.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.planners.q_values import QValues
 from baselines.search.encoding import plan_of
+from rotation_env import Scenarios, legal_assignments
 from rotation_env.support import Array
+from rotation_env.workplace.arrays import added_jsi
+
+# A policy that looks only at the hour and at JSI of the shape (days, workers). It
+# returns each day's row of `legal_assignments`, shape (days,).
+Choose = Callable[[int, Array], Array]
 
 
 def hourly_regret(q: QValues, schedules: Array, jsi: Array) -> Array:
@@ -56,13 +66,7 @@ def corrected_gaps(q: QValues, schedules: Array, jsi: Array) -> Array:
     grid is. To get regret, subtract `optimal`'s own corrected gaps, which cancels the
     constant.
 
-    Args:
-        q: The Q-values of `optimal`.
-        schedules: The worker who did each task, shape (days, hours, tasks).
-        jsi: Before each hour, shape (days, hours or more, workers).
-
-    Returns:
-        Lost days, shape (days, hours).
+    The arguments and the result's shape are those of `hourly_regret`.
     """
     played = _assignment_indices(q, schedules)
     days, hours = played.shape
@@ -85,3 +89,34 @@ def _assignment_indices(q: QValues, schedules: Array) -> Array:
     places = plan_of(np.concatenate(schedules), workers)  # (days * hours, workers)
     matches = (places[:, None] == legal_places).all(axis=-1)
     return matches.argmax(axis=-1).reshape(days, hours)
+
+
+class Rollout(NamedTuple):
+    """Some days as they were played."""
+
+    schedules: Array  # (days, hours, tasks)
+    jsi: Array  # (days, hours + 1, workers): before each hour, and after the last
+
+
+def roll_out(days: Scenarios, rule: Choose) -> Rollout:
+    """Play days that have no disruptions, and return their schedules and JSI."""
+    hours, workers, tasks = days.problem.shape
+    assignments = legal_assignments(days.problem.qualified)
+    schedules = np.zeros((len(days), hours, tasks), np.int64)
+    jsi = np.zeros((len(days), hours + 1, workers))
+    for hour in range(hours):
+        schedules[:, hour] = assignments[rule(hour, jsi[:, hour])]
+        added = added_jsi(days.problem, days.demands[:, hour], schedules[:, hour])
+        jsi[:, hour + 1] = jsi[:, hour] + added
+    return Rollout(schedules, jsi)
+
+
+def optimal_rule(q: QValues) -> Choose:
+    """Return the rule that chooses just as the policy `optimal` does."""
+
+    def choose(hour: int, jsi: Array) -> Array:
+        # An observation is in single precision, and rounding can decide a near tie.
+        observed = jsi.astype(np.float32).astype(np.float64)
+        return np.array([q.choice(hour, state) for state in observed])
+
+    return choose

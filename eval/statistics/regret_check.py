@@ -13,9 +13,15 @@ import numpy as np
 
 from baselines.planners.optimal import q_function
 from baselines.planners.q_values import QValues
+from eval.statistics.dynamics import is_benchmark
 from eval.statistics.intervals import estimate
-from eval.statistics.regret import corrected_gaps, hourly_regret
-from eval.statistics.rollouts import Rule, optimal_rule, roll_out
+from eval.statistics.regret import (
+    Choose,
+    corrected_gaps,
+    hourly_regret,
+    optimal_rule,
+    roll_out,
+)
 from rotation_env import Problem, load_problem
 from rotation_env.ergonomics.objectives import WORST_WORKER, objective_named
 from rotation_env.support import Array
@@ -73,10 +79,11 @@ def _has_stored_verdict(problem: Problem, objective: str) -> bool:
         objective_named(objective) is WORST_WORKER
         and problem.name in STORED_VERDICTS
         and problem == load_problem(problem.name)
+        and is_benchmark(problem)
     )
 
 
-def _probes(q: QValues) -> list[Rule]:
+def _probes(q: QValues) -> list[Choose]:
     """Return rules that, between them, visit most of the grid."""
     model = q.played.model
     places = model.places  # (assignments, workers)

@@ -9,9 +9,10 @@ from baselines import make_policy
 from baselines.search.exogenous_state import Situations
 from eval import compare, evaluate
 from eval.statistics import control_variates
-from eval.statistics.adjusted_scores import adjust_scores, jsi_by_hour, luck_free_scores
+from eval.statistics.adjusted_scores import measure_days
 from eval.statistics.approximate_value import ClosedFormValue
 from eval.statistics.control_variates import disrupted_luck, luck, other_draws
+from eval.statistics.dynamics import jsi_by_hour
 from rotation_env import Lift, Problem, Scenarios, Task, Worker, generate_problem
 from rotation_env.days.disrupted import DisruptedDays, Process
 from tests.helpers import DISRUPTIONS, play, read_rows
@@ -107,10 +108,8 @@ def test_the_luck_free_score_has_the_plain_mean_and_varies_less(knobs, objective
     problem = generate_problem(tasks=3, hours=4, seed=1, load=1.4, **knobs)
     days = play(make_policy("recourse", problem), problem, 400)
     plain = np.array([getattr(day, f"{objective}_lost_days") for day in days])
-    schedules = np.array([day.schedule for day in days])
-    arguments = (problem, "fresh", 0, schedules, "realtime", objective)
-    adjusted = adjust_scores(*arguments).adjusted
-    assert np.array_equal(luck_free_scores(*arguments), adjusted)
+    arguments = (problem, "fresh", 0, days, "realtime", objective)
+    adjusted = measure_days(*arguments, regret=False).adjusted
 
     day_luck = plain - adjusted
     assert abs(day_luck.mean()) < 3 * day_luck.std() / len(days) ** 0.5

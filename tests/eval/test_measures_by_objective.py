@@ -3,16 +3,13 @@
 import numpy as np
 import pytest
 
-from eval.statistics.adjusted_scores import (
-    adjust_scores,
-    has_regret,
-    luck_free_scores,
-    why_no_regret,
-)
+from baselines import make_policy
+from eval.statistics.adjusted_scores import has_regret, measure_days, why_no_regret
 from eval.statistics.approximate_value import ClosedFormValue
 from eval.statistics.known_bounds import known_optimum
 from rotation_env import InputError, load_problem
 from rotation_env.ergonomics import objectives
+from tests.helpers import play
 
 
 class TwoWorst(objectives.Objective):
@@ -32,11 +29,9 @@ def third_objective(monkeypatch):
 @pytest.mark.parametrize("name", ["lifting-1", "lifting-9", "disrupted-3"])
 def test_a_third_objective_has_no_luck_free_score_and_no_regret(name):
     problem = load_problem(name)
-    hours, _, tasks = problem.shape
-    schedules = np.broadcast_to(np.arange(tasks), (3, hours, tasks))
-    arguments = (problem, "fresh", 0, schedules, "realtime", TwoWorst.name)
-    assert adjust_scores(*arguments) == (None, None)
-    assert luck_free_scores(*arguments) is None
+    days = play(make_policy("fixed", problem), problem, 3)
+    measures = measure_days(problem, "fresh", 0, days, "realtime", TwoWorst.name)
+    assert measures == (None, None, False)
 
 
 def test_the_lack_of_regret_is_put_down_to_the_objective():

@@ -11,11 +11,11 @@ from baselines import make_policy
 from baselines.planners.optimal import q_function
 from eval import Comparison
 from eval.statistics import regret_check
-from eval.statistics.adjusted_scores import adjust_scores, jsi_by_hour, why_no_regret
+from eval.statistics.adjusted_scores import measure_days, why_no_regret
+from eval.statistics.dynamics import jsi_by_hour
 from eval.statistics.intervals import estimate
-from eval.statistics.regret import corrected_gaps, hourly_regret
+from eval.statistics.regret import corrected_gaps, hourly_regret, optimal_rule, roll_out
 from eval.statistics.regret_check import needs_correction
-from eval.statistics.rollouts import optimal_rule, roll_out
 from rotation_env import (
     JobRotationEnv,
     generate_problem,
@@ -34,10 +34,8 @@ def schedules_of(days):
     return np.array([day.schedule for day in days])
 
 
-def regret_of(problem, schedules, first=0):
-    return adjust_scores(
-        problem, "fresh", first, schedules, "realtime", "max"
-    ).hourly_regret
+def regret_of(problem, days, first=0):
+    return measure_days(problem, "fresh", first, days, "realtime", "max").hourly_regret
 
 
 @pytest.mark.slow
@@ -46,7 +44,7 @@ def test_regret_is_the_exact_difference_from_optimal_where_no_load_varies():
     days = play(make_policy("random", STEADY), STEADY, 40)
     schedules = schedules_of(days)
     differences = [day.max_lost_days - best.max_lost_days for day in days]
-    regret = regret_of(STEADY, schedules).sum(axis=1)
+    regret = regret_of(STEADY, days).sum(axis=1)
     assert regret == pytest.approx(differences, abs=0.01)
 
     jsi = jsi_by_hour(STEADY.scenarios(40, "fresh"), schedules)
@@ -97,20 +95,21 @@ def test_the_correction_holds_with_rest_skills_and_a_grid_that_is_far_too_coarse
 def test_corrected_regret_is_zero_for_optimal_and_does_not_depend_on_the_batch():
     problem = generate_problem(3, 1, hours=4, seed=2, load=1.3)
     assert needs_correction(problem, "max")
-    best = schedules_of(play(make_policy("optimal", problem), problem, 30))
+    best = play(make_policy("optimal", problem), problem, 30)
     assert not regret_of(problem, best).any()
-    poor = schedules_of(play(make_policy("random", problem), problem, 30))
-    of_last_ten = regret_of(problem, poor[20:], first=20)
-    assert of_last_ten == pytest.approx(regret_of(problem, poor)[20:])
+    poor = play(make_policy("random", problem), problem, 130)
+    of_last_days = regret_of(problem, poor[90:], first=90)
+    assert of_last_days == pytest.approx(regret_of(problem, poor)[90:])
 
 
 @pytest.mark.slow
 def test_regret_is_left_uncorrected_where_the_grid_is_accurate():
     problem = generate_problem(2, 2, hours=3, seed=1, load=1.4)
-    schedules = schedules_of(play(make_policy("random", problem), problem, 10))
+    days = play(make_policy("random", problem), problem, 10)
+    schedules = schedules_of(days)
     jsi = jsi_by_hour(problem.scenarios(10, "fresh"), schedules)
     uncorrected = hourly_regret(q_function(problem), schedules, jsi)
-    assert np.array_equal(regret_of(problem, schedules), uncorrected)
+    assert np.array_equal(regret_of(problem, days), uncorrected)
 
 
 def test_a_stored_verdict_serves_only_the_bundled_problem_and_its_objective(
@@ -151,17 +150,18 @@ def test_mean_regret_is_the_distance_from_optimal_for_good_and_bad_policies(tmp_
 def test_a_coarse_grids_blur_stays_out_of_q_values_and_a_poor_policys_regret():
     """Luck-free scores are the truth here: no grid's error can bias them."""
     problem = generate_problem(3, 3, hours=8, seed=3, load=1.45)
-    optimal = schedules_of(play(make_policy("optimal", problem), problem, 400))
-    cyclic = schedules_of(play(make_policy("cyclic", problem), problem, 400))
-    best = adjust_scores(problem, "fresh", 0, optimal, "realtime", "max").adjusted
-    poor = adjust_scores(problem, "fresh", 0, cyclic, "realtime", "max").adjusted
+    optimal = play(make_policy("optimal", problem), problem, 400)
+    cyclic = play(make_policy("cyclic", problem), problem, 400)
+    best = measure_days(problem, "fresh", 0, optimal, "realtime", "max").adjusted
+    poor = measure_days(problem, "fresh", 0, cyclic, "realtime", "max").adjusted
 
     coarse = q_function(problem, fineness=0.3)
     start = np.zeros(3)
     assert coarse.played.expected_objective(0, start).min() > best.mean() + 0.45
     assert coarse(0, start).min() == pytest.approx(best.mean(), abs=0.2)
-    jsi = jsi_by_hour(problem.scenarios(400, "fresh"), cyclic)
-    regret = hourly_regret(coarse, cyclic, jsi).sum(axis=1)
+    schedules = schedules_of(cyclic)
+    jsi = jsi_by_hour(problem.scenarios(400, "fresh"), schedules)
+    regret = hourly_regret(coarse, schedules, jsi).sum(axis=1)
     assert regret.mean() == pytest.approx((poor - best).mean(), abs=0.2)
 
 

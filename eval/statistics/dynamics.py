@@ -1,0 +1,125 @@
+"""Checks that the env's dynamics are those that a statistic describes.
+
+Luck-free scores and regret rest on a *model* of a day: its demands are drawn as the
+benchmark draws them, each hour adds `added_jsi` to a worker's JSI, and `lost_days`
+scores the sum. An edit to the engine, or a wrapper that reaches into the env, plays
+something else. So a statistic is given only if
+
+- `model_holds`: the plain env plays some trial schedules as the model does, and
+- `matches`: the days that are scored ended as the model says.
+
+Bounds and best known scores were worked out once, so they need `is_benchmark` too.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rotation_env import Problem, Scenarios, load_problem, lost_days
+from rotation_env.policy import Day, play_together
+from rotation_env.support import Array
+from rotation_env.vector import JobRotationVectorEnv
+from rotation_env.workplace.arrays import added_jsi
+
+_ROUNDING = 1e-9  # relative: the env and the model add up in different orders
+_TRIAL_DAYS = 32
+_CURVE_POINTS = np.linspace(0, 10, 1001)  # JSI
+
+# Checksums of the benchmark as it was published. Its days are stood in for by a few of
+# two problems, of which one has every kind of disruption.
+_WITNESSES = ("lifting-9", "disrupted-8")
+_PUBLISHED_DRAWS = 325152.7141649723
+_PUBLISHED_JSI = 7714.9813596117465
+_PUBLISHED_CURVE = 113429.87885
+
+
+def jsi_by_hour(days: Scenarios, schedules: Array) -> Array:
+    """Return the model's JSI before each hour, and after the last.
+
+    Schedules of the shape (days, hours, tasks) give (days, hours + 1, workers).
+    """
+    added = added_jsi(days.problem, days.demands, schedules, days.speeds)
+    from_zero = np.pad(added, [(0, 0), (1, 0), (0, 0)])
+    return from_zero.cumsum(axis=1)
+
+
+def matches(played: Sequence[Day], final_jsi: Array) -> bool:
+    """Return whether all the days ended on the model's JSI, and with its lost days.
+
+    `final_jsi` is the last hour of `jsi_by_hour`, shape (days, workers).
+    """
+    by_worker = lost_days(final_jsi)
+    return (
+        _agree([day.jsi for day in played], final_jsi)
+        and _agree([day.max_lost_days for day in played], by_worker.max(axis=1))
+        and _agree([day.total_lost_days for day in played], by_worker.sum(axis=1))
+    )
+
+
+def model_holds(problem: Problem) -> bool:
+    """Return whether the model describes the plain env, whatever is played in it."""
+    # Backward induction takes the worker with the most JSI to be the worst.
+    curve_never_falls = bool((np.diff(lost_days(_CURVE_POINTS)) >= 0).all())
+    draws, _ = _checksums()
+    return (
+        curve_never_falls
+        and _agree(draws, _PUBLISHED_DRAWS)
+        and _env_follows_model(problem)
+    )
+
+
+def is_benchmark(problem: Problem) -> bool:
+    """Return whether published scores may be set against this env's.
+
+    An edit to the JSI equation or to the injury curve changes the env and the model
+    alike. Luck-free scores and regret follow it, but a stored number cannot.
+    """
+    _, jsi = _checksums()
+    return (
+        _agree(lost_days(_CURVE_POINTS).sum(), _PUBLISHED_CURVE)
+        and _agree(jsi, _PUBLISHED_JSI)
+        and model_holds(problem)
+    )
+
+
+@lru_cache(maxsize=64)
+def _env_follows_model(problem: Problem) -> bool:
+    """Play random schedules in the plain env, and hold them against the model.
+
+    A policy's own days cannot show this. `fixed` never meets a cost of changing tasks,
+    and yet that cost moves the optimum from which its regret is measured.
+    """
+    _, workers, tasks = problem.shape
+    rng = np.random.default_rng(0)
+    crews = np.tile(np.arange(workers), (_TRIAL_DAYS, 1))
+    # The days range from never rotating to rotating in every hour.
+    chance_of_rotating = np.linspace(0, 1, _TRIAL_DAYS)
+
+    def at_random(observations: Array) -> Array:
+        rotates = rng.random(_TRIAL_DAYS) < chance_of_rotating
+        crews[rotates] = rng.permuted(crews[rotates], axis=1)
+        return crews[:, :tasks].copy()  # the env repairs what is illegal
+
+    envs = JobRotationVectorEnv(_TRIAL_DAYS, problem=problem, days="planning")
+    played = play_together(envs, at_random, range(_TRIAL_DAYS))
+    schedules = np.array([day.schedule for day in played])
+    jsi = jsi_by_hour(problem.scenarios(_TRIAL_DAYS, "planning"), schedules)
+    return matches(played, jsi[:, -1])
+
+
+@lru_cache(maxsize=1)
+def _checksums() -> tuple[float, float]:
+    """Return the sum of the witnesses' draws, and that of the JSI which they add."""
+    draws = 0.0
+    jsi = 0.0
+    for name in _WITNESSES:
+        days = load_problem(name).scenarios(_TRIAL_DAYS, "planning")
+        draws += days.demands.sum() + days.stopped.sum() + days.present.sum()
+        jsi += days.jsi.sum()
+    return draws, jsi
+
+
+def _agree(found: ArrayLike, expected: Array | float) -> bool:
+    return np.allclose(found, expected, rtol=_ROUNDING, atol=_ROUNDING)
