@@ -11,12 +11,11 @@
 
 from baselines.planners.bound import realtime_bound
 from baselines.planners.hindsight import solve_hindsight
-from baselines.planners.static import static as static  # released under this path
 from baselines.records import record_of
 from baselines.registry import REGISTRY, Options
 from rotation_env import Policy, load_problem
 from rotation_env.problems.problem_file import ProblemSource
-from rotation_env.support.errors import check_choice
+from rotation_env.support.errors import check_choice, located
 
 __all__ = [
     "BASELINES",
@@ -62,12 +61,15 @@ def make_policy(
     Args:
         name: One of `BASELINES`.
         problem: A name, a path or a `Problem`.
-        objective: The objective's name. Only `optimal` adapts to it.
+        objective: The objective's name. `optimal` adapts to it, and our other planners
+            refuse any but `max`. The 2004 report's methods always play as it describes.
         time_limit: Seconds for each solve of a MIP. If it is left out, there is no
             time limit.
         node_limit: Nodes of the search tree for each solve of a MIP. With neither
             limit, a default one applies.
     """
     check_choice("policy", name, BASELINES)
+    with located(name):
+        REGISTRY[name].check_objective(objective)
     options = Options(objective, given_time_limit(time_limit), node_limit)
     return REGISTRY[name].build(load_problem(problem), options)

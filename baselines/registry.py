@@ -1,16 +1,10 @@
 """The list of baselines: the policies that do not learn.
 
-To add a baseline, write its policy in a file of its own and put one `Baseline` in
-`_WITHOUT_SOLVER` below, from which `REGISTRY` is made. `make_policy`, the commands and
-the tables then know it by name. A policy is a callable from an observation to an
-assignment, which names each task's worker. `simple.py` has the shortest examples.
+To add a baseline, write its policy and put one `Baseline` in `_WITHOUT_SOLVER` below.
+`make_policy`, the commands and the tables then know it by name. `simple.py` has the
+shortest examples.
 
-A policy's level of information is what its observations show: `historical` (only
-the hour), `realtime` (each worker's Job Severity Index, or JSI, so far), `hour-ahead`
-(the coming hour too) or `known` (the whole day).
-
-Importing this file compiles nothing, and does not need PuLP, the library in which the
-mixed-integer programs (MIPs) are written.
+Importing this file compiles nothing, and does not need PuLP.
 """
 
 import math
@@ -25,7 +19,11 @@ from baselines.planners.optimal import MAX_WORKERS, Optimal, check_solvable
 from baselines.planners.static import static
 from baselines.simple import RandomPolicy, cyclic, fixed
 from rotation_env import InputError, Policy, Problem
-from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, WORST_WORKER
+from rotation_env.ergonomics.objectives import (
+    DEFAULT_OBJECTIVE,
+    WORST_WORKER,
+    objective_named,
+)
 
 # Past these sizes a policy would take minutes over one day.
 MOST_WORKER_HOURS = 4096  # for the searches by simulated annealing
@@ -65,6 +63,8 @@ class Baseline:
             the policy should sit them out. It enforces what `limit` says.
         aims_at: The name of the objective that it plans for, whichever it is scored
             by. None if it makes no plan, or follows `Options.objective`.
+        from_report: Whether it is a method of the 2004 report. Those play under any
+            objective, as references. Our own planners sit out what they cannot aim at.
     """
 
     name: str
@@ -75,6 +75,22 @@ class Baseline:
     limit: str = ""
     check: Callable[[Problem, str], None] = _serves_everything
     aims_at: str | None = WORST_WORKER.name
+    from_report: bool = False
+
+    def check_objective(self, objective: str) -> None:
+        """Raise `InputError` if it would only seem to play for this objective."""
+        if self.aims_at is not None and not self.from_report:
+            check_aim(objective, self.aims_at)
+
+
+def check_aim(objective: str, aims_at: str = WORST_WORKER.name) -> None:
+    """Refuse any objective but the one that a method was made for."""
+    aim = objective_named(aims_at)
+    if objective_named(objective) is not aim:
+        raise InputError(
+            f"it plays for {aim.description}, and cannot aim at the objective "
+            f"{objective!r}"
+        )
 
 
 _ANNEALING_LIMIT = f"up to {MOST_WORKER_HOURS:,} hours × workers"
@@ -155,6 +171,7 @@ _WITHOUT_SOLVER = (
         information="historical",
         needs_model=True,
         build=lambda problem, options: robust(problem),
+        from_report=True,
     ),
     Baseline(
         name="static",
@@ -171,6 +188,7 @@ _WITHOUT_SOLVER = (
         information="realtime",
         needs_model=True,
         build=lambda problem, options: Recourse(problem),
+        from_report=True,
     ),
     Baseline(
         name="optimal",
@@ -197,6 +215,7 @@ _WITHOUT_SOLVER = (
         information="hour-ahead",
         needs_model=True,
         build=lambda problem, options: Recourse(problem, "hour-ahead"),
+        from_report=True,
     ),
     Baseline(
         name="lookahead@hour-ahead",
@@ -222,6 +241,7 @@ _WITHOUT_SOLVER = (
         information="known",
         needs_model=False,
         build=lambda problem, options: Clairvoyant(problem),
+        from_report=True,
     ),
     Baseline(
         name="hindsight",
@@ -242,6 +262,7 @@ _MIPS = (
         build=_build_mip,
         limit=_MIP_LIMIT,
         check=_check_mip_size,
+        from_report=True,
     ),
     Baseline(
         name="mip-total",
@@ -251,6 +272,7 @@ _MIPS = (
         build=_build_mip_total,
         limit=_MIP_LIMIT,
         check=_check_mip_size,
+        from_report=True,
     ),
     Baseline(
         name="mip-rolling",
@@ -276,4 +298,5 @@ def check_serves(
     `make_policy`. A name that is not in `REGISTRY` is accepted.
     """
     if name in REGISTRY:
+        REGISTRY[name].check_objective(objective)
         REGISTRY[name].check(problem, objective)

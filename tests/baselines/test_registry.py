@@ -65,7 +65,29 @@ def test_a_policy_sits_out_a_large_problem_only_if_it_states_a_limit():
             check_serves(name, large)
 
 
-def test_only_optimal_sits_out_a_new_objective(monkeypatch):
+PLANNERS_FOR_THE_WORST_WORKER = {
+    "static",
+    "lookahead",
+    "lookahead@hour-ahead",
+    "lookahead@independent",
+    "hindsight",
+    "mip-rolling",
+}
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_our_planners_for_the_worst_worker_refuse_the_total(name):
+    problem = generate_problem(2, 2, hours=2, seed=0)
+    if name not in PLANNERS_FOR_THE_WORST_WORKER:
+        check_serves(name, problem, "total")
+        return
+    with pytest.raises(InputError, match="worst worker"):
+        check_serves(name, problem, "total")
+    with pytest.raises(InputError, match=f"{name}.*worst worker"):
+        make_policy(name, problem, objective="total")
+
+
+def test_optimal_sits_out_a_new_objective_too(monkeypatch):
     class TwoWorst(objectives.Objective):
         name = "two-worst"
 
@@ -74,7 +96,7 @@ def test_only_optimal_sits_out_a_new_objective(monkeypatch):
     monkeypatch.setattr(objectives, "OBJECTIVES", names)
     problem = generate_problem(2, 2, hours=2, seed=0)
 
-    for name in set(BASELINES) - {"optimal"}:
+    for name in set(BASELINES) - {"optimal", *PLANNERS_FOR_THE_WORST_WORKER}:
         check_serves(name, problem, TwoWorst.name)
     refusal = "backward induction serves the objective 'max' or 'total' only"
     with pytest.raises(InputError, match=refusal):
