@@ -50,7 +50,7 @@ def test_search_minimises_the_largest_expected_lost_days():
     problem = generate_problem(3, 3, hours=3, seed=1, skill_levels=2)
     mean, std, qualified, *_ = problem.forecast()
     variance = std**2
-    expected = np.vectorize(expected_lost_days.py_func)
+    expected = np.vectorize(expected_lost_days)
 
     all_means, _ = all_days(mean, qualified)
     all_variances, _ = all_days(variance, qualified)
@@ -127,6 +127,7 @@ class PlainSearch:
 @pytest.mark.parametrize(
     ("workers", "tasks", "variance_factor"), [(4, 4, 0), (4, 3, 1), (5, 4, 1)]
 )
+@pytest.mark.filterwarnings("ignore:overflow")  # the random numbers wrap on purpose
 def test_search_takes_the_steps_that_the_report_describes(
     workers, tasks, variance_factor
 ):
