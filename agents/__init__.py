@@ -3,6 +3,11 @@
 `registry.py` lists the agents, `train.py` trains one, and `loading.py` turns its
 checkpoint into a policy. `vec_env.py` offers the env to Stable-Baselines3. Each agent
 has a folder of its own, and `common/` holds what they share.
+
+A *card* is the record of a training run, with its settings. A *learner* trains in
+torch, and a *policy* plays its weights in NumPy. A *variant* is another way to play an
+agent, named as in `matching-q@any`. A *trial* is a run of `eval.learn`, which gives
+every learner the same budget of steps. *Shipped* checkpoints come with the package.
 """
 
 from collections.abc import Sequence

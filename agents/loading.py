@@ -1,8 +1,4 @@
-"""Turns a checkpoint, yours or a shipped one, into a policy that plays in NumPy.
-
-A shipped agent is named as in the registry, and its checkpoints are in `weights/`.
-A *variant* is another way to play an agent. It follows an `@`, as in `matching-q@any`.
-"""
+"""Turns a checkpoint, yours or a shipped one, into a policy that plays in NumPy."""
 
 import os
 from pathlib import Path
@@ -78,11 +74,7 @@ def folder_of(
 
 
 def shipped_folder(agent: str, problem: Problem | ObservationLayout) -> Path:
-    """Return the folder of the shipped checkpoint for this agent and problem.
-
-    Raises:
-        InputError: If none is shipped.
-    """
+    """Return the folder of the shipped checkpoint, or refuse if there is none."""
     name, variant = split_variant(agent)
     own = _checkpoint_trained_on(name, problem)
     return SHIPPED_FOLDER / agent_named(name).shipped_checkpoint(variant, own)

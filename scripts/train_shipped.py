@@ -15,7 +15,7 @@ from typing import Any
 from agents import SHIPPED_FOLDER, train
 from agents.common.agent import agent_named
 from agents.common.checkpoint import load_checkpoint, save_checkpoint
-from agents.common.training import CURVE_FILE
+from agents.train import CURVE_FILE
 from benchmarks.problem_sets import OTHER_LIFTING_PROBLEMS
 from eval.presenting.tables import Table
 from rotation_env import (

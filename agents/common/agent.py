@@ -1,12 +1,7 @@
 """`Agent`, which describes an agent to the rest of the project.
 
 Each agent's folder has an `entry.py` with one instance, and `agents/registry.py` points
-to it. Through it the commands get a *card* (the record of a run, see `checkpoint.py`),
-a *learner* that trains in torch, and a *policy* that plays stored weights in NumPy.
-`agents/generalist/entry.py` is a short example to copy.
-
-A *trial* is a run of `python -m eval.learn`, which gives every learner the same budget
-of steps. *Shipped* checkpoints are those that come with the package.
+to it. `agents/generalist/entry.py` is a short example to copy.
 """
 
 from dataclasses import dataclass, field
@@ -15,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.common.checkpoint import Card, Weights
-from agents.common.learner import Learner
-from agents.common.settings import settings_for
+from agents.common.settings import Settings, settings_for
+from agents.common.training import Learner
 from agents.registry import REGISTRY, code_folder, split_variant
 from rotation_env import InputError, ObservationLayout, Policy, Problem
 from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
@@ -28,25 +23,17 @@ _LONG_BUDGETS_FROM = 3_200_000
 
 
 class TrainingRequest(NamedTuple):
-    """What a user asks of a training run.
+    """What a user asks of a training run."""
 
-    Attributes:
-        problem: The problem to learn, or None to train on generated problems.
-        seed: The training seed.
-        steps: How long to train. By default, the settings say.
-        settings_file: A TOML file that overrides the agent's own settings.
-        information: The level of information, which says what observations show.
-        objective: The name of the objective.
-        command: What the user typed, to be kept on the card.
-    """
-
-    problem: Problem | None
+    problem: Problem | None  # None trains on generated problems
     seed: int = 0
-    steps: int | None = None
+    steps: int | None = None  # by default, the settings say
     settings_file: Path | None = None
     information: str = "realtime"
     objective: str = DEFAULT_OBJECTIVE
     command: str = ""
+    changes: Settings | None = None  # these override the file's settings
+    reward: str | None = None  # that of a stored run, in place of the agent's own
 
 
 @dataclass(frozen=True)
@@ -93,20 +80,13 @@ class Agent:
     ) -> Policy:
         """Return a checkpoint's policy, which plays in NumPy.
 
-        Args:
-            card: The checkpoint's card.
-            weights: The checkpoint's weights.
-            source: The problem to play, or the layout of an env whose problem changes
-                from day to day.
-            variant: One of `variants`, or "".
+        `source` is the problem to play, or the layout of an env whose problem changes
+        from day to day. `variant` is one of `variants`, or "".
         """
         raise NotImplementedError
 
     def learn_in_trial(self, card: Card, trial: Any) -> Learner:
-        """Train a new learner for the budget of an `eval.Trial`, and return it.
-
-        It must report its policy to the trial as it learns.
-        """
+        """Make a learner for an `eval.Trial`, call `trial.train`, and return it."""
         raise NotImplementedError
 
     def card(self, request: TrainingRequest) -> Card:
@@ -119,7 +99,14 @@ class Agent:
         """Describe a run that takes its settings from this table of `settings.toml`."""
         problem = request.problem
         workers = len(problem.workers) if problem else 0
-        settings = settings_for(table, workers, request.settings_file, request.steps)
+        settings = settings_for(
+            table,
+            workers,
+            request.settings_file,
+            request.steps,
+            changes=request.changes,
+            reward=request.reward,
+        )
         return Card(
             agent=self.name,
             problem=problem.name if problem else "generated problems",
@@ -143,10 +130,7 @@ class Agent:
     def shipped_checkpoint(self, variant: str, own: str | None) -> str:
         """Return the name of the folder in `agents/weights` that plays a problem.
 
-        Args:
-            variant: One of `variants`, or "".
-            own: The name of the checkpoint that was trained on this very problem, if
-                one is shipped.
+        `own` is that of the checkpoint that was trained on this very problem, if any.
         """
         if own is None:
             raise InputError(self.advice_without_weights())

@@ -24,16 +24,9 @@ def library_of(array: AnyArray) -> Any:
 
 
 def linear(weights: AnyWeights, name: str, values: AnyArray) -> AnyArray:
-    """Apply a linear layer to the last axis, as `torch.nn.Linear` does.
+    """Apply the layer `name` to the last axis, as `torch.nn.Linear` does.
 
-    Args:
-        weights: Holds `{name}.weight`, shape (outputs, inputs), and `{name}.bias`,
-            shape (outputs,).
-        name: The layer's name.
-        values: Shape (..., inputs).
-
-    Returns:
-        Shape (..., outputs).
+    `{name}.weight` has the shape (outputs, inputs), and `{name}.bias` (outputs,).
     """
     weight = weights[f"{name}.weight"]
     outputs, inputs = weight.shape
@@ -94,14 +87,9 @@ def take_rows(table: AnyArray, rows: AnyArray) -> AnyArray:
 
 
 def take_last(values: AnyArray, indices: AnyArray) -> AnyArray:
-    """Look up indices along the last axis.
+    """Look up indices, shape (..., taken), along the last axis of the values.
 
-    Args:
-        values: Shape (..., entries). The leading axes are broadcast to the indices'.
-        indices: Shape (..., taken).
-
-    Returns:
-        Shape (..., taken).
+    The values' leading axes are broadcast to those of the indices.
     """
     if library_of(values) is np:
         return np.take_along_axis(values, indices, -1)

@@ -27,40 +27,24 @@ Weights = dict[str, Array]
 
 _WEIGHTS_FILE_NAME = re.compile(r"weights-\w+\.safetensors")
 _CHECKSUM_DIGITS = 16
-_FIELDS_OF_ONE_SEED = ("seed", "command", "steps", "validation_lost_days")
 
 
 @dataclass(frozen=True)
 class Card:
-    """What an agent is, and how it was made.
+    """What an agent is, and how it was made."""
 
-    Attributes:
-        agent: The agent's name in the registry.
-        problem: The name of the problem that it was trained on.
-        problem_digest: That problem's digest, or "" for generated problems.
-        shape: Hours, workers and tasks. It is empty for an agent that serves any size.
-        information: The level of information.
-        objective: The name of the objective.
-        actions: The form of its actions.
-        settings: All the settings of its training.
-        seed: The training seed.
-        command: The command that trained it.
-        steps: How long it had trained when these weights were taken.
-        validation_lost_days: The mean score of these weights on the validation days.
-    """
-
-    agent: str
-    problem: str
-    problem_digest: str
-    shape: list[int]
+    agent: str  # its name in the registry
+    problem: str  # the one that it was trained on
+    problem_digest: str  # "" for generated problems
+    shape: list[int]  # hours, workers and tasks; empty if it serves any size
     information: str
     objective: str
     actions: str
     settings: dict[str, Any]
     seed: int
     command: str
-    steps: int = 0
-    validation_lost_days: float = 0.0
+    steps: int = 0  # of training, when these weights were taken
+    validation_lost_days: float = 0.0  # the mean score of these weights
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -73,14 +57,6 @@ class Card:
         check_choice("information", self.information, INFORMATION_LEVELS)
         objective_named(self.objective)  # which refuses an unknown one
         check_choice("actions", self.actions, ACTION_FORMS)
-
-    @property
-    def recipe(self) -> dict[str, Any]:
-        """The fields that two training seeds of one agent have in common."""
-        recipe = asdict(self)
-        for name in _FIELDS_OF_ONE_SEED:
-            del recipe[name]
-        return recipe
 
     def check_size(self, problem: Problem) -> None:
         """Refuse a problem of another size, unless the agent serves any size."""

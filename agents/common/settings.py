@@ -1,16 +1,11 @@
-"""Works out the settings of a training run.
+"""Works out the settings of a training run. A later source overrides an earlier one.
 
-Each agent has a table in the `settings.toml` of its folder. These are applied in turn,
-and a later one overrides an earlier one:
+1. The agent's table in the `settings.toml` of its folder.
+2. The settings at the top of the user's file, and then its table for this agent.
+3. The changes of `eval.learn --set`, and the number of steps that was asked for.
 
-1. that table;
-2. the settings at the top of the user's file, outside any agent's table;
-3. the table for this agent in the user's file;
-4. the number of steps that was asked for.
-
-Each of the first three may hold tables `small` and `large`, which override it on crews
-of those sizes.
-A user's value must be of the same type as the one that it overrides.
+Any table may hold tables `small` and `large`, which override it on crews of those
+sizes. A user's value must be of the same type as the one that it overrides.
 """
 
 import math
@@ -30,9 +25,9 @@ from rotation_env.support.toml_files import read_toml
 
 Settings = dict[str, Any]
 
-# The checkpoints of earlier releases lack these settings, and were trained as if they
-# had these values.
+# A stored checkpoint or trial that lacks one of these was trained with this value.
 ADDED_SETTINGS: Settings = {
+    "reward": "projected",
     "terminal_reward": False,
     "extra_entropy": 0.0,
     "extra_entropy_until": 1.0,
@@ -49,23 +44,23 @@ _OPEN_TABLES = ("model", "policy")
 
 
 def settings_for(
-    agent: str, workers: int, overrides: Path | None, steps: int | None
+    agent: str,
+    workers: int,
+    overrides: Path | None,
+    steps: int | None,
+    *,
+    changes: Settings | None = None,
+    reward: str | None = None,
 ) -> Settings:
-    """Return an agent's settings for a crew of this size.
+    """Return an agent's settings for a crew of this size, or with 0 for any size.
 
-    Args:
-        agent: The name of the agent's table in its folder's `settings.toml`.
-        workers: The size of the crew, or 0 for an agent that trains on many sizes.
-        overrides: A TOML file. It holds bare settings, or a table for each agent as
-            `settings.toml` does. In both layouts a `small` table overrides the rest on
-            crews of up to 4 workers, and a `large` table on crews of more than 10.
-        steps: How long to train, whatever the files say.
+    `overrides` is the user's file. `reward` stands in place of the agent's own.
     """
-    name, _ = split_variant(agent)
-    check_choice("agent", name, REGISTRY)
     bundled = read_toml(code_folder(agent) / "settings.toml", _MAX_FILE_BYTES)
     own_table = bundled[agent]
     settings = _with_table(_for_every_crew(own_table), own_table, workers)
+    if reward and "reward" in settings:
+        settings["reward"] = reward
 
     if overrides is not None:
         with located(str(overrides)):
@@ -73,6 +68,7 @@ def settings_for(
             for table in _tables_for(agent, document):
                 settings = _with_table(settings, table, workers)
 
+    settings = _with_table(settings, changes or {}, workers)
     if steps is not None:
         settings["steps"] = check_whole("steps", whole_if_equal(steps), 1, _MAX_COUNT)
     return settings
@@ -80,15 +76,8 @@ def settings_for(
 
 def _tables_for(agent: str, document: Settings) -> list[Settings]:
     """Return a file's bare settings, and then its table for this agent."""
-    bare = {}
-    agents_with_tables = []
-    for key, value in document.items():
-        name, _ = split_variant(key)
-        if name in REGISTRY:
-            agents_with_tables.append(key)
-        else:
-            bare[key] = value
-
+    agents_with_tables = [key for key in document if split_variant(key)[0] in REGISTRY]
+    bare = {key: document[key] for key in document if key not in agents_with_tables}
     if not agents_with_tables:
         return [bare]
     if agent not in agents_with_tables:

@@ -4,7 +4,7 @@ import sys
 
 from agents.common.agent import Agent, TrainingRequest
 from agents.common.checkpoint import Card, Weights
-from agents.common.learner import Learner
+from agents.common.training import Learner
 from agents.generalist.policy import Generalist, check_objective
 from baselines.registry import check_annealing_size
 from rotation_env import InputError, ObservationLayout, Policy, Problem

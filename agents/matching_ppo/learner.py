@@ -9,7 +9,6 @@ from agents.common.torch_state import weights_of
 from agents.matching_ppo.player import MatchingPlayer
 from agents.matching_ppo.policy import MatchingPolicy
 from agents.sb3.learner import Sb3Learner
-from rotation_env import Policy
 
 
 class MatchingPpoLearner(Sb3Learner):
@@ -38,6 +37,6 @@ class MatchingPpoLearner(Sb3Learner):
         weights["curves"] = policy.curves.table().detach().numpy()
         return weights
 
-    def exported_policy(self) -> Policy:
-        """Return the policy that a checkpoint of the present weights would play."""
-        return MatchingPlayer(self._card, self.weights(), self._problem)
+    def player_class(self) -> type[MatchingPlayer]:
+        """Return `MatchingPlayer`."""
+        return MatchingPlayer

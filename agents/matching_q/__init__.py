@@ -6,6 +6,6 @@ the chosen costs. docs/matching-q.md describes the method.
 - `q_function.py` says what the costs mean. Read it first.
 - `networks/` holds the three networks that give the costs.
 - `learner.py` trains them in torch. It draws days (`training_days.py`), plays them
-  (`targets.py`) and fits Q to them (`loss.py`). `trial.py` holds it to a budget.
+  (`targets.py`) and fits Q to them (`loss.py`).
 - `policy.py` and `search.py` play them in NumPy.
 """

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.common.agent import Agent, TrainingRequest
 from agents.common.checkpoint import Card, Weights
-from agents.common.learner import Learner
+from agents.common.training import Learner
 from agents.matching_q.networks.build import build_network, check_objective
 from agents.matching_q.networks.storage import to_stored
 from agents.matching_q.policy import MatchingQPolicy
@@ -67,9 +67,11 @@ class MatchingQAgent(Agent):
 
     def learn_in_trial(self, card: Card, trial: Any) -> Learner:
         """Train on the problem's model, and count every hour that it simulates."""
-        from agents.matching_q.trial import train_in_trial
+        from agents.matching_q.learner import BudgetedLearner
 
-        return train_in_trial(trial, card)
+        learner = BudgetedLearner(card, trial)
+        trial.train(learner)
+        return learner
 
     def shipped_checkpoint(self, variant: str, own: str | None) -> str:
         """Return the problem's own checkpoint. A search can use that of any crew."""

@@ -13,6 +13,7 @@ replay buffer and no target network. The method is model-based, since it needs s
 outcomes of one state. `settings.toml` holds its numbers.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -24,13 +25,13 @@ from torch import Tensor
 
 from agents.common.checkpoint import Card, Weights
 from agents.common.torch_state import set_state, state_of
-from agents.common.validation import mean_score
+from agents.common.training import mean_score
 from agents.matching_q.loss import q_loss
 from agents.matching_q.networks.build import build_network, convert_arrays
 from agents.matching_q.networks.storage import to_stored
 from agents.matching_q.policy import MatchingQPolicy
 from agents.matching_q.q_function import DecomposedQ, TabularQ, served_objective
-from agents.matching_q.targets import play_round
+from agents.matching_q.targets import OUTCOMES_OF_A_STEP, play_round
 from agents.matching_q.training_days import LAST_HOUR_DRAWS, TrainingDays
 from rotation_env import Problem
 
@@ -177,6 +178,37 @@ class MatchingQLearner:
         set_state(self._module, self._optimizer, state)
         self.steps = steps
         self._rng = np.random.default_rng([self._card.seed, steps])
+
+
+class BudgetedLearner(MatchingQLearner):
+    """Trains in a trial, which counts the `OUTCOMES_OF_A_STEP` hours of each state.
+
+    Outside a trial the last hour is drawn eight times as often as the others, since
+    that costs little time. Here it would take half of the budget, so it is drawn as the
+    others are.
+    """
+
+    def __init__(self, card: Card, trial: Any) -> None:
+        card.settings["steps"] = math.ceil(trial.budget / OUTCOMES_OF_A_STEP)
+        super().__init__(card, trial.problem, last_hour_draws=1)
+        self._trial = trial
+
+    def days_in_round(self) -> int:
+        """Shorten the last round to the days that are left."""
+        steps_left = self._settings["steps"] - self.steps
+        days_left = math.ceil(steps_left / self._trial.problem.hours)
+        return min(self._settings["days"], days_left)
+
+    def exported_policy(self) -> MatchingQPolicy:
+        """Return the policy that a checkpoint of the present weights would play."""
+        return MatchingQPolicy(self._card, self.weights(), self._trial.problem)
+
+    def _train_one_round(self) -> float:
+        steps_before = self.steps
+        loss = super()._train_one_round()
+        states = self.steps - steps_before
+        self._trial.use_model(simulated_hours=states * OUTCOMES_OF_A_STEP)
+        return loss
 
 
 def _make_optimizer(

@@ -67,7 +67,8 @@ def check_settings(table: str, settings: dict[str, Any], target: type) -> None:
         target: The class of the algorithm, or of its policy.
     """
     parameters = inspect.signature(target).parameters
-    public = [key for key in parameters if not key.startswith("_")]
+    named = [key for key, each in parameters.items() if each.kind != each.VAR_KEYWORD]
+    public = [key for key in named if not key.startswith("_")]
     allowed = [key for key in public if key not in _RESERVED]
     for key, value in settings.items():
         check_choice(f"a key of `{table}`", key, allowed)

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from agents.common.agent import Agent, require_problem
 from agents.common.checkpoint import Card, Weights
-from agents.common.learner import Learner
+from agents.common.training import Learner
 from agents.sb3.policy import Sb3Policy
 from rotation_env import ObservationLayout, Policy, Problem
 
 if TYPE_CHECKING:
     from agents.sb3.learner import Sb3Learner
+
+# All envs step at once, so too many would carry a small budget past its tolerance.
+_LEAST_CALLS_IN_A_TRIAL = 50
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,13 @@ class Sb3Agent(Agent):
         return player_class(card, weights, require_problem(source))
 
     def learn_in_trial(self, card: Card, trial: Any) -> Learner:
-        """Train in the trial's envs, with the trial's callback."""
-        return self.learner_class().trained_in(trial, card)
+        """Train in the trial's envs."""
+        most_envs = max(trial.budget // _LEAST_CALLS_IN_A_TRIAL, 1)
+        card.settings["envs"] = min(card.settings["envs"], most_envs)
+        learner_class = self.learner_class()
+        learner = learner_class(card, trial.problem, trial)
+        trial.train(learner)
+        return learner
 
 
 PPO = Sb3Agent(

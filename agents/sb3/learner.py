@@ -1,17 +1,15 @@
 """Trains Stable-Baselines3's PPO and DQN, and sb3-contrib's MaskablePPO, as they come.
 
-`Sb3Learner` builds the envs and the model, and gives the training loop what it needs.
-The hyperparameters are in this folder's `settings.toml`, and arrive on the *card*, the
-record of a run. A *trial* is a run of `eval.learn`, with a counted budget of steps.
+The hyperparameters are in this folder's `settings.toml`, and arrive on the card.
 
 To train a network of your own, override the five methods from `algorithm` to
-`exported_policy`, as `agents/matching_ppo/learner.py` does.
+`player_class`, as `agents/matching_ppo/learner.py` does.
 """
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -26,8 +24,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from agents.common.checkpoint import Card, Weights, prefixed, under
 from agents.common.settings import ADDED_SETTINGS
 from agents.common.torch_state import set_state, state_of, weights_of
-from agents.common.validation import mean_score
+from agents.common.training import mean_score
 from agents.sb3.adapter import ModelPolicy
+from agents.sb3.callbacks import BetweenRollouts, TrialCallback
 from agents.sb3.check_settings import check_settings, refusal_of
 from agents.sb3.policy import Sb3Policy, activation_of
 from agents.sb3.training_aids import FallingEntropy, ScaledReward, TerminalReward
@@ -52,9 +51,6 @@ _REPLAY_FIELDS = (
 # The learning rate falls linearly, to this share of its first value.
 _LEAST_SHARE_OF_RATE = 0.02
 
-# All envs step at once, so too many would carry a small budget past its tolerance.
-_LEAST_CALLS_IN_A_TRIAL = 50
-
 # The stored agent must act as its model does, but rounding may turn a near tie.
 _EXPORT_CHECK_DAYS = 64
 _EXPORT_TOLERANCE = 1e-4
@@ -64,25 +60,12 @@ _MOST_DIFFERING_SHARE = 0.02
 class Sb3Learner:
     """A `Learner` around a Stable-Baselines3 model.
 
-    In `agents.train`, a step of `maskable-ppo` is one choice of a worker. For the
-    others it is one hour.
-
-    Args:
-        card: Says which agent to train, and with which settings.
-        problem: The problem to learn.
-        make_envs: Takes the arguments of `make_vec_env`, without the problem. A trial
-            passes its own, whose envs count their steps.
-
-    Attributes:
-        model: The Stable-Baselines3 model.
+    Given a `trial`, it trains in that trial's envs, and a step is one hour. Otherwise a
+    step of `maskable-ppo` is one choice of a worker.
     """
 
-    def __init__(
-        self,
-        card: Card,
-        problem: Problem,
-        make_envs: Callable[..., VecEnv] | None = None,
-    ) -> None:
+    def __init__(self, card: Card, problem: Problem, trial: Any = None) -> None:
+        self._trial = trial
         self._card = card
         self._problem = problem
         self._env_arguments: dict[str, Any] = {
@@ -100,22 +83,9 @@ class Sb3Learner:
         if card.agent == "dqn":
             check_choice("dqn's actions", card.actions, ["index"])
 
-        if make_envs is None:
-            make_envs = partial(make_vec_env, problem=problem)
-        self.model = self._new_model(self._training_envs(make_envs, settings))
+        self.model = self._new_model(self._training_envs(settings))
         # This logger prints nothing. The training loop reads the metrics from it.
         self.model.set_logger(Logger(None, []))
-
-    @classmethod
-    def trained_in(cls, trial: Any, card: Card) -> Self:
-        """Train a new learner for the budget of an `eval.Trial`, and return it."""
-        most_envs = max(trial.budget // _LEAST_CALLS_IN_A_TRIAL, 1)
-        card.settings["envs"] = min(card.settings["envs"], most_envs)
-
-        learner = cls(card, trial.problem, trial.make_sb3)
-        callbacks = [trial.callback(), *learner._schedules()]
-        learner.model.learn(trial.budget, callbacks, log_interval=None)
-        return learner
 
     def algorithm(self) -> Any:
         """Return the class of the Stable-Baselines3 algorithm."""
@@ -140,9 +110,16 @@ class Sb3Learner:
         layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
         return weights_of(torch.nn.Sequential(*layers))
 
+    def player_class(self) -> Callable[[Card, Weights, Problem], Policy]:
+        """Return the class that plays those weights."""
+        return Sb3Policy
+
     def exported_policy(self) -> Policy:
         """Return the policy that a checkpoint of the present weights would play."""
-        return Sb3Policy(self._card, self.weights(), self._problem)
+        player_class = self.player_class()
+        policy = player_class(self._card, self.weights(), self._problem)
+        self._check_export(policy)
+        return policy
 
     @property
     def steps(self) -> int:
@@ -151,8 +128,15 @@ class Sb3Learner:
 
     def learn(self, after_update: Callable[[dict[str, float]], None]) -> None:
         """Train until `steps` reaches that of the settings."""
+
+        def report(model: Any) -> None:
+            after_update(dict(model.logger.name_to_value))
+
+        reporter = BetweenRollouts(report)
+        if self._trial is not None:
+            reporter = TrialCallback(report, self._trial)
+        callbacks = [reporter, *self._schedules()]
         steps_left = self._card.settings["steps"] - self.steps
-        callbacks = [_BetweenRollouts(after_update), *self._schedules()]
         self.model.learn(
             steps_left, callbacks, log_interval=None, reset_num_timesteps=False
         )
@@ -160,9 +144,7 @@ class Sb3Learner:
     def validate(self) -> float:
         """Return the mean lost days that a checkpoint would get on validation days."""
         envs = self._validation_envs(self._card.settings["validation_days"])
-        policy = self.exported_policy()
-        self._check_export(policy)
-        return mean_score(envs, policy, self._card.objective)
+        return mean_score(envs, self.exported_policy(), self._card.objective)
 
     def state(self) -> Weights:
         """Return the networks, the optimiser's moments, and DQN's replay buffer."""
@@ -185,9 +167,10 @@ class Sb3Learner:
         (new_seed,) = np.random.SeedSequence([self._card.seed, steps]).generate_state(1)
         self.model.set_random_seed(int(new_seed))
 
-    def _training_envs(
-        self, make_envs: Callable[..., VecEnv], settings: dict[str, Any]
-    ) -> VecEnv:
+    def _training_envs(self, settings: dict[str, Any]) -> VecEnv:
+        make_envs = partial(make_vec_env, problem=self._problem)
+        if self._trial is not None:
+            make_envs = self._trial.make_sb3
         envs = make_envs(
             num_envs=settings["envs"],
             masked=self._card.agent == "maskable-ppo",
@@ -256,17 +239,3 @@ class Sb3Learner:
                 "with these `policy` settings the stored agent would not act as its "
                 "model does"
             )
-
-
-class _BetweenRollouts(BaseCallback):
-    """Hands the model's latest metrics to the training loop before each rollout."""
-
-    def __init__(self, after_update: Callable[[dict[str, float]], None]) -> None:
-        super().__init__()
-        self._after_update = after_update
-
-    def _on_rollout_start(self) -> None:
-        self._after_update(dict(self.logger.name_to_value))
-
-    def _on_step(self) -> bool:
-        return True

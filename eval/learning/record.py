@@ -10,20 +10,13 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple, get_origin
 
+from agents.common.training import CurvePoint
 from eval.learning.budget import TOLERANCE
 from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.files import read_json, write_atomically
 
 FORMAT = 1
 DECIMALS = 6  # of a final score
-
-
-class CurvePoint(NamedTuple):
-    """One score on the validation days."""
-
-    steps: int
-    seconds: float  # of processor time in training, without the scoring
-    lost_days: float
 
 
 class TrialKey(NamedTuple):

@@ -97,7 +97,7 @@ class Trial(ValidationRun):
             with self._folder.locked():
                 self._check_folder(self._folder)
         seed_global_generators(self.seed)
-        self._started_at = time.process_time()
+        self._training_since = time.process_time()
         return self
 
     def __exit__(

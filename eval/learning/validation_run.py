@@ -5,20 +5,20 @@ days only when the count of steps has passed the next *milestone* (see `budget.p
 `trial.py` adds the scores on test days.
 """
 
-import math
-import time
+from bisect import bisect_right
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from gymnasium.vector import AutoresetMode
 
-from eval.learning.budget import DEFAULT_BUDGET, milestones_of, parse_budget
+from agents.common.training import MAX_SEED, Metrics, Run
+from eval.execution.global_generators import generators_restored
+from eval.learning.budget import DEFAULT_BUDGET, TOLERANCE, milestones_of, parse_budget
 from eval.learning.counting import (
     OTHER_PROCESS,
     CountedEnv,
     CountedVectorEnv,
     StepCounter,
 )
-from eval.learning.record import CurvePoint
 from eval.learning.scoring import spec_of, validation_score
 from eval.policies.packages import check_is_ours
 from eval.policies.policy_specs import PolicySpec
@@ -27,14 +27,13 @@ from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_whole, located
 
 if TYPE_CHECKING:
+    from agents.sb3.callbacks import TrialCallback
     from agents.vec_env import RotationVecEnv
-    from eval.learning.callback import TrialCallback
 
-MAX_SEED = 2**32 - 1
 _MAX_HOURS = 2**62
 
 
-class ValidationRun:
+class ValidationRun(Run):
     """Counts a learner's steps, and scores its policy on validation days as it learns.
 
     It never plays a test day, so use it to tune settings. `Trial` adds final scores.
@@ -54,14 +53,12 @@ class ValidationRun:
         self.problem = load_problem(problem)
         self.seed = check_whole("seed", seed, 0, MAX_SEED)
         self.budget = parse_budget(budget)
-        self.curve: list[CurvePoint] = []
+        super().__init__(curve=[])
+        self.ranked_steps = range(self.budget, int(self.budget * (1 + TOLERANCE)) + 1)
         self.settings: dict[str, Any] = {}
         self._counter = StepCounter(self.seed)
         self._milestones = milestones_of(self.budget)
-        self._next_milestone: float = 0
         self._reported: tuple[Any, dict[str, Any]] | None = None
-        self._started_at = time.process_time()
-        self._scoring_seconds = 0.0
 
     @property
     def steps(self) -> int:
@@ -113,9 +110,9 @@ class ValidationRun:
 
         It takes the keywords of `report`.
         """
-        from eval.learning.callback import TrialCallback
+        from agents.sb3.callbacks import TrialCallback
 
-        return TrialCallback(self, declared)
+        return TrialCallback(lambda model: self.report(model, **declared), self)
 
     def use_model(self, simulated_hours: int = 0) -> None:
         """Say that the learner reads the problem's ranges or forecast, or simulates it.
@@ -141,8 +138,8 @@ class ValidationRun:
                 `evaluate`.
         """
         self._reported = policy, declared
-        if self.steps >= self._next_milestone:
-            self._add_point()
+        if self._point_is_due():
+            self._score_reported()
 
     def finish_curve(self) -> PolicySpec:
         """End the curve with the last reported policy as it now is, and return that."""
@@ -155,27 +152,26 @@ class ValidationRun:
         # The policy may have learned since its last point, without taking a step.
         if self.curve and self.curve[-1].steps == self.steps:
             self.curve.pop()
-        return self._add_point()
+        return self._score_reported()
 
-    def _add_point(self) -> PolicySpec:
+    def _milestones_within(self, steps: int) -> int:
+        return bisect_right(self._milestones, steps)
+
+    def _review(self, learner: Any, metrics: Metrics) -> None:
+        with generators_restored():
+            self._reported = learner.exported_policy(), {}
+        self._score_reported()
+
+    def _score_reported(self) -> PolicySpec:
         """Score the last reported policy for the curve, and return it ready to play."""
         assert self._reported is not None
         policy, declared = self._reported
         steps = self.steps
-        scoring_began_at = time.process_time()
         with located(f"the policy that was reported after {steps:,} steps"):
             spec = spec_of(policy, self.problem, declared)
-            lost_days = validation_score(spec, self.problem)
+            self._add_point(lambda: round(validation_score(spec, self.problem), 4))
         # A planner may step its envs while it plays, and that is no training.
         self._counter.steps = steps
-
-        training_seconds = scoring_began_at - self._started_at - self._scoring_seconds
-        point = CurvePoint(steps, round(training_seconds, 2), round(lost_days, 4))
-        self.curve.append(point)
-
-        to_come = [milestone for milestone in self._milestones if milestone > steps]
-        self._next_milestone = min(to_come, default=math.inf)
-        self._scoring_seconds += time.process_time() - scoring_began_at
         return spec
 
     def __reduce__(self) -> NoReturn:

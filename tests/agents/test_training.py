@@ -11,7 +11,7 @@ import torch
 
 from agents import SHIPPED_FOLDER, train
 from agents.common.checkpoint import load_checkpoint
-from agents.common.validation import mean_score
+from agents.common.training import mean_score
 from agents.loading import load_agent
 from agents.sb3.adapter import ModelPolicy
 from agents.sb3.learner import Sb3Learner
@@ -116,7 +116,7 @@ def test_validation_serves_any_objective(monkeypatch):
     total = mean_score(envs, fixed, "total")
     assert total == info["total_lost_days"].mean()
 
-    lookup = "agents.common.validation.objective_named"
+    lookup = "agents.common.training.objective_named"
     monkeypatch.setattr(lookup, {"mean": MeanWorker()}.get)
     assert mean_score(envs, fixed, "mean") == pytest.approx(total / 8)
 

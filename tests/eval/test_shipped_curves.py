@@ -1,46 +1,37 @@
-import json
-import shutil
-import subprocess
-import sys
+from contextlib import suppress
 from itertools import product
 
 import pytest
 
 from agents.common.agent import TrainingRequest, agent_named
 from agents.common.settings import ADDED_SETTINGS
+from eval import ValidationRun
 from eval.learning.folder import SHIPPED_TRIALS
+from eval.learning.learners import our_learner
 from eval.learning.scoring import scores_on_test_days, validation_score
 from eval.learning.suite import SUITE_BUDGETS, SUITE_PROBLEMS, pinned_scores
 from eval.policies.resolve import resolve
 from rotation_env import load_problem
-from tests.eval.first_marks import POINTS, train_again
-from tests.helpers import ENVIRONMENT, ROOT
 
 RECORDS = SHIPPED_TRIALS.records()
 FIRST_SEEDS = [
     record for record in RECORDS if (record.problem, record.seed) == ("lifting-9", 0)
 ]
 
-# The stock agents magnify a difference in the last bit within one update. So they are
-# trained as their stored trials were, and need a processor that rounds alike.
-# This is what `first_marks` printed where their seed 0 was trained on lifting-9.
-STORED_ROUNDING = {"ppo": "bb63dd1dd2a5c441", "maskable-ppo": "4d5c36591c2824f4"}
 
-# That trial of maskable-ppo had a processor without AVX-512.
-WITHOUT_AVX_512 = ["MKL_ENABLE_INSTRUCTIONS=AVX2", "ATEN_CPU_CAPABILITY=avx2"]
+class Enough(Exception):
+    pass
 
 
-def train_under_fast_torch(agent, *trial):
-    if sys.platform != "linux" or not shutil.which("cc"):
-        pytest.skip("scripts/fast_torch.sh needs Linux and a C compiler")
-    # With PYTHONOPTIMIZE, all of torch would be byte-compiled again.
-    command = ["scripts/fast_torch.sh", "env", "-u", "PYTHONOPTIMIZE"]
-    if agent == "maskable-ppo":
-        command += WITHOUT_AVX_512
-    command += [sys.executable, "-m", "tests.eval.first_marks", agent, *map(str, trial)]
-    done = subprocess.run(command, cwd=ROOT, env=ENVIRONMENT, capture_output=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+class FirstPoints(ValidationRun):
+    """A run that is broken off early. It has the whole budget, for its schedules."""
+
+    points = 3
+
+    def _add_point(self, score):
+        super()._add_point(score)
+        if len(self.curve) == self.points:
+            raise Enough
 
 
 @pytest.mark.parametrize(
@@ -48,19 +39,22 @@ def train_under_fast_torch(agent, *trial):
 )
 @pytest.mark.slow
 def test_training_again_gives_the_start_of_the_stored_curve(record):
-    is_stock = record.agent in STORED_ROUNDING
-    train = train_under_fast_torch if is_stock else train_again
-    trial = (record.agent, record.problem, record.seed, record.budget)
-    settings, curve, rounding = train(*trial)
+    run = FirstPoints(record.problem, record.seed, record.budget)
+    if record.agent in ("ppo", "maskable-ppo"):
+        # These were trained with kernels that round otherwise, and they magnify a
+        # difference in the last bit within one update.
+        run.points = 1
+    learner = our_learner(record.agent)
+    learner.load()
+    with suppress(Enough):
+        learner.train(run)
 
-    assert ADDED_SETTINGS | settings == ADDED_SETTINGS | record.settings
-    assert len(curve) == POINTS
-    for (steps, lost_days), stored in zip(curve, record.curve, strict=False):
-        assert steps == stored.steps
+    assert ADDED_SETTINGS | run.settings == ADDED_SETTINGS | record.settings
+    assert len(run.curve) == run.points
+    for point, stored in zip(run.curve, record.curve, strict=False):
+        assert point.steps == stored.steps
         # Another processor rounds otherwise.
-        assert lost_days == pytest.approx(stored.lost_days, abs=0.25)
-        if is_stock and rounding != STORED_ROUNDING[record.agent]:
-            pytest.skip("this processor rounds otherwise than the stored trial's")
+        assert point.lost_days == pytest.approx(stored.lost_days, abs=0.25)
 
 
 def test_shipped_trials_are_whole_seeds_of_the_suite_and_say_how_they_were_made():

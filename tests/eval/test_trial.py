@@ -269,7 +269,7 @@ def test_a_stored_trial_is_replaced_only_when_asked(tmp_path):
         (PPO, {"actions": "scores"}, {"n_steps": 10, **ONE_EPOCH}, 3),
         (PPO, {"actions": "scores"}, {"n_steps": 20, **ONE_EPOCH}, 1),
         (MaskablePPO, {"masked": True}, {"n_steps": 30, **ONE_EPOCH}, 3),
-        (DQN, {"actions": "index"}, DQN_SETTINGS, 2),
+        (DQN, {"actions": "index"}, DQN_SETTINGS, 3),
     ],
 )
 def test_one_callback_trains_an_sb3_model_for_just_the_budget(
