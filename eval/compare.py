@@ -85,9 +85,12 @@ def _comparison(options: Namespace) -> "Comparison":
 
 def _output(results: "Results", options: Namespace, folder: Path) -> str:
     """Return the screen, or every table, and then where the files are."""
-    from eval.presenting.next_steps import next_steps, own_problems
-    from eval.presenting.screen import screen_text
-    from eval.presenting.summary import summary_text
+    from eval.presenting.screen import (
+        next_steps,
+        own_problems,
+        screen_text,
+        summary_text,
+    )
     from eval.presenting.terminal import wrapped
 
     closing = wrapped(

@@ -11,7 +11,8 @@ from eval.learning import tables as trial_tables
 from eval.learning.gathering import Gathered
 from eval.learning.ranking import standings
 from eval.presenting.listing import policies_table, policy_notes, problems_table
-from eval.presenting.tables import Table, markdown_text
+from eval.presenting.markup import markdown_text
+from eval.presenting.tables import Table
 from rotation_env.support.files import write_atomically
 from scripts.draw_learning import shipped_trials
 

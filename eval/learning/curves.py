@@ -1,8 +1,7 @@
 """Plots learning curves: lost days on validation days, against steps.
 
-A plot has a panel for each *case*, which is a problem at a budget. In a panel each
-agent has a line, the mean over its seeds, in a band from its best seed to its worst.
-A *marked* trial, one that is not ranked, is drawn alone as a thin line.
+A plot has a panel for each case. In a panel each agent has a line, the mean over its
+seeds, in a band from its best seed to its worst. A marked trial is a thin line alone.
 """
 
 import io
@@ -20,7 +19,8 @@ from eval.learning.budget import budget_text
 from eval.learning.folder import SHIPPED_TRIALS
 from eval.learning.gathering import MODEL_BASED, Case, Gathered
 from eval.learning.record import TrialRecord
-from rotation_env.rendering import clipped, plain_text
+from eval.presenting.terminal import shortened
+from rotation_env.rendering import plain_text
 from rotation_env.support import Array
 
 Style = dict[str, Any]  # Matplotlib's keywords for a line
@@ -103,12 +103,14 @@ def draw_curves(
     width = max(columns * _PANEL_WIDTH, _LEAST_PLOT_WIDTH)
     height = rows * _PANEL_HEIGHT + legend_rows * _LEGEND_ROW_HEIGHT
 
-    problem_names = [case.problem for case in cases]
-    with plain_text(*legend, *problem_names):
+    names = shortened([case.problem for case in cases], _LONGEST_PROBLEM_NAME)
+    with plain_text(*legend, *names):
         figure = Figure(figsize=(width, height), layout="constrained")
         for index, case in enumerate(cases):
             axes = figure.add_subplot(rows, columns, index + 1)
             _draw_panel(axes, gathered, case)
+            title = f"{names[case.problem]}, {budget_text(case.budget)} steps"
+            axes.set_title(title, fontsize=10)
             if index % columns == 0:
                 axes.set_ylabel("lost days on validation days")
         figure.legend(
@@ -134,8 +136,6 @@ def _draw_panel(axes: Axes, gathered: Gathered, case: Case) -> None:
     if references.best_known is not None:
         axes.axhline(references.best_known, **_BEST_KNOWN_STYLE)
 
-    problem_name = clipped(case.problem, _LONGEST_PROBLEM_NAME)
-    axes.set_title(f"{problem_name}, {budget_text(case.budget)} steps", fontsize=10)
     axes.set_ylim(_lost_days_in_view(gathered, case))
     axes.set_xlabel("steps (simulated hours)")
     axes.set_xlim(left=0)
@@ -204,17 +204,13 @@ def colours_of(agents: list[str]) -> dict[str, str]:
 def _legend_entries(gathered: Gathered, cases: list[Case]) -> dict[str, Line2D]:
     """Return a sample of each line that these cases show, by its label."""
     styles: dict[str, Style] = {}
+    names = shortened(gathered.agents(), _LONGEST_AGENT_NAME)
     shown_trials = []
-    for number, (agent, style) in enumerate(_styles(gathered).items(), start=1):
+    for agent, style in _styles(gathered).items():
         trials = [record for case in cases for record in gathered.trials(agent, case)]
-        if not trials:
-            continue
         shown_trials += trials
-        label = f"{clipped(agent, _LONGEST_AGENT_NAME)} ({gathered.kind(agent)})"
-        if label in styles:
-            # Two long names were clipped alike.
-            label += f" {number}"
-        styles[label] = style
+        if trials:
+            styles[f"{names[agent]} ({gathered.kind(agent)})"] = style
 
     references = [gathered.references[case] for case in cases]
     if any(each.recourse is not None for each in references):

@@ -4,13 +4,12 @@ import base64
 from pathlib import Path
 
 from eval.learning import tables
-from eval.learning.budget import budget_text
 from eval.learning.csv_files import write_csv_files
 from eval.learning.curves import draw_curves
-from eval.learning.gathering import Case, Gathered
+from eval.learning.gathering import Gathered
 from eval.learning.scoring import VALIDATION_DAYS
-from eval.presenting.pages import page_template
-from eval.presenting.tables import latex_file, markdown_file
+from eval.presenting.html_report import write_page
+from eval.presenting.tables import write_tables
 from rotation_env.support.files import write_atomically
 
 OUTPUT_FILES = (
@@ -38,25 +37,19 @@ def write_outputs(folder: Path, gathered: Gathered) -> None:
     summaries = tables.summary_tables(gathered)
     every_seed = tables.seeds_tables(gathered)
     notes = tables.notes(gathered)
-    write_atomically(folder / "tables.md", markdown_file(summaries + every_seed, notes))
-    write_atomically(folder / "tables.tex", latex_file(summaries + every_seed, notes))
+    write_tables(folder, summaries + every_seed, notes)
 
-    html_report = page_template("eval.learning").render(
+    # On the page each case has a plot of its own, so that a narrow screen stacks them.
+    plots = {}
+    for case in cases:
+        png = draw_curves(gathered, [case], "png", _HTML_REPORT_DPI)
+        plots[case] = base64.b64encode(png).decode()
+    write_page(
+        folder / "report.html",
+        "eval.learning",
         summaries=summaries,
-        # Each case has a plot of its own, so that a narrow screen can stack them.
-        plots=[_embedded_plot(gathered, case) for case in cases],
+        plots=plots,
         every_seed=every_seed,
         notes=notes,
         validation_days=VALIDATION_DAYS,
     )
-    write_atomically(folder / "report.html", html_report)
-
-
-def _embedded_plot(gathered: Gathered, case: Case) -> dict[str, str]:
-    """Return one case's plot as `report.html` takes it."""
-    png = draw_curves(gathered, [case], "png", dpi=_HTML_REPORT_DPI)
-    budget = budget_text(case.budget)
-    return {
-        "description": f"Learning curves on {case.problem}, over {budget} steps",
-        "base64": base64.b64encode(png).decode(),
-    }

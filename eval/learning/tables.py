@@ -1,14 +1,13 @@
 """Makes the tables and the notes of a folder of trials.
 
 Each budget has three tables: the ranking, the scores by agent and problem, and every
-seed. A *marked* trial is one that is not ranked, for example since it passed its
-budget. It appears only in the last table. `outputs.py` writes the tables to files.
+seed. A marked trial appears only in the last. `outputs.py` writes them to files.
 """
 
 import numpy as np
 
 from eval.learning.budget import budget_text
-from eval.learning.gathering import Case, Gathered
+from eval.learning.gathering import Gathered
 from eval.learning.ranking import ranked_cases, standings
 from eval.learning.record import TrialRecord
 from eval.learning.scoring import FRESH_DAYS
@@ -98,7 +97,10 @@ def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
     cases = gathered.cases(budget)
     columns = {"agent": ""}
     for case in cases:
-        columns[_heading(case)] = f".{digits}f"
+        heading = case.problem
+        while heading in columns:  # a namesake must not replace another column
+            heading += " (another)"
+        columns[heading] = f".{digits}f"
     table = Table(
         title=f"Lost days after {budget_text(budget)} steps",
         columns=columns,
@@ -174,11 +176,6 @@ def _notes_on_marks(agent: str, trials: list[TrialRecord]) -> list[str]:
         "and are in no mean or rank."
         for mark in sorted(set(marks))
     ]
-
-
-def _heading(case: Case) -> str:
-    # A problem's name must not replace the heading of the agents' column.
-    return "agent (the problem)" if case.problem == "agent" else case.problem
 
 
 def _mean_over_seeds(trials: list[TrialRecord]) -> Estimate | None:

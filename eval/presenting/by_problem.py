@@ -1,20 +1,12 @@
 """A paper's main table: a row for each policy, and a column for each problem."""
 
-from collections.abc import Sequence
+import math
 
-from eval.presenting.measure import is_luck_free, measure_name
-from eval.presenting.policy_notes import policy_notes
-from eval.presenting.standings import standings, standings_of_everyone
+from eval.presenting import notes
+from eval.presenting.standings import by_level, everyone, standings
 from eval.presenting.tables import Table
-from eval.presenting.wording import (
-    LEVEL_TITLES,
-    capitalized,
-    days_used,
-    objective_words,
-)
-from eval.statistics.intervals import Estimate, estimate
+from eval.statistics.intervals import estimate
 from eval.storage.results import Results
-from rotation_env import INFORMATION_LEVELS
 
 _ALL = "all"  # the heading of the mean over all problems
 _FORMAT = ".2f"
@@ -31,80 +23,59 @@ def policy_by_problem(results: Results, plain: bool = False) -> Table:
     """
     ranked_by_heading = {}
     for problem in results.problems:
-        ranked_by_heading[_heading(problem)] = standings(results, [problem])
+        is_taken = problem in ("knows", "policy", _ALL)
+        heading = f"{problem} (the problem)" if is_taken else problem
+        ranked_by_heading[heading] = standings(results, [problem])
     if len(results.problems) > 1:
         ranked_by_heading[_ALL] = standings(results, results.problems)
 
-    means: dict[str, dict[str, Estimate]] = {}  # by agent and heading
+    means = {}  # by agent and heading
+    bold = []
     for heading, ranked in ranked_by_heading.items():
+        best: dict[str, float] = {}  # by level
         for each in ranked:
             mean = estimate(each.days) if plain else each.score
-            means.setdefault(each.agent, {})[heading] = mean
+            means[each.agent, heading] = mean
+            best[each.information] = min(
+                mean.mean, best.get(each.information, math.inf)
+            )
+        for each in ranked:
+            printed = format(means[each.agent, heading].mean, _FORMAT)
+            if each.is_rival and printed == format(best[each.information], _FORMAT):
+                bold.append((each.agent, heading))
 
-    headings = list(ranked_by_heading)
-    table = _empty_table(results, headings, plain)
-    for standing in standings_of_everyone(results):
-        cells = [means[standing.agent].get(heading) for heading in headings]
-        table.rows.append([standing.information, standing.label, *cells])
+    rows = everyone(results)
     if plain:
-        table.rows.sort(key=_by_level_and_last_column)
-    table.bold = _best_cells(table, headings)
-    return table
+        last = list(ranked_by_heading)[-1]
+        rows.sort(key=lambda each: means.get((each.agent, last), (math.inf,)))
+        rows = by_level(rows)
 
-
-def _heading(problem: str) -> str:
-    """Return a problem's heading, which must not replace another column's."""
-    if problem in ("knows", "policy", _ALL):
-        return f"{problem} (the problem)"
-    return problem
-
-
-def _empty_table(results: Results, headings: list[str], plain: bool) -> Table:
-    sections = {}
-    for level, title in LEVEL_TITLES.items():
-        luck_free = not plain and is_luck_free(results, level)
-        sections[level] = f"{title} ({measure_name(luck_free)})"
-
-    if plain or not is_luck_free(results, "realtime"):
-        measure = "Plain means"
-    else:
-        measure = "Luck-free means, or plain ones for policies that see ahead,"
-    notes = [
-        f"{measure} with 95% intervals. Lower is better. The best among the policies "
-        "that know the same is in bold."
-    ]
-    notes += policy_notes(results, results.problems)
-    title = f"{capitalized(objective_words(results))} by policy and problem"
+    title = f"{notes.capitalized(notes.objective_words(results))} by policy and problem"
     if plain:
         title += ", as plain means"
-    return Table(
-        f"{title}, on {days_used(results)}",
-        {"knows": "", "policy": ""} | dict.fromkeys(headings, _FORMAT),
-        note=" ".join(notes),
+    table = Table(
+        f"{title}, on {notes.days_used(results)}",
+        {"knows": "", "policy": ""} | dict.fromkeys(ranked_by_heading, _FORMAT),
         label="policy by problem plain" if plain else "policy by problem",
-        sections=sections,
     )
+    sections = {}
+    for index, each in enumerate(rows):
+        cells = [means.get((each.agent, heading)) for heading in ranked_by_heading]
+        table.rows.append([each.information, each.label, *cells])
+        table.bold |= {(index, heading) for name, heading in bold if name == each.agent}
+        measure = notes.measure_name(each.luck_free and not plain)
+        sections[each.information] = (
+            f"{notes.LEVEL_TITLES[each.information]} ({measure})"
+        )
+    table.sections = sections
 
-
-def _by_level_and_last_column(row: Sequence[object]) -> tuple[int, float]:
-    level, *_, last = row
-    mean = last.mean if isinstance(last, Estimate) else float("inf")
-    return INFORMATION_LEVELS.index(str(level)), mean
-
-
-def _best_cells(table: Table, headings: list[str]) -> set[tuple[int, str]]:
-    """Find each level's least mean in each column, and those that print the same."""
-    records = table.records()
-    best_cells = set()
-    for level in INFORMATION_LEVELS:
-        for heading in headings:
-            means = {
-                index: record[heading].mean
-                for index, record in enumerate(records)
-                if record["knows"] == level and record[heading] is not None
-            }
-            best = format(min(means.values(), default=0.0), _FORMAT)
-            for index, mean in means.items():
-                if format(mean, _FORMAT) == best:
-                    best_cells.add((index, heading))
-    return best_cells
+    if plain or not any(each.luck_free for each in rows):
+        measures = "Plain means"
+    else:
+        measures = "Luck-free means, or plain ones for policies that see ahead,"
+    how_to_read = (
+        f"{measures} with 95% intervals. Lower is better. The best among the policies "
+        "that know the same is in bold."
+    )
+    table.note = " ".join([how_to_read, *notes.policy_notes(rows)])
+    return table

@@ -2,12 +2,11 @@
 
 To add a column, put one `Column` in `COLUMNS`. It is then in the text of `--tables`, in
 the Markdown, LaTeX and HTML tables, in `Table.records()`, and among the choices of
-`--columns`. The short table on the screen has its own few columns, in `headline.py`.
+`--columns`. The short table on the screen has its own few columns, in `screen.py`.
 
 A column's value comes from a `Standing`, which is one agent's results. Its `days` are
 the lost days of each played day, so a median is `np.median(each.days)`. Its `series`
-hold every number of `results.csv`. `REFERENCE` is the policy that the others are
-compared with.
+hold every number of `results.csv`.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,6 +17,8 @@ import numpy as np
 from eval.presenting.standings import REFERENCE, Standing
 from eval.presenting.tables import headings_named
 from eval.statistics.intervals import Estimate, estimate
+from rotation_env.support import Array
+from rotation_env.support.text import listed
 
 # The kinds of table: over several problems, on one problem, and of an agent's seeds.
 RANKING = "ranking"
@@ -51,12 +52,13 @@ class _PlainDigits(float):
         return np.format_float_positional(rounded, trim="-")
 
 
-def _standard_deviation(standing: Standing) -> float | None:
-    return standing.days.std(ddof=1) if standing.days.size > 1 else None
+def _mean(scores: Array | None) -> Estimate | None:
+    return None if scores is None else estimate(scores)
 
 
-def _regret(standing: Standing) -> Estimate | None:
-    return None if standing.regret is None else estimate(standing.regret)
+def _transferred_from(standing: Standing) -> str | None:
+    sources = standing.detail("transferred_from")
+    return listed(sources) if sources else None
 
 
 # They are printed in this order.
@@ -92,7 +94,7 @@ COLUMNS = [
         f"from {REFERENCE}",
         "+.2f",
         f"The difference from {REFERENCE} in that same measure, paired by day.",
-        lambda each: each.score_against_reference,
+        lambda each: each.from_reference(each.luck_free),
         printed_in=(),
     ),
     Column(
@@ -119,27 +121,27 @@ COLUMNS = [
         "s",
         ".1f",
         "The standard deviation of the lost days, over days and seeds.",
-        _standard_deviation,
+        lambda each: each.days.std(ddof=1) if each.days.size > 1 else None,
         printed_in=(PROBLEM,),
     ),
     Column(
         f"vs {REFERENCE}",
         "+.2f",
         f"The plain mean less that of {REFERENCE}, paired by day.",
-        lambda each: each.against_reference,
+        lambda each: each.from_reference(luck_free=False),
     ),
     Column(
         "luck-free",
         ".2f",
         "The mean with most of the days' luck taken out. It has the plain mean's "
         "expectation.",
-        lambda each: each.adjusted_mean,
+        lambda each: _mean(each.adjusted),
     ),
     Column(
         "luck-free difference",
         "+.2f",
         f"The luck-free mean less that of {REFERENCE}, paired by day.",
-        lambda each: each.adjusted_against_reference,
+        lambda each: each.from_reference(luck_free=True),
     ),
     Column(
         "worth, days",
@@ -154,7 +156,7 @@ COLUMNS = [
         ".2f",
         "The lost days by which the policy falls short of optimal, on the problems "
         "that optimal serves.",
-        _regret,
+        lambda each: _mean(each.regret),
     ),
     Column(
         "from optimum",
@@ -190,7 +192,7 @@ COLUMNS = [
         "transferred from",
         "",
         "The problem that a model was trained on, if it played another.",
-        lambda each: each.transferred_from,
+        _transferred_from,
     ),
 ]
 

@@ -5,6 +5,7 @@ puts them in the manual. Nothing here plays a day or compiles a kernel.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -13,28 +14,27 @@ from baselines.registry import REGISTRY
 from eval.policies.resolve import LEARNED
 from eval.presenting.tables import Table
 from eval.presenting.terminal import aligned, wrapped
-from eval.presenting.wording import LEVEL_MEANINGS, with_and
 from rotation_env import INFORMATION_LEVELS, Problem, load_problem
 from rotation_env.problems.problem_file import BUNDLED_PROBLEMS
 
 # A problem is hard if knowing the whole day would save at least this many lost days.
 HARD_FROM = 4.0
+# What a policy at each level of information knows when it chooses an hour's tasks.
+LEVEL_MEANINGS = {
+    "historical": "knows only the demands' ranges",
+    "realtime": "sees each hour once it is worked",
+    "hour-ahead": "sees the coming hour, so it is no rival in real time",
+    "known": "sees the whole day, so it is no rival in real time",
+}
 
 
 class Description(NamedTuple):
-    """What a user should know of one of our policies.
+    """What a user should know of one of our policies."""
 
-    Attributes:
-        summary: What it is, in a few words.
-        information: Its level of information.
-        needs_model: Whether it reads the demands' ranges, in training or in play.
-        limit: A few words on the problems that it serves. Empty if there is no limit.
-    """
-
-    summary: str
+    summary: str  # what it is, in a few words
     information: str
-    needs_model: bool
-    limit: str = ""
+    needs_model: bool  # it reads the demands' ranges, in training or in play
+    limit: str = ""  # a few words on the problems that it serves
 
 
 @cache
@@ -136,6 +136,12 @@ def policy_notes() -> list[str]:
         "A learned agent plays the problems for which its weights are shipped."
     )
     return notes
+
+
+def with_and(names: Sequence[str]) -> str:
+    """Join names as in "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _features(problem: Problem) -> str:

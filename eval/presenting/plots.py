@@ -1,187 +1,109 @@
-"""Draws plots for papers, with Matplotlib. `draw_lost_days` makes `lost-days.png`."""
+"""Draws plots with Matplotlib. `draw_lost_days` makes `lost-days.png`."""
 
 import io
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from eval.presenting.standings import standings_of_everyone
+from eval.presenting.notes import capitalized, days_used, objective_words
+from eval.presenting.standings import everyone
 from eval.presenting.terminal import shortened
-from eval.presenting.wording import days_used, objective_words
 from eval.statistics.intervals import Estimate, estimate
 from eval.storage.results import Results
-from rotation_env.rendering import clipped, plain_text
+from rotation_env.rendering import plain_text
 from rotation_env.support.files import write_atomically
 
-_DOTS_PER_INCH = 110
-_HUES = {
-    "historical": "Greys",
-    "realtime": "Blues",
-    "hour-ahead": "Purples",
-    "known": "Oranges",
+LEVEL_COLOURS = {
+    "historical": "#8a93a1",
+    "realtime": "#3b86c4",
+    "hour-ahead": "#8f6bc7",
+    "known": "#e0802b",
 }
-_MOST_SHADES = 3  # of one hue that a reader can match with a legend
-_GROUP_WIDTH = 0.84  # of the distance between two groups of bars
-_MOST_UPRIGHT_GROUPS = 10  # with more groups, or longer names, the names are slanted
-_LONGEST_UPRIGHT_NAME = 12
-_LONGEST_PROBLEM_NAME = 24
-_LONGEST_POLICY_NAME = 40
-_PANELS_IN_A_ROW = 5
+_DOTS_PER_INCH = 110
 _ERROR_BARS = {"linewidth": 0.6}
-
-
-class _Bars(NamedTuple):
-    """One agent's plain mean on each problem, with None where it did not finish."""
-
-    name: str
-    information: str
-    means: list[Estimate | None]
+_PANELS_IN_A_ROW = 5
+_LONGEST_PROBLEM_NAME = 22
+_LONGEST_AGENT_NAME = 36
 
 
 @contextmanager
 def picture(
     path: Path, width: float, height: float, names: Iterable[str] = ()
 ) -> Iterator[Figure]:
-    """Yield a Matplotlib figure, and save it as a PNG when the block ends.
+    """Yield a figure of this size in inches, and save it as a PNG when the block ends.
 
     Args:
-        width, height: In inches.
         names: The users' texts that it shows, so that fonts are found for them.
     """
     with plain_text(*names):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
-    write_atomically(path, buffer.getvalue())
+        contents = io.BytesIO()
+        figure.savefig(contents, format="png", dpi=_DOTS_PER_INCH)
+    write_atomically(path, contents.getvalue())
 
 
 def grouped_bars(
     axes: Axes,
     groups: Sequence[str],
-    bars: Mapping[str, Sequence[Estimate | None]],
-    colours: Sequence[object],
+    bars: Mapping[str, Sequence[Estimate]],
+    colours: Sequence[str],
 ) -> None:
-    """Draw a group of bars for each of `groups`, with a legend beside them.
-
-    Args:
-        bars: By each name in the legend, a value for each group.
-        colours: One for each name.
-    """
-    width = _GROUP_WIDTH / max(len(bars), 1)
-    handles = []
-    for index, (values, colour) in enumerate(zip(bars.values(), colours, strict=True)):
-        means, margins = _means_and_margins(values)
-        offset = (index - (len(bars) - 1) / 2) * width
-        centres = np.arange(len(groups)) + offset
-        drawn = axes.bar(
-            centres, means, width, yerr=margins, color=colour, error_kw=_ERROR_BARS
-        )
-        handles.append(drawn)
-
-    is_crowded = (
-        len(groups) > _MOST_UPRIGHT_GROUPS
-        or max(map(len, groups)) > _LONGEST_UPRIGHT_NAME
-    )
-    group_names = [clipped(name, _LONGEST_PROBLEM_NAME) for name in groups]
-    axes.set_xticks(range(len(groups)), group_names, rotation=60 if is_crowded else 0)
-    short_names = shortened(list(bars), _LONGEST_POLICY_NAME)
-    axes.legend(
-        handles,
-        [short_names[name] for name in bars],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        fontsize=8,
-        frameon=False,
-    )
+    """Draw a group of bars for each of `groups`. `bars` has a value for each group."""
+    width = 0.84 / len(bars)
+    for index, (name, values) in enumerate(bars.items()):
+        means, margins = np.transpose(values)
+        centres = np.arange(len(groups)) + (index - (len(bars) - 1) / 2) * width
+        style = {"color": colours[index], "error_kw": _ERROR_BARS, "label": name}
+        axes.bar(centres, means, width, yerr=margins, **style)
+    axes.set_xticks(range(len(groups)), groups)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.spines[["top", "right"]].set_visible(False)
 
 
 def draw_lost_days(results: Results, path: Path) -> None:
-    """Plot each agent's plain mean on each problem, in a hue for each level.
-
-    A few agents are drawn as in the 2004 report's Figure 1. More get a panel for each
-    problem, in which every bar has its name beside it.
-    """
-    by_problem = [results.series(problem) for problem in results.problems]
-    all_bars = []
-    for standing in standings_of_everyone(results):
-        means: list[Estimate | None] = []
-        for series in by_problem:
-            own = series.get(standing.agent)
-            means.append(estimate(own.scores[results.objective]) if own else None)
-        name = f"{standing.label}, {standing.information}"
-        all_bars.append(_Bars(name, standing.information, means))
-
+    """Plot each agent's plain mean, with a panel for each problem."""
+    agents = everyone(results)
+    names = shortened([each.label for each in agents], _LONGEST_AGENT_NAME)
+    titles = shortened(results.problems, _LONGEST_PROBLEM_NAME)
+    colours = [LEVEL_COLOURS[each.information] for each in agents]
+    places = np.arange(len(agents))
     title = f"Plain means and 95% intervals on {days_used(results)}"
-    level_sizes = Counter(bars.information for bars in all_bars)
-    if max(level_sizes.values(), default=0) <= _MOST_SHADES:
-        _draw_groups(results, all_bars, title, path)
-    else:
-        _draw_panels(results, all_bars, title, path)
 
-
-def _draw_groups(
-    results: Results, all_bars: list[_Bars], title: str, path: Path
-) -> None:
-    colours = []
-    for level, hue in _HUES.items():
-        count = sum(bars.information == level for bars in all_bars)
-        darkness = np.linspace(1.0, 0.15, count + 2)[1:-1]
-        colours += [colormaps[hue](each) for each in darkness]
-
-    means = {bars.name: bars.means for bars in all_bars}
-    inches_per_problem = 0.3 + 0.05 * len(all_bars)
-    width = min(7.5 + inches_per_problem * len(results.problems), 24)
-    with picture(path, width, 4.6, [*means, *results.problems, title]) as figure:
-        axes = figure.subplots()
-        grouped_bars(axes, results.problems, means, colours)
-        axes.set_ylabel(objective_words(results))
-        figure.suptitle(title)
-
-
-def _draw_panels(
-    results: Results, all_bars: list[_Bars], title: str, path: Path
-) -> None:
-    problems = results.problems
-    columns = min(len(problems), _PANELS_IN_A_ROW)
-    rows = math.ceil(len(problems) / columns)
+    columns = min(len(titles), _PANELS_IN_A_ROW)
+    rows = math.ceil(len(titles) / columns)
     width = max(2.5 + 2.0 * columns, 7.5)
-    height = 0.8 + rows * (0.6 + 0.17 * len(all_bars))
-
-    names = [bars.name for bars in all_bars]
-    short_names = shortened(names, _LONGEST_POLICY_NAME)
-    colours = [colormaps[_HUES[bars.information]](0.6) for bars in all_bars]
-    places = np.arange(len(all_bars))
-    with picture(path, width, height, [*names, *problems, title]) as figure:
-        for index, problem in enumerate(problems):
+    height = 1.0 + rows * (0.7 + 0.17 * len(agents))
+    with picture(path, width, height, [*names, *titles, title]) as figure:
+        for index, problem in enumerate(results.problems):
+            finished = results.series(problem)
+            means, margins = np.full((2, len(agents)), np.nan)
             axes = figure.add_subplot(rows, columns, index + 1)
-            means, margins = _means_and_margins(
-                [bars.means[index] for bars in all_bars]
-            )
+            for place, each in enumerate(agents):
+                if each.agent in finished:
+                    scores = finished[each.agent].scores[results.objective]
+                    means[place], margins[place] = estimate(scores)
+                else:
+                    axes.text(0, place, " no score", va="center", size=7, color="grey")
             axes.barh(places, means, xerr=margins, color=colours, error_kw=_ERROR_BARS)
-            for place in places[np.isnan(means)]:
-                axes.text(0, place, " no score", va="center", fontsize=7, color="grey")
-            axes.set_ylim(len(all_bars) - 0.5, -0.5)  # the first agent is at the top
+            axes.set_xlim(left=0)
+            axes.set_ylim(len(agents), -1)  # the first agent is at the top
+            axes.set_yticks([])
             if index % columns == 0:
-                axes.set_yticks(places, [short_names[name] for name in names])
-            else:
-                axes.set_yticks([])
-            axes.set_title(clipped(problem, _LONGEST_PROBLEM_NAME), fontsize=10, y=1.0)
+                axes.set_yticks(places, [names[each.label] for each in agents])
+            if index + columns >= len(titles):
+                axes.set_xlabel(capitalized(objective_words(results)), size=8)
+            axes.set_title(titles[problem], size=10, y=1.0)
             axes.tick_params(labelsize=8)
             axes.spines[["top", "right"]].set_visible(False)
+
+        levels = dict.fromkeys(each.information for each in agents)
+        keys = [Patch(color=LEVEL_COLOURS[level], label=level) for level in levels]
+        figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
         figure.suptitle(title)
-        figure.supxlabel(objective_words(results), fontsize=10)
-
-
-def _means_and_margins(values: Sequence[Estimate | None]) -> np.ndarray:
-    """Return the means and the margins, shape (2, values), with NaN for None."""
-    return np.array([value or (np.nan, np.nan) for value in values]).T

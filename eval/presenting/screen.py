@@ -1,266 +1,293 @@
-"""Fits a comparison on one screen: one table, the verdict, and what must be noted.
+"""Prints a comparison: on one screen, or with every table, and then what to do next.
 
-Where that takes too many lines, the screen gives up, in this order: the reasons why
-our policies sit out, its blank line, rows of our own policies, and the ends of long
-notes. It says what it has left to the HTML report. A user's own rows never go, and
-neither does a failure, so only very many of those can make the screen longer.
+Where the screen would take too many lines, it gives up its blank line and the reasons
+why our policies sit out, and then rows of our own policies. It says what it has left to
+the report. A user's own rows never go, and neither does a failure or a note.
 """
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from eval.presenting.headline import headline_table
+from baselines.records import record_of
+from eval.presenting import notes
+from eval.presenting.columns import COLUMNS
 from eval.presenting.listing import our_policies
-from eval.presenting.policy_notes import (
-    stored_schedules_note,
-    training_steps_note,
-    users_model_notes,
-)
-from eval.presenting.run_notes import failure_notes
 from eval.presenting.standings import (
     REFERENCE,
     Standing,
-    finished_problems,
+    everyone,
     main_problems,
     standings,
-    summary_of,
 )
+from eval.presenting.summary import all_tables
+from eval.presenting.tables import Table
 from eval.presenting.terminal import (
     GAP,
+    INDENT,
     WIDTH,
     aligned,
-    cut_short,
+    command_lines,
     padded,
     shortened,
     width_of,
     wrapped,
 )
 from eval.presenting.verdict import verdict_on
-from eval.presenting.wording import problems_in_brief
+from eval.statistics.adjusted_scores import UNSEEN_HOURS
 from eval.storage.results import Results
+from rotation_env import load_problem
+from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, objective_named
+from rotation_env.support.text import listed
 
 HEIGHT = 30  # lines
-_INDENT = "  "  # of a row below its level's title
-_LONGEST_NAME_IN_SENTENCE = 40  # columns
+NOTHING_TO_RANK = "No policy finished a problem, so there is nothing to rank."
+_HEADINGS = (
+    "knows",
+    "policy",
+    "lost days",
+    f"from {REFERENCE}",
+    "repairs",
+    "what it is",
+)
+_LONGEST_NAME = 40  # columns, in a sentence
+_LONGEST_LIST = 50  # characters; more problems than fit in it are only counted
+
+
+class OwnProblem(NamedTuple):
+    """A problem that is not bundled: its name, and its path as the user typed it."""
+
+    name: str
+    path: str
+
+
+def summary_text(results: Results, columns: Sequence[str] | None = None) -> str:
+    """Return every table, the legend and the verdict, as `--tables` prints them."""
+    blocks = [str(table) for table in all_tables(results, columns)]
+    blocks.append("\n".join(["A star stands for bold.", *notes.legend(results)]))
+    if problems := main_problems(results):
+        verdict = verdict_on(standings(results, problems))
+        blocks.append(f"On {listed(problems)}: {verdict.text()}")
+    return "\n\n".join(blocks)
 
 
 def screen_text(results: Results, closing: Sequence[str] = ()) -> str:
-    """Return the screen, in at most `HEIGHT` lines of `WIDTH` columns.
+    """Return one table, the verdict, the notes and `closing`, in `HEIGHT` lines."""
+    agents = everyone(results)
+    problems = main_problems(results)
+    ranked = standings(results, problems)
+    in_table = {each.agent for each in ranked}
+    elsewhere = [each for each in agents if each.agent not in in_table]
+
+    kept = [_score_sentence(each) for each in elsewhere if not each.summary]
+    kept += notes.failure_notes(results) + notes.on_how_they_played(agents)
+    reasons = {}  # by policy of ours that played nothing
+    for note in results.notes:
+        policy, sits_out, _ = note.partition(" sits out ")
+        if not sits_out or policy not in our_policies():
+            kept.append(f"Note: {note}.")
+        elif all(each.agent != policy for each in agents):
+            reasons[policy] = f"{note}."
+
+    left_out = []
+    if partial := [each.agent for each in elsewhere if each.summary]:
+        left_out.append(f"{', '.join(partial)} (not on all these problems)")
+    played = {problem for each in agents for problem in each.problems} - set(problems)
+    if others := [problem for problem in results.problems if problem in played]:
+        left_out.append(f"{_in_brief(others)} (not played by all of these)")
+
+    def lines(sitting_out: list[str], dropped: list[str]) -> list[str]:
+        sentences = kept + sitting_out
+        for_room = [f"{', '.join(dropped)} (for room)"] if dropped else []
+        if missing := "; ".join(left_out + for_room):
+            sentences.append(f"Left to the report and results.csv: {missing}.")
+        rest = [line for sentence in sentences for line in wrapped(sentence)]
+        return [*_table_and_verdict(ranked, dropped), *rest, *closing]
+
+    screen = lines(list(reasons.values()), dropped=[])
+    names_only = [f"Sitting out (the report says why): {', '.join(reasons)}."]
+    can_go = _rows_that_can_go(ranked)
+    for count in range(len(can_go) + 1):
+        if len(screen) > HEIGHT:
+            tight = lines(names_only if reasons else [], can_go[:count])
+            screen = [line for line in tight if line]
+    return "\n".join(screen)
+
+
+def headline_table(shown: Sequence[Standing]) -> Table:
+    """Return the table that opens the screen and the HTML report."""
+    results = shown[0].results
+    objective = notes.capitalized(notes.objective_words(results))
+    by_heading = {column.heading: column for column in COLUMNS}
+    columns = [by_heading[heading] for heading in _HEADINGS]
+    if not any(each.repairs for each in shown):
+        columns.remove(by_heading["repairs"])
+
+    sections = {}
+    for each in shown:
+        measure = notes.measure_name(each.luck_free)
+        # The reference's own row is in another measure, so a reader could not subtract.
+        if each.reference and each.reference.luck_free and not each.luck_free:
+            measure += f"; {REFERENCE} has {each.reference.days.mean():.2f}"
+        sections[each.information] = (
+            f"{notes.LEVEL_TITLES[each.information]} ({measure})"
+        )
+    problems = _in_brief(shown[0].problems)
+    return Table(
+        f"{objective} on {problems}, over {notes.days_used(results)}",
+        {column.heading: column.format for column in columns},
+        [[column.value(each) for column in columns] for each in shown],
+        sections=sections,
+    )
+
+
+def own_problems(sources: Sequence[str]) -> list[OwnProblem]:
+    """Return those of the command line's problems that are the user's own."""
+    problems = {source: load_problem(source) for source in sources}
+    return [
+        OwnProblem(problem.name, source)
+        for source, problem in problems.items()
+        if record_of(problem) is None
+    ]
+
+
+def next_steps(
+    results: Results, own: Sequence[OwnProblem], day_arguments: Sequence[str] = ()
+) -> list[str]:
+    """Say what to use on the first of a user's own problems, and how to train for it.
 
     Args:
-        results: The run to show.
-        closing: Lines to end with, which count towards the height.
+        day_arguments: The flags that chose this run's days, to score an agent alike.
     """
-    screen = _Screen(results)
-    room = HEIGHT - len(closing)
-    for layout in screen.layouts():
-        lines = screen.lines(layout)
-        if len(lines) <= room:
-            break
-    else:
-        # It cannot fit, so nothing is gained by cutting the notes.
-        lines = screen.lines(layout._replace(notes_cut=0))
-    return "\n".join([*lines, *closing])
+    if not own:
+        return []
+    from agents.matching_q.q_function import SERVED_OBJECTIVES
+
+    name, path = own[0]
+    words = re.findall(r"\w+", name)
+    folder = "runs/" + ("-".join(words)[:_LONGEST_NAME] or "mine")
+    objective = results.run["objective"]
+    objective_arguments = []
+    if objective != DEFAULT_OBJECTIVE:
+        folder += f"-{objective}"
+        objective_arguments = ["--objective", objective]
+
+    # `matching-q` learns fastest.
+    is_served = objective_named(objective) in SERVED_OBJECTIVES
+    agent = "matching-q" if is_served else "matching-ppo"
+    train = ["python", "-m", "agents.train", "--agent", agent, "--problem", path]
+    train += ["--out", folder, *objective_arguments]
+    score = ["python", "-m", "eval.compare", "--problems", path]
+    score += ["--policies", REFERENCE, "lookahead", folder]
+    score += [*day_arguments, *objective_arguments]
+
+    invitation = "To train an agent for it (with the `agents` extra), and then score it"
+    if len(own) > 1:
+        invitation += "; your other problems go alike"
+    return [
+        *wrapped(_what_to_use(name, standings(results, [name]))),
+        *wrapped(f"{invitation}:"),
+        *command_lines(train),
+        *command_lines(score),
+    ]
 
 
-class _Layout(NamedTuple):
-    """What the screen keeps, and what it gives up to save lines.
+def _table_and_verdict(ranked: list[Standing], dropped: list[str]) -> list[str]:
+    if not ranked:
+        return [NOTHING_TO_RANK]
+    shown = [each for each in ranked if each.agent not in dropped]
+    table = headline_table(shown)
+    grid = table.grid(with_sections=True)
+    numbers = aligned([row[1:-1] for row in grid.cells], grid.numeric[1:-1])
+    room = WIDTH - len(INDENT + GAP) - max(map(width_of, numbers))
+    descriptions = _names_with_summaries(grid.cells, room)
+    width = max(map(width_of, descriptions))
 
-    Attributes:
-        reasons: Whether it says why our policies sit out every problem.
-        blank_line: Whether a blank line follows the table.
-        rows_dropped: How many of the rows that can go are left out.
-        notes_cut: How many of the longest notes are cut to one line.
-    """
+    lines = wrapped(table.title)
+    for row, description in enumerate(descriptions):
+        if row in grid.sections:
+            lines.append(grid.sections[row])
+        lines.append(INDENT + padded(description, width) + GAP + numbers[row])
 
-    reasons: bool = False
-    blank_line: bool = False
-    rows_dropped: int = 0
-    notes_cut: int = 0
-
-
-class _Screen:
-    """All that the screen could show of a run."""
-
-    def __init__(self, results: Results) -> None:
-        self._results = results
-        self._finished = finished_problems(results)
-        self._problems = main_problems(results)
-        self._ranked = standings(results, self._problems)
-        self._verdict = verdict_on(self._ranked) if self._ranked else None
-        self._droppable = self._rows_that_can_go()
-
-        self._reasons: dict[str, str] = {}  # by policy of ours that played nothing
-        self._notes = users_model_notes(results)
-        for note in results.notes:
-            policy, sits_out, _ = note.partition(" sits out ")
-            if not sits_out or policy not in our_policies():
-                self._notes.append(f"Note: {note}.")
-            elif policy not in self._finished:
-                self._reasons[policy] = f"{note}."
-
-    def layouts(self) -> Iterator[_Layout]:
-        """Yield the ways of laying out the screen, from the most generous."""
-        yield _Layout(reasons=True, blank_line=True)
-        yield _Layout(blank_line=True)
-        for count in range(len(self._droppable) + 1):
-            yield _Layout(rows_dropped=count)
-        for count in range(1, len(self._notes) + 1):
-            yield _Layout(rows_dropped=len(self._droppable), notes_cut=count)
-
-    def lines(self, layout: _Layout) -> list[str]:
-        """Return the screen's lines in this layout."""
-        dropped = self._droppable[: layout.rows_dropped]
-        shown = [each for each in self._ranked if each.agent not in dropped]
-        lines = self._table_lines(shown)
-        if lines and layout.blank_line:
-            lines.append("")
-
-        sentences = self._on_the_table(shown)
-        sentences += self._on_own_agents_elsewhere()
-        sentences += failure_notes(self._results)
-        sentences += self._on_sitting_out(layout.reasons)
-        for sentence in sentences:
-            lines += wrapped(sentence)
-
-        longest_first = sorted(self._notes, key=len, reverse=True)
-        cut = longest_first[: layout.notes_cut]
-        for note in self._notes:
-            lines += [cut_short(note)] if note in cut else wrapped(note)
-        return lines + wrapped(self._left_to_the_report(dropped, bool(cut)))
-
-    def _rows_that_can_go(self) -> list[str]:
-        """Return the agents whose rows may be left out, the least missed first."""
-        if self._verdict is None:
-            return []
-        needed = {REFERENCE, *(each.agent for each in self._verdict.named)}
-        verdict_level = self._verdict.leader.information
-        best_of_level: dict[str, str] = {}
-        for each in self._ranked:
-            best_of_level.setdefault(each.information, each.agent)
-
-        def importance(standing: Standing) -> tuple[bool, bool]:
-            is_best = standing.agent in best_of_level.values()
-            return is_best, standing.information == verdict_level
-
-        worst_first = self._ranked[::-1]
-        return [
-            each.agent
-            for each in sorted(worst_first, key=importance)
-            if each.is_ours and not each.repairs and each.agent not in needed
-        ]
-
-    def _table_lines(self, shown: list[Standing]) -> list[str]:
-        if not shown:
-            return []
-        table = headline_table(self._results, self._problems, shown)
-        grid = table.grid(with_sections=True)
-        names = [row[0] for row in grid.cells]
-        summaries = [row[-1] for row in grid.cells]
-        numbers = aligned([row[1:-1] for row in grid.cells], grid.numeric[1:-1])
-
-        room = WIDTH - len(_INDENT) - len(GAP) - max(map(width_of, numbers))
-        descriptions = _names_with_summaries(names, summaries, room)
-        width = max(map(width_of, descriptions))
-
-        lines = wrapped(table.title)
-        for row, description in enumerate(descriptions):
-            if row in grid.sections:
-                lines.append(grid.sections[row])
-            lines.append(_INDENT + padded(description, width) + GAP + numbers[row])
-        return lines
-
-    def _on_the_table(self, shown: list[Standing]) -> list[str]:
-        """Return the verdict, and the sentences that the table needs."""
-        if self._verdict is None:
-            return ["No policy finished a problem, so there is nothing to rank."]
-        labels = [each.label for each in shown]
-        agents = [each.agent for each in shown]
-        how_to_read = "Lower is better. ± is a 95% interval."
-        if any(each.luck_free for each in shown):
-            how_to_read += " A luck-free mean has most of the days' luck taken out."
-        return [
-            self._verdict.text(shortened(labels, _LONGEST_NAME_IN_SENTENCE)),
-            how_to_read,
-            *training_steps_note(self._results, self._problems, agents),
-            *stored_schedules_note(self._results, agents),
-        ]
-
-    def _not_in_table(self, ours: bool) -> list[str]:
-        """Return our agents, or else a user's, that finished only other problems."""
-        in_table = {each.agent for each in self._ranked}
-        return [
-            agent
-            for agent, problems in self._finished.items()
-            if agent not in in_table
-            and bool(summary_of(self._results, problems[0], agent)) == ours
-        ]
-
-    def _on_own_agents_elsewhere(self) -> list[str]:
-        """Give the scores of a user's agents that cannot share the table's problems."""
-        sentences = []
-        for agent in self._not_in_table(ours=False):
-            problems = self._finished[agent]
-            ranked = standings(self._results, problems)
-            standing = next(each for each in ranked if each.agent == agent)
-            sentence = (
-                f"{standing.label} ({standing.information}) played only "
-                f"{problems_in_brief(problems)}: {standing.score:.2f} lost days"
-            )
-            if standing.score_against_reference is not None:
-                sentence += (
-                    f", {standing.score_against_reference:+.2f} from {REFERENCE}"
-                )
-            if standing.repairs:
-                sentence += f", with {standing.repairs} repairs"
-            sentences.append(f"{sentence}.")
-        return sentences
-
-    def _on_sitting_out(self, with_reasons: bool) -> list[str]:
-        if with_reasons or not self._reasons:
-            return list(self._reasons.values())
-        return [f"Sitting out (the report says why): {', '.join(self._reasons)}."]
-
-    def _left_to_the_report(self, dropped: list[str], notes_are_cut: bool) -> str:
-        """Name what the screen leaves out, or return nothing if it shows all."""
-        parts = []
-        partial = self._not_in_table(ours=True)
-        if partial:
-            parts.append(f"{', '.join(partial)} (not on all these problems)")
-        others = [
-            problem
-            for problem in self._results.problems
-            if problem not in self._problems and self._results.series(problem)
-        ]
-        if others:
-            parts.append(f"{problems_in_brief(others)} (not played by all of these)")
-        if dropped:
-            parts.append(f"{', '.join(dropped)} (for room)")
-        if notes_are_cut:
-            parts.append("the ends of the notes")
-        if not parts:
-            return ""
-        return (
-            f"Left to the report and results.csv: {'; '.join(parts)}; other measures."
-        )
+    how_to_read = "Lower is better. ± is a 95% interval."
+    if any(each.luck_free for each in shown):
+        how_to_read += " A luck-free mean has most of the days' luck taken out."
+    sentences = [verdict_on(ranked).text(_LONGEST_NAME), how_to_read]
+    sentences += notes.on_training_steps(shown) + notes.on_stored_schedules(shown)
+    return [*lines, "", *(line for each in sentences for line in wrapped(each))]
 
 
-def _names_with_summaries(
-    names: list[str], summaries: list[str], room: int
-) -> list[str]:
-    """Return each name followed by its summary, in at most `room` columns.
+def _names_with_summaries(cells: list[list[str]], room: int) -> list[str]:
+    """Return each row's name and summary, in at most `room` columns.
 
     A long name takes the place of its summary, and then loses its middle.
     """
-    most_for_name = room - len(GAP) - max(map(width_of, summaries))
-    widths = [width_of(name) for name in names]
-    name_width = max((each for each in widths if each <= most_for_name), default=0)
+    names = [row[0] for row in cells]
+    most_for_name = room - len(GAP) - max(width_of(row[-1]) for row in cells)
+    fitting = [width for width in map(width_of, names) if width <= most_for_name]
     short_names = shortened(names, room)
 
     descriptions = []
-    for name, summary in zip(names, summaries, strict=True):
-        description = padded(name, name_width) + GAP + summary
-        if width_of(description) > room:
-            description = short_names[name]
-        descriptions.append(description)
+    for name, *_, summary in cells:
+        both = padded(name, max(fitting, default=0)) + GAP + summary
+        descriptions.append(both if width_of(both) <= room else short_names[name])
     return descriptions
+
+
+def _rows_that_can_go(ranked: list[Standing]) -> list[str]:
+    """Return the agents whose rows may be left out, the least missed first."""
+    if not ranked:
+        return []
+    verdict = verdict_on(ranked)
+    needed = {REFERENCE, *(each.agent for each in verdict.named)}
+    worst_first = ranked[::-1]
+    best_of_level = {each.information: each.agent for each in worst_first}
+
+    def importance(standing: Standing) -> tuple[bool, bool]:
+        is_best = standing.agent in best_of_level.values()
+        return is_best, standing.information == verdict.leader.information
+
+    return [
+        each.agent
+        for each in sorted(worst_first, key=importance)
+        if each.summary and not each.repairs and each.agent not in needed
+    ]
+
+
+def _score_sentence(standing: Standing) -> str:
+    """Give the score of a user's agent that cannot share the table's problems."""
+    sentence = (
+        f"{standing.label} ({standing.information}) played only "
+        f"{_in_brief(standing.problems)}: {standing.score:.2f} lost days"
+    )
+    if difference := standing.from_reference(standing.luck_free):
+        sentence += f", {difference:+.2f} from {REFERENCE}"
+    if standing.repairs:
+        sentence += f", with {standing.repairs} repairs"
+    return f"{sentence}."
+
+
+def _what_to_use(problem: str, ranked: list[Standing]) -> str:
+    """Recommend the best policy that does not need to see the future."""
+    problem = shortened([problem], _LONGEST_NAME)[problem]
+    usable = [each for each in ranked if each.information in UNSEEN_HOURS]
+    usable = [each for each in usable if not any(each.detail("other_dynamics"))]
+    if not usable:
+        return (
+            f"No policy that can work a real day finished {problem}. "
+            f"Try --policies {REFERENCE} lookahead."
+        )
+    verdict = verdict_on(usable)
+    names = shortened([each.label for each in usable], _LONGEST_NAME)
+    advice = f"For {problem}, use {names[(verdict.upset or verdict.leader).label]}"
+    if verdict.upset is None and verdict.tied:
+        rival = names[verdict.tied[0].label]
+        return f"{advice} or {rival}: these days cannot tell them apart."
+    return f"{advice}: it did best of those here that cannot see ahead."
+
+
+def _in_brief(problems: Sequence[str]) -> str:
+    """Name the problems, or count them if their names would fill a line."""
+    names = listed(problems)
+    is_long = len(problems) > 1 and len(names) > _LONGEST_LIST
+    return f"{len(problems)} problems" if is_long else names

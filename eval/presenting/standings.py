@@ -1,157 +1,335 @@
-"""Ranks the agents of a comparison over a set of problems.
+"""Ranks the agents of a comparison over a set of problems, by one measure.
 
-An agent is one row of a table: a policy, or several training seeds of one. Its
-standing holds all that the tables say of it. Means compare only over the same
-problems, so an agent has a standing only if it finished every problem of the set.
+The order of the rows, the bold cells, the verdict and its chart all follow
+`is_luck_free`, so they cannot disagree. That choice never depends on the scores, or a
+reader could not trust the intervals. Means compare only over the same problems, so an
+agent has a standing only if it finished every problem of the set.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eval.presenting.listing import our_policies
-from eval.presenting.measure import LUCK_FREE_FIELD, is_luck_free
-from eval.presenting.optimum import Bracket, bracket, pooled
-from eval.presenting.policy_notes import label_of, transferred_from
+from eval.statistics.adjusted_scores import UNSEEN_HOURS
 from eval.statistics.intervals import Estimate, estimate, share_of_gap
 from eval.storage.results import Results, Series
 from rotation_env import INFORMATION_LEVELS
 from rotation_env.support import Array
 
-REFERENCE = "recourse"  # every difference is from this policy
-# The first of these that played a problem is its yardstick.
-YARDSTICKS = ("optimal", "lookahead")
+REFERENCE = "recourse"
+_YARDSTICKS = ("optimal", "lookahead")  # the first that played a problem counts
+_LUCK_FREE = "adjusted_lost_days"  # the column of `results.csv`
 _NO_VARIANCE = 1e-12
 
 
-class Standing(NamedTuple):
+class Bracket(NamedTuple):
+    """A distance from the optimum in lost days, widened by the 95% intervals."""
+
+    least: float  # from the best known score
+    most: float  # from the bound, or NaN if there is none
+
+    def __format__(self, spec: str) -> str:
+        if np.isnan(self.most):
+            return f"{self.least:{spec}} or more"
+        return f"{self.least:{spec}} to {self.most:{spec}}"
+
+
+@dataclass
+class Standing:
     """One agent over a set of problems.
 
     Each array has the shape (seeds, days), and holds a day's mean over the problems.
     What is not valid for this agent is None.
 
     Attributes:
-        information: Its level of information.
-        label: Its name, with its number of seeds if it has several.
-        days: The lost days of each day.
-        against_reference: Its lost days less the reference's, paired by day.
-        share: How much of the way from the reference to the yardstick it goes.
-        repairs: How many of its actions were illegal, and were repaired by the env.
-        milliseconds: Its time for one decision.
-        adjusted: The luck-free lost days of each day.
-        adjusted_against_reference: Like `against_reference`, without luck.
-        regret: The lost days by which it falls short of `optimal`.
-        bracket: Its distance from the optimum, where there is no regret.
-        agent: Its name.
-        transferred_from: What it was trained on, if it played any other problem.
+        series: Its rows of `results.csv` on each of `problems`.
         luck_free: Whether it is ranked by `adjusted`, and not by `days`.
-        summary: What it is, in a few words. Empty for a user's own agent.
-        series: Its rows of `results.csv` on each problem.
+        reference: The standing of `REFERENCE`, unless it is that policy itself.
+        yardstick: The lost days of `optimal`, or else of `lookahead`.
     """
 
-    information: str
-    label: str
-    days: Array
-    against_reference: Estimate | None
-    share: Estimate | None
-    repairs: int
-    milliseconds: float
-    adjusted: Array | None = None
-    adjusted_against_reference: Estimate | None = None
-    regret: Array | None = None
-    bracket: Bracket | None = None
-    agent: str = ""
-    transferred_from: str | None = None
+    results: Results
+    problems: Sequence[str]
+    series: Sequence[Series]
     luck_free: bool = False
-    summary: str = ""
-    series: Sequence[Series] = ()
+    reference: "Standing | None" = None
+    yardstick: Array | None = None
+
+    @property
+    def agent(self) -> str:
+        """Its name."""
+        return self.series[0].agent
+
+    @property
+    def label(self) -> str:
+        """Its name, with its number of seeds if it has several."""
+        counts = [len(each.policies) for each in self.series]
+        if max(counts) == 1:
+            return self.agent
+        if min(counts) == max(counts):
+            return f"{self.agent} ({max(counts)} seeds)"
+        return f"{self.agent} ({min(counts)} to {max(counts)} seeds)"
+
+    @property
+    def information(self) -> str:
+        """Its level of information."""
+        levels = [each.information for each in self.series]
+        return max(levels, key=INFORMATION_LEVELS.index)
+
+    @property
+    def summary(self) -> str:
+        """What one of our agents is, in a few words. A user's own has no summary."""
+        # A user's row may bear one of our names, but only theirs record `batched`.
+        is_ours = self.series[0].policies == [self.agent] and not self.detail("batched")
+        description = our_policies().get(self.agent)
+        return description.summary if description and is_ours else ""
+
+    @property
+    def is_rival(self) -> bool:
+        """Whether it played for this run's objective, under the problem's dynamics."""
+        return not any(self.detail("aims_at") + self.detail("other_dynamics"))
+
+    @cached_property
+    def days(self) -> Array:
+        """The lost days of each day."""
+        days = pooled(self.series, self.results.objective)
+        assert days is not None
+        return days
+
+    @cached_property
+    def adjusted(self) -> Array | None:
+        """The luck-free lost days of each day."""
+        return pooled(self.series, _LUCK_FREE)
+
+    @cached_property
+    def regret(self) -> Array | None:
+        """The lost days by which it falls short of `optimal`."""
+        return pooled(self.series, "regret")
 
     @property
     def measured(self) -> Array:
-        """Each day's value of the measure that ranks it, shape (seeds, days)."""
-        if self.luck_free:
-            assert self.adjusted is not None
+        """Each day's value of the measure that ranks it."""
+        if self.luck_free and self.adjusted is not None:
             return self.adjusted
         return self.days
 
-    @property
+    @cached_property
     def score(self) -> Estimate:
         """The mean of the measure that ranks it."""
         return estimate(self.measured)
 
-    @property
-    def score_against_reference(self) -> Estimate | None:
-        """Its difference from the reference, in the measure that ranks it."""
-        if self.luck_free:
-            return self.adjusted_against_reference
-        return self.against_reference
+    def from_reference(self, luck_free: bool) -> Estimate | None:
+        """Return its luck-free or its plain mean, less the reference's."""
+        if self.reference is None:
+            return None
+        if not luck_free:
+            return difference(self.days, self.reference.days)
+        if self.adjusted is None or self.reference.adjusted is None:
+            return None
+        return difference(self.adjusted, self.reference.adjusted)
 
     @property
-    def is_ours(self) -> bool:
-        """Whether it is one of our baselines or shipped agents, and not a user's."""
-        return bool(self.summary)
-
-    @property
-    def adjusted_mean(self) -> Estimate | None:
-        """The mean of its luck-free lost days."""
-        return None if self.adjusted is None else estimate(self.adjusted)
+    def share(self) -> Estimate | None:
+        """How much of the way from the reference to the yardstick it goes."""
+        is_realtime = self.information == "realtime"
+        if self.reference is None or self.yardstick is None or not is_realtime:
+            return None
+        reference = self.reference.days.mean(axis=0)
+        return share_of_gap(self.days, reference, self.yardstick.mean(axis=0))
 
     @property
     def worth(self) -> float | None:
         """How many plain days would give as narrow an interval as luck-free ones."""
         if self.adjusted is None or self.adjusted.var() < _NO_VARIANCE:
             return None
-        day_count = self.days.shape[1]
-        return float(day_count * self.days.var() / self.adjusted.var())
+        return float(self.days.shape[1] * self.days.var() / self.adjusted.var())
+
+    @property
+    def bracket(self) -> Bracket | None:
+        """Its distance from the optimum, where there is no regret to give it."""
+        known = [known_optimum(self.results, problem) for problem in self.problems]
+        if self.regret is not None or self.adjusted is None or not all(known):
+            return None
+        mean, margin = estimate(self.adjusted)  # plain lost days scatter too much
+        if np.isnan(margin):
+            return None
+        best = np.mean([each["best"] + each["margin"] for each in known])
+        bound = np.array([each["bound"] for each in known], float).mean()  # or NaN
+        most = np.maximum(mean + margin - bound, 0.0)  # this keeps a NaN
+        return Bracket(max(mean - margin - best, 0.0), float(most))
+
+    @property
+    def repairs(self) -> int:
+        """How many of its actions were illegal, and were repaired by the env."""
+        return int(sum(each.scores["repairs"].sum() for each in self.series))
+
+    @property
+    def milliseconds(self) -> float:
+        """Its time for one decision."""
+        seconds_per_hour = []
+        for problem, series in zip(self.problems, self.series, strict=True):
+            hours, _, _ = self.results.run["problems"][problem]["shape"]
+            # The median leaves out the day on which a process loads its kernels.
+            seconds_per_hour.append(np.median(series.scores["seconds"]) / hours)
+        return 1000 * float(np.mean(seconds_per_hour))
+
+    def detail(self, key: str) -> list[Any]:
+        """Return the distinct values of one of the `details` in `run.json`."""
+        values = []
+        for problem, series in zip(self.problems, self.series, strict=True):
+            for policy in series.policies:
+                value = self.results.details(problem, policy).get(key)
+                if value is not None and value not in values:
+                    values.append(value)
+        return values
+
+    def seeds(self) -> dict[str, "Standing"]:
+        """Return a standing for each of its seeds. It must be over one problem."""
+        (series,) = self.series
+        by_policy = {}
+        for index, policy in enumerate(series.policies):
+            alone = series._replace(policies=[policy], scores=series.scores[[index]])
+            by_policy[policy] = replace(self, series=[alone])
+        return by_policy
+
+
+def is_luck_free(results: Results) -> bool:
+    """Return whether the policies that cannot see ahead are ranked by luck-free means.
+
+    They are if all of them have one. Every other policy is ranked by its plain mean.
+    """
+    scores = [
+        scores[_LUCK_FREE]
+        for pair, scores in results.scores.items()
+        if results.information[pair] in UNSEEN_HOURS and results.has(*pair)
+    ]
+    return bool(scores) and not any(np.isnan(each).any() for each in scores)
 
 
 def standings(results: Results, problems: Sequence[str]) -> list[Standing]:
-    """Rank the agents that finished all of `problems`.
+    """Rank the agents that finished all of `problems`, level by level, best first."""
+    by_problem = [results.series(problem) for problem in problems]
+    by_agent = {}
+    for agent in by_problem[0] if problems else ():
+        if all(agent in finished for finished in by_problem):
+            series = [finished[agent] for finished in by_problem]
+            by_agent[agent] = Standing(results, problems, series)
 
-    They come grouped by level of information, with the best of each level first.
-    """
-    field = _Field(results, problems)
-    ranked = []
-    for agent in field.agents():
-        ranked.append(field.standing([series[agent] for series in field.by_problem]))
-    ranked.sort(key=lambda each: (_rank_of(each.information), each.measured.mean()))
-    return ranked
+    yardsticks = [
+        next((finished[name] for name in _YARDSTICKS if name in finished), None)
+        for finished in by_problem
+    ]
+    yardstick = pooled(yardsticks, results.objective)
+    luck_free = is_luck_free(results)
+    for agent, each in by_agent.items():
+        each.luck_free = luck_free and each.information in UNSEEN_HOURS
+        each.reference = None if agent == REFERENCE else by_agent.get(REFERENCE)
+        each.yardstick = yardstick
+    best_first = sorted(by_agent.values(), key=lambda each: each.measured.mean())
+    return by_level(best_first)
 
 
-def standings_of_everyone(results: Results) -> list[Standing]:
+def by_level(ranked: Sequence[Standing]) -> list[Standing]:
+    """Group standings by level of information, and otherwise keep their order."""
+    return sorted(ranked, key=lambda each: INFORMATION_LEVELS.index(each.information))
+
+
+def everyone(results: Results) -> list[Standing]:
     """Return each agent's standing over the problems that it finished.
 
-    They come grouped by level. Within one, those that finished more problems come
-    first, and those that finished the same problems are ranked.
+    Within a level, those that finished more problems come first.
     """
-    finished = finished_problems(results)
-    everyone = []
+    found: dict[str, Standing] = {}
     for problems in reversed(problem_sets(results)):
         for each in standings(results, problems):
-            if finished[each.agent] == problems:
-                everyone.append(each)
-    return sorted(everyone, key=lambda each: _rank_of(each.information))
+            found.setdefault(each.agent, each)
+    return by_level(list(found.values()))
 
 
-def seed_standings(results: Results, problem: str, agent: str) -> dict[str, Standing]:
-    """Return a standing for each of an agent's seeds on one problem, by its policy."""
-    field = _Field(results, [problem])
-    series = results.series(problem)[agent]
-    by_policy = {}
-    for index, policy in enumerate(series.policies):
-        alone = series._replace(policies=[policy], scores=series.scores[[index]])
-        by_policy[policy] = field.standing([alone])
-    return by_policy
+def problem_sets(results: Results) -> list[tuple[str, ...]]:
+    """Return each set of problems that some agent finished, the smallest first."""
+    finished: dict[str, tuple[str, ...]] = {}
+    for problem in results.problems:
+        for agent in results.series(problem):
+            finished[agent] = (*finished.get(agent, ()), problem)
+    return sorted(dict.fromkeys(finished.values()), key=len)
+
+
+def main_problems(results: Results) -> tuple[str, ...]:
+    """Return the problems of the screen and the verdict. Empty if none was finished.
+
+    They are as many as possible, but a user's own agents must have played them, and
+    there should be two agents to compare.
+    """
+    agents = everyone(results)
+    own = [each for each in agents if not each.summary]
+    shared_by_own = tuple(
+        problem
+        for problem in results.problems
+        if all(problem in each.problems for each in own)
+    )
+    candidates = problem_sets(results)
+    if own and shared_by_own:
+        candidates.append(shared_by_own)
+
+    def merit(problems: tuple[str, ...]) -> tuple[int, bool, int]:
+        ranked = [each for each in agents if set(problems) <= set(each.problems)]
+        own_count = sum(not each.summary for each in ranked)
+        return own_count, len(ranked) > 1, len(problems)
+
+    return max(candidates, key=merit, default=())
+
+
+def known_optimum(results: Results, problem: str) -> dict[str, Any]:
+    """Return a problem's `bound` and its `best` known score, if they are known.
+
+    That score has a `margin` and a `holder`, and so has that of `hindsight`. A bundled
+    problem has a record of them. For any other they come from this run.
+    """
+    known = results.run.get("bounds", {}).get(problem) or {}
+    if not known or "holder" in known:
+        return known
+    by_agent = results.series(problem)
+    scores = []
+    for agent, series in by_agent.items():
+        if (days := pooled([series], _LUCK_FREE)) is not None:
+            scores.append((estimate(days), f"{agent}, in this run"))
+    if not scores:
+        return {}
+    (best, margin), holder = min(scores)
+    known = known | {"best": best, "margin": margin, "holder": holder}
+    if (days := pooled([by_agent.get("hindsight")], results.objective)) is not None:
+        known["hindsight"], known["hindsight_margin"] = estimate(days)
+    return known
+
+
+def pooled(series: Sequence[Series | None], column: str) -> Array | None:
+    """Return each day's mean of a column over the problems, shape (seeds, days).
+
+    Where problems have different numbers of seeds, the result has the fewest. All
+    seeds count in each day's mean, and the first few give the scatter around it, so
+    an interval is on the wide side. If any problem lacks any day, the result is None.
+    """
+    tables = [each.scores[column] for each in series if each is not None]
+    if not tables or len(tables) < len(series):
+        return None
+    fewest = min(map(len, tables))
+    shifted = [
+        table[:fewest] + (table.mean(axis=0) - table[:fewest].mean(axis=0))
+        for table in tables
+    ]
+    means = np.mean(shifted, axis=0)
+    return None if np.isnan(means).any() else means
 
 
 def difference(one: Array, other: Array) -> Estimate:
     """Return the mean of `one` less that of `other`, paired by day.
 
-    Args:
-        one: An agent's scores, shape (seeds, days).
-        other: Another's on the same days. If both have several seeds, both sets of
-            seeds widen the interval.
+    Both have the shape (seeds, days), and the seeds of each widen the interval.
     """
     with_own_seeds = estimate(one - other.mean(axis=0))
     if len(other) == 1:
@@ -164,141 +342,3 @@ def difference(one: Array, other: Array) -> Estimate:
     )
     margin = np.sqrt(np.maximum(squared_margin, 0.0))
     return Estimate(with_own_seeds.mean, float(margin))
-
-
-def finished_problems(results: Results) -> dict[str, list[str]]:
-    """Return the problems that each agent finished, if it finished any."""
-    finished: dict[str, list[str]] = {}
-    for problem in results.problems:
-        for agent in results.series(problem):
-            finished.setdefault(agent, []).append(problem)
-    return finished
-
-
-def problem_sets(results: Results) -> list[list[str]]:
-    """Return each set of problems that some agent finished, the smallest first."""
-    distinct = dict.fromkeys(map(tuple, finished_problems(results).values()))
-    return sorted(map(list, distinct), key=len)
-
-
-def main_problems(results: Results) -> list[str]:
-    """Return the problems of the screen and the verdict. Empty if none was finished.
-
-    They are as many as possible, but a user's own agents must have played them, and
-    there should be two agents to compare.
-    """
-    finished = finished_problems(results)
-    own_agents = [
-        agent
-        for agent, problems in finished.items()
-        if not summary_of(results, problems[0], agent)
-    ]
-    shared_by_own = [
-        problem
-        for problem in results.problems
-        if all(problem in finished[agent] for agent in own_agents)
-    ]
-    candidates = problem_sets(results)
-    if own_agents and shared_by_own:
-        candidates.append(shared_by_own)
-
-    def merit(problems: list[str]) -> tuple[int, bool, int]:
-        agents = {each for each in finished if set(problems) <= set(finished[each])}
-        return len(agents.intersection(own_agents)), len(agents) > 1, len(problems)
-
-    return max(candidates, key=merit, default=[])
-
-
-def summary_of(results: Results, problem: str, agent: str) -> str:
-    """Say in a few words what one of our agents is. A user's own has no summary."""
-    # A user may give a row one of our names. Only a user's policy records `batched`.
-    is_alone = results.policies_of(problem, agent) == [agent]
-    if not is_alone or "batched" in results.details(problem, agent):
-        return ""
-    description = our_policies().get(agent)
-    return description.summary if description else ""
-
-
-def _rank_of(information: str) -> int:
-    return INFORMATION_LEVELS.index(information)
-
-
-class _Field:
-    """All that played a set of problems, against which each agent is measured."""
-
-    def __init__(self, results: Results, problems: Sequence[str]) -> None:
-        self._results = results
-        self._problems = problems
-        self.by_problem = [results.series(problem) for problem in problems]
-        self._luck_free = {
-            level: is_luck_free(results, level) for level in INFORMATION_LEVELS
-        }
-
-        reference = [series.get(REFERENCE) for series in self.by_problem]
-        self._reference = pooled(reference, results.objective)
-        self._adjusted_reference = pooled(reference, LUCK_FREE_FIELD)
-        yardsticks = [_yardstick(series) for series in self.by_problem]
-        self._yardstick = pooled(yardsticks, results.objective)
-
-    def agents(self) -> list[str]:
-        """Return the agents that finished every problem."""
-        if not self.by_problem:
-            return []
-        first, *others = self.by_problem
-        return [agent for agent in first if all(agent in each for each in others)]
-
-    def standing(self, series: list[Series]) -> Standing:
-        """Return the standing of an agent, from its series on each problem."""
-        results = self._results
-        agent = series[0].agent
-        information = max((each.information for each in series), key=_rank_of)
-        days = pooled(series, results.objective)
-        assert days is not None
-        adjusted = pooled(series, LUCK_FREE_FIELD)
-        regret = pooled(series, "regret")
-
-        against = None
-        adjusted_against = None
-        share = None
-        if self._reference is not None and agent != REFERENCE:
-            against = difference(days, self._reference)
-            if adjusted is not None and self._adjusted_reference is not None:
-                adjusted_against = difference(adjusted, self._adjusted_reference)
-            if self._yardstick is not None and information == "realtime":
-                share = share_of_gap(
-                    days, self._reference.mean(axis=0), self._yardstick.mean(axis=0)
-                )
-
-        distance = None
-        if regret is None:
-            distance = bracket(results, self._problems, adjusted)
-        return Standing(
-            information=information,
-            label=label_of(*series),
-            days=days,
-            against_reference=against,
-            share=share,
-            repairs=int(sum(each.scores["repairs"].sum() for each in series)),
-            milliseconds=self._milliseconds(series),
-            adjusted=adjusted,
-            adjusted_against_reference=adjusted_against,
-            regret=regret,
-            bracket=distance,
-            agent=agent,
-            transferred_from=transferred_from(results, self._problems, agent),
-            luck_free=self._luck_free[information],
-            summary=summary_of(results, self._problems[0], agent),
-            series=series,
-        )
-
-    def _milliseconds(self, series: list[Series]) -> float:
-        seconds_per_hour = []
-        for problem, each in zip(self._problems, series, strict=True):
-            hours, _, _ = self._results.run["problems"][problem]["shape"]
-            # The median leaves out the day on which a process loads its kernels.
-            seconds_per_hour.append(np.median(each.scores["seconds"]) / hours)
-        return 1000 * float(np.mean(seconds_per_hour))
-
-
-def _yardstick(series: dict[str, Series]) -> Series | None:
-    return next((series[name] for name in YARDSTICKS if name in series), None)

@@ -1,20 +1,21 @@
 """A table of values, which can be written as plain text, Markdown, LaTeX or HTML.
 
-Every command of the project prints its tables through `Table`. A user's text stays
-text in each format. `latex.py` writes the LaTeX, and `tables.html` the HTML.
+Every command of the project prints its tables through `Table`.
 """
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from eval.presenting.latex import Grid, label_for, latex_grid, latex_notes, latex_text
+from eval.presenting import markup
 from eval.presenting.terminal import aligned
 from eval.statistics.intervals import Estimate
 from rotation_env.support.errors import InputError, shown
+from rotation_env.support.files import write_atomically
 
-__all__ = ["Table", "latex_text", "markdown_text"]
+_LONGEST_LABEL = 60  # characters
 
 
 class FloatWithMargin(float):
@@ -78,7 +79,7 @@ class Table:
         grid = self.grid()
         return grid.cells, grid.numeric
 
-    def grid(self, with_sections: bool = False) -> Grid:
+    def grid(self, with_sections: bool = False) -> markup.Grid:
         """Return all that is shown, as text.
 
         Args:
@@ -91,12 +92,15 @@ class Table:
             if any(record[heading] is not None for record in records):
                 headings.append(heading)
 
-        section_titles = {}
+        titles = {}
         if with_sections and self.sections and len(headings) > 1:
-            section_titles = self._section_titles([each[first] for each in records])
             headings.remove(first)
+            keys = [record[first] for record in records]
+            for index, key in enumerate(keys):
+                if index == 0 or key != keys[index - 1]:
+                    titles[index + 1] = self.sections.get(key, key)
 
-        cells = [headings]
+        cells = [list(headings)]
         for record in records:
             cells.append([self._text(record[each], each) for each in headings])
         numeric = [bool(self.columns[heading]) for heading in headings]
@@ -105,7 +109,7 @@ class Table:
             for index, heading in self.bold
             if heading in headings
         }
-        return Grid(cells, numeric, bold, section_titles)
+        return markup.Grid(cells, numeric, bold, titles)
 
     def __str__(self) -> str:
         """Return the table as plain text, where a star stands for bold."""
@@ -119,44 +123,28 @@ class Table:
 
     def markdown(self) -> str:
         """Return the table as GitHub's Markdown, under its title."""
-        grid = self.grid()
-        rows = [[markdown_text(cell) for cell in row] for row in grid.cells]
-        for row, column in grid.bold:
-            rows[row][column] = f"**{rows[row][column]}**"
-        rows.insert(1, ["--:" if is_number else "---" for is_number in grid.numeric])
-
-        blocks = [f"**{markdown_text(self.title)}**"]
-        blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
-        if self.note:
-            blocks.append(markdown_text(self.note))
-        return "\n\n".join(blocks)
+        return markup.markdown(self.grid(), self.title, self.note)
 
     def latex(self) -> str:
-        """Return a labelled float with one `booktabs` tabular, which fits a page."""
+        """Return a labelled float with a `booktabs` tabular, which fits a page."""
         grid = self.grid(with_sections=True)
-        return latex_grid(self.title, self.note, grid, self.latex_label)
+        return markup.latex(grid, self.title, self.note, self.latex_label)
+
+    def html(self) -> str:
+        """Return the table as a piece of HTML, under its title."""
+        return markup.html(self.grid(with_sections=True), self.title, self.note)
 
     @property
     def latex_label(self) -> str:
         """The label of the LaTeX table, without its prefix."""
-        return label_for(self.label or self.title)
+        clause = re.split(r", |: | \(", self.label or self.title)[0]
+        words = re.findall(r"[a-z0-9]+", clause.lower().replace("'", ""))
+        return "-".join(words)[:_LONGEST_LABEL].rstrip("-") or "table"
 
     def _text(self, value: Any, heading: str) -> str:
-        if value is None:
-            return ""
         if isinstance(value, FloatWithMargin):
             value = Estimate(float(value), value.margin)
-        return format(value, self.columns[heading])
-
-    def _section_titles(self, first_column: list[str]) -> dict[int, str]:
-        """Return each section's title, by the row of the grid at which it starts."""
-        titles = {}
-        previous = None
-        for row, value in enumerate(first_column, start=1):
-            if value != previous:
-                titles[row] = self.sections.get(value, value)
-            previous = value
-        return titles
+        return "" if value is None else format(value, self.columns[heading])
 
 
 def hyphenated(heading: str) -> str:
@@ -169,43 +157,29 @@ def headings_named(names: Sequence[str], known: Sequence[str]) -> list[str]:
     if isinstance(names, str):
         names = [names]
     spellings = {hyphenated(heading): heading for heading in known}
-    headings = []
     for name in names:
-        heading = name if name in known else spellings.get(name)
-        if heading is None:
+        if name not in known and name not in spellings:
             raise InputError(
                 f"there is no column {shown(name)}; "
                 f"the columns are {', '.join(spellings)}"
             )
-        headings.append(heading)
-    return headings
+    return [name if name in known else spellings[name] for name in names]
 
 
-def markdown_text(text: str) -> str:
-    """Escape `text`, so that Markdown shows it as it is."""
-    escaped = re.sub(r"[\\`*_\[\]|~$#]", r"\\\g<0>", text)
-    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def markdown_file(tables: Sequence[Table], notes: Sequence[str]) -> str:
-    """Return the text of a `tables.md`: the tables, and then the notes."""
+def write_tables(folder: Path, tables: Sequence[Table], notes: Sequence[str]) -> None:
+    """Write `tables.md` and `tables.tex`: the tables, and then the notes."""
     blocks = [table.markdown() for table in tables]
-    blocks += [markdown_text(note) for note in notes]
-    return "\n\n".join(blocks) + "\n"
+    blocks += map(markup.markdown_text, notes)
+    write_atomically(folder / "tables.md", "\n\n".join(blocks) + "\n")
 
-
-def latex_file(tables: Sequence[Table], notes: Sequence[str]) -> str:
-    """Return the text of a `tables.tex`, in which no two tables share a label."""
-    blocks = []
-    taken = set()
+    by_label: dict[str, str] = {}
     for table in tables:
         label = table.latex_label
         number = 1
-        while label in taken:
+        while label in by_label:
             number += 1
             label = f"{table.latex_label}-{number}"
-        taken.add(label)
         grid = table.grid(with_sections=True)
-        blocks.append(latex_grid(table.title, table.note, grid, label))
-    blocks.append(latex_notes(notes))
-    return "\n\n".join(blocks) + "\n"
+        by_label[label] = markup.latex(grid, table.title, table.note, label)
+    blocks = [*by_label.values(), markup.latex_paragraphs(notes)]
+    write_atomically(folder / "tables.tex", "\n\n".join(blocks) + "\n")

@@ -4,6 +4,7 @@ Widths are in the terminal's columns, of which a Chinese character takes two.
 """
 
 import os
+import re
 import shlex
 import unicodedata
 from collections import defaultdict
@@ -11,13 +12,15 @@ from collections.abc import Sequence
 
 WIDTH = 100  # columns
 GAP = "  "  # between the columns of a table
-_INDENT = "  "
+INDENT = "  "
 _ELLIPSIS = "…"
 _CONTEXT = 6  # characters that are kept before the place where two names differ
 
 
 def width_of(text: str) -> int:
     """Return how many columns `text` takes."""
+    if text.isascii():
+        return len(text)
     width = 0
     for character in text:
         if unicodedata.east_asian_width(character) in ("W", "F"):
@@ -52,25 +55,15 @@ def aligned(
 
 def wrapped(text: str) -> list[str]:
     """Break sentences into lines of at most `WIDTH`. Later lines are indented."""
-    # A number stays with its interval.
-    words = text.replace(" ± ", "\0").split()
-    lines: list[str] = []
-    for word in words:
-        for piece in _pieces(word.replace("\0", " ± "), WIDTH - len(_INDENT)):
-            if not lines:
-                lines.append(piece)
-            elif width_of(f"{lines[-1]} {piece}") <= WIDTH:
-                lines[-1] += f" {piece}"
-            else:
-                lines.append(_INDENT + piece)
-    return lines
+    words = re.findall(r"\S+(?: ± \S+)?", text)  # a number stays with its interval
+    return _filled(words, WIDTH)
 
 
-def cut_short(text: str, width: int = WIDTH) -> str:
-    """Return `text` within `width`, with an ellipsis in place of its end."""
-    if width_of(text) <= width:
-        return text
-    return _start(text, width - 1) + _ELLIPSIS
+def command_lines(words: Sequence[str]) -> list[str]:
+    """Return a shell command that can be pasted whole, broken between its words."""
+    quoted = [shlex.quote(word) for word in words]
+    *lines, last = _filled(quoted, WIDTH - len(INDENT + " \\"))
+    return [f"{INDENT}{line} \\" for line in lines] + [INDENT + last]
 
 
 def shortened(names: Sequence[str], width: int) -> dict[str, str]:
@@ -92,56 +85,21 @@ def shortened(names: Sequence[str], width: int) -> dict[str, str]:
     return forms
 
 
-def command_lines(words: Sequence[str]) -> list[str]:
-    """Return a shell command that can be pasted whole, in lines of at most `WIDTH`."""
-    room = WIDTH - len(" \\")
-    lines = [_INDENT + shlex.quote(words[0])]
+def _filled(words: Sequence[str], width: int) -> list[str]:
+    """Join words into lines. A word that is too long stays whole, to be copied."""
+    lines = list(words[:1])
     for word in words[1:]:
-        quoted = shlex.quote(word)
-        if width_of(f"{lines[-1]} {quoted}") <= room:
-            lines[-1] += f" {quoted}"
-            continue
-        lines[-1] += " \\"
-        if width_of(2 * _INDENT + quoted) <= room:
-            lines.append(2 * _INDENT + quoted)
-            continue
-        # A shell joins the pieces of a word if no space stands at the line's break.
-        *pieces, last = _quoted_pieces(word, room)
-        lines += [piece + "\\" for piece in pieces]
-        lines.append(last)
+        if width_of(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(INDENT + word)
     return lines
 
 
 def _without_middle(name: str, width: int) -> str:
     if width_of(name) <= width:
         return name
-    half = (width - 1) // 2
-    end = _start(name[::-1], half)[::-1]
-    return _start(name, half) + _ELLIPSIS + end
-
-
-def _start(text: str, width: int) -> str:
-    """Return the longest start of `text` that takes at most `width`."""
-    start = text[:width]
-    while width_of(start) > width:
-        start = start[:-1]
-    return start
-
-
-def _pieces(word: str, width: int) -> list[str]:
-    """Cut a word into pieces that each take at most `width`."""
-    pieces = []
-    while width_of(word) > width:
-        pieces.append(_start(word, width))
-        word = word.removeprefix(pieces[-1])
-    return [*pieces, word]
-
-
-def _quoted_pieces(word: str, width: int) -> list[str]:
-    """Cut a word into pieces that each take at most `width` once they are quoted."""
-    pieces = [""]
-    for character in word:
-        if width_of(shlex.quote(pieces[-1] + character)) > width:
-            pieces.append("")
-        pieces[-1] += character
-    return [shlex.quote(piece) for piece in pieces]
+    kept = (width - 1) // 2  # characters at each end
+    while width_of(form := name[:kept] + _ELLIPSIS + name[-kept:]) > width:
+        kept -= 1
+    return form

@@ -6,13 +6,13 @@ paired by day, leaves out zero.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from scipy.special import ndtri, stdtrit
 
 from eval.presenting.standings import REFERENCE, Standing, difference
-from eval.presenting.wording import capitalized
+from eval.presenting.terminal import shortened
 from eval.statistics.intervals import Estimate
 from rotation_env.support import Array
 
@@ -64,10 +64,10 @@ class Verdict(NamedTuple):
             named.append(self.upset)
         return named
 
-    def text(self, short_labels: Mapping[str, str] | None = None) -> str:
-        """Return the verdict's sentences. `short_labels` may shorten agents' labels."""
-        forms = short_labels or {}
-        names = {each.agent: forms.get(each.label, each.label) for each in self.named}
+    def text(self, longest_name: int = 200) -> str:
+        """Return the verdict's sentences."""
+        forms = shortened([each.label for each in self.named], longest_name)
+        names = {each.agent: forms[each.label] for each in self.named}
         sentences = []
         if self.leader.information != "realtime":
             sentences.append("No real-time policy is in this ranking.")
@@ -85,7 +85,7 @@ class Verdict(NamedTuple):
         leader = names[self.leader.agent]
         where = _LEVEL_PHRASES[self.leader.information]
         if not self.rivals:
-            return f"{capitalized(where)}, there is only {leader}."
+            return f"{where.capitalize()}, there is only {leader}."
 
         second, *reference = self.rivals
         gap = _gap_text(lead_of(self.leader, second))
@@ -93,6 +93,11 @@ class Verdict(NamedTuple):
         for rival in reference:
             gap = _gap_text(lead_of(self.leader, rival))
             leads += f", and {gap} ahead of {names[rival.agent]}"
+        if not self.leader.is_rival:
+            return (
+                f"{leader} is first {where}: {leads}. It played for another objective, "
+                "or under other dynamics, so none is named the best."
+            )
         verb = "leads" if self.tied else "is best"
         return f"{leader} {verb} {where}: {leads}."
 

@@ -9,10 +9,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from eval.presenting.notes import days_used
 from eval.presenting.plots import grouped_bars, picture
-from eval.presenting.solver_tables import distance_table
+from eval.presenting.summary import distance_table
 from eval.presenting.tables import Table
-from eval.presenting.wording import days_used
 from eval.reproduce.request import Request, scores_of
 from eval.statistics.intervals import estimate
 from eval.storage.results import Results

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from eval.presenting.notes import days_used
 from eval.presenting.plots import picture
 from eval.presenting.tables import Table
-from eval.presenting.wording import days_used
 from eval.reproduce.request import Request, scores_of
 from eval.storage.results import Results
 from rotation_env import Problem, generate_problem

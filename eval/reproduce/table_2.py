@@ -4,13 +4,14 @@ Both give the worst worker's lost days on the ten lifting problems, under the 20
 report's heuristic at three levels of information.
 """
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from eval.presenting.plots import draw_lost_days
+from eval.presenting.notes import days_used
+from eval.presenting.plots import grouped_bars, picture
 from eval.presenting.tables import Table
-from eval.presenting.wording import days_used
 from eval.reproduce.printed import PRINTED, REPORT_POLICIES, tolerance
 from eval.reproduce.request import Request, scores_of
 from eval.statistics.intervals import estimate
@@ -21,6 +22,7 @@ from rotation_env.support import Array
 _SCENARIOS = 1000
 _AGREES = "agrees"
 _MISS = "MISS"
+_COLOURS = ("tab:gray", "tab:blue", "tab:orange")  # one for each policy
 
 
 class _Summary(NamedTuple):
@@ -38,11 +40,20 @@ class _Summary(NamedTuple):
 def tables(request: Request) -> list[Table]:
     """Play the heuristic, plot Figure 1, and return Table 2 and the claims."""
     results = request.play("table-2", LIFTING_PROBLEMS, REPORT_POLICIES, _SCENARIOS)
-    draw_lost_days(results, request.folder / "figure-1.png")
     lost_days = {policy: scores_of(results, policy) for policy in REPORT_POLICIES}
+    _plot(results, lost_days, request.folder / "figure-1.png")
     means = _means_table(results, lost_days)
     verdicts = [record["verdict"] for record in means.records()]
     return [means, _claims_table(lost_days, verdicts)]
+
+
+def _plot(results: Results, lost_days: dict[str, Array], path: Path) -> None:
+    bars = {policy: list(map(estimate, days)) for policy, days in lost_days.items()}
+    with picture(path, width=11, height=4.6) as figure:
+        axes = figure.subplots()
+        grouped_bars(axes, results.problems, bars, _COLOURS)
+        axes.set_ylabel("the worst worker's lost days")
+        axes.set_title(f"Plain means and 95% intervals on {days_used(results)}")
 
 
 def _means_table(results: Results, lost_days: dict[str, Array]) -> Table:

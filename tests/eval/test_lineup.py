@@ -17,8 +17,8 @@ from agents.common.settings import ADDED_SETTINGS
 from agents.loading import load_agent
 from eval import Comparison, evaluate, load_results
 from eval.presenting import summary
-from eval.presenting.optimum import pooled
-from eval.presenting.screen import screen_text
+from eval.presenting.screen import screen_text, summary_text
+from eval.presenting.standings import pooled
 from eval.storage.results import Series
 from rotation_env import InputError, load_problem
 from tests.helpers import play, read_rows
@@ -291,7 +291,7 @@ def test_every_table_says_how_many_steps_a_shipped_agent_had():
     )
     for text in (
         screen_text(results),
-        summary.summary_text(results),
+        summary_text(results),
         table.markdown(),
         table.latex(),
     ):

@@ -10,7 +10,7 @@ from matplotlib import font_manager
 
 from eval import Comparison, learn
 from eval.presenting.summary import all_tables
-from eval.presenting.tables import Table, latex_file
+from eval.presenting.tables import Table, write_tables
 from eval.statistics.intervals import Estimate
 from rotation_env.support import fonts
 from tests.eval.made_up_runs import add, around, default_run, empty_run
@@ -36,12 +36,17 @@ def has_booktabs():
     return found.returncode == 0
 
 
-def assert_fits(tables, folder, packages="booktabs"):
+def latex_file(folder, tables, notes=()):
+    write_tables(folder, tables, notes)
+    return (folder / "tables.tex").read_text("utf-8")
+
+
+def assert_fits(tables, folder):
     """Compile the tables, each on a page of its own."""
     if not os.environ.get("CI") and not has_booktabs():
         pytest.skip("needs pdflatex and booktabs, which `make pdflatex` installs")
     pages = tables.replace(r"\end{table}", r"\end{table}\clearpage")
-    preamble = rf"\documentclass{{article}}\usepackage{{{packages}}}"
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
     paper = f"{preamble}\\begin{{document}}\n{pages}\n\\end{{document}}"
     (folder / "paper.tex").write_text(paper, "utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
@@ -54,7 +59,7 @@ def assert_one_tabular_for_each_table(tables):
     floats = re.findall(r"\\begin\{table\}.*?\\end\{table\}", tables, re.S)
     assert floats and "continued" not in tables
     for each in floats:
-        assert each.count(r"\begin{tabular}") == each.count(r"\toprule") == 1
+        assert each.count(r"\toprule") == 1
     labels = re.findall(r"\\label\{(tab:[a-z0-9-]+)\}", tables)
     assert len(set(labels)) == len(floats)
 
@@ -71,7 +76,7 @@ def test_a_comparisons_tables_fit_an_article_page(tmp_path):
 
 @pytest.mark.slow
 def test_the_default_policies_on_ten_problems_fit(tmp_path):
-    tables = latex_file(all_tables(default_run()), [])
+    tables = latex_file(tmp_path, all_tables(default_run()))
     assert_one_tabular_for_each_table(tables)
     assert_fits(tables, tmp_path)
 
@@ -90,16 +95,16 @@ def test_long_and_awkward_names_compile_and_fit(tmp_path):
     add(results, "recourse", around(30))
     add(results, AWKWARD, around(20, seeds=2), details={"assumed": AWKWARD * 60})
     add(results, "m" * 150, around(25, seeds=2), details={"transferred_from": "w" * 50})
-    tables = latex_file([*all_tables(results), HUGE], [AWKWARD, "x" * 200])
-    assert_fits(tables, tmp_path, "booktabs,graphicx")
+    tables = latex_file(tmp_path, [*all_tables(results), HUGE], [AWKWARD, "x" * 200])
+    assert_fits(tables, tmp_path)
 
 
 def test_a_table_with_more_rows_than_a_page_keeps_every_row_whole():
     latex = HUGE.latex()
     assert latex.startswith(r"% Needs \usepackage{booktabs,graphicx}")
-    assert latex.count(r"\begin{tabular}") == latex.count(r"\begin{table}") > 1
-    lines = [line for line in latex.splitlines() if line.startswith(r"\raggedright")]
-    means = [re.findall(r"& (\d+\.\d\d)", line) for line in lines]
+    assert latex.count(r"\toprule") == latex.count(r"\begin{table}") > 1
+    lines = [line for line in latex.splitlines() if "stacked{" in line]
+    means = [re.findall(r"& \\stacked\{(\d+\.\d\d)", line) for line in lines]
     assert means == [[f"{cell.mean:.2f}" for cell in row[1:]] for row in HUGE.rows]
     assert latex.count(r"$\pm$") == 20 * 50
 

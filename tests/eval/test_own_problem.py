@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from agents import AGENTS
 from agents.common.agent import agent_named
 from eval import compare, load_results
-from eval.presenting.next_steps import OwnProblem, next_steps, own_problems
+from eval.presenting.screen import OwnProblem, next_steps, own_problems
 from eval.presenting.terminal import command_lines, width_of
 from rotation_env import generate_problem, load_problem, save_problem
 from tests.eval.made_up_runs import add, around, empty_run
@@ -70,7 +70,8 @@ def test_a_bundled_problem_is_not_the_users_own_until_it_is_changed(workspace):
 def test_a_shell_reads_a_wrapped_command_as_the_words_that_were_meant(words, repeats):
     words = [words[0] * repeats, *words]
     lines = command_lines(["printf", r"%s\n", *words])
-    assert max(map(width_of, lines)) <= 100
+    for line in lines:  # only a single word may pass the width
+        assert width_of(line) <= 100 or len(shlex.split(line.removesuffix(" \\"))) == 1
     done = subprocess.run(["sh", "-c", "\n".join(lines)], capture_output=True)
     assert done.stdout.decode().splitlines() == words
 

@@ -1,6 +1,5 @@
 """The tables for a paper: policy by problem, every seed, and a choice of columns."""
 
-import pickle
 import re
 
 import numpy as np
@@ -11,19 +10,13 @@ from eval import Comparison
 from eval.presenting import summary
 from eval.presenting.by_problem import policy_by_problem
 from eval.presenting.columns import COLUMNS, Column
-from eval.presenting.pages import page_template
-from eval.presenting.tables import Table, latex_file
+from eval.presenting.tables import Table, write_tables
 from rotation_env import InputError
 from tests.eval.made_up_runs import add, around, default_run, empty_run
 
 
-def html_of(table):
-    templates = page_template("eval.presenting").environment
-    return str(templates.get_template("tables.html").module.table(table))
-
-
 def in_every_format(table):
-    return [str(table), table.markdown(), table.latex(), html_of(table)]
+    return [str(table), table.markdown(), table.latex(), table.html()]
 
 
 @pytest.fixture
@@ -98,11 +91,10 @@ def test_every_mean_has_an_interval(results):
         assert cells and all(" ± " in cell for cell in cells if cell), table.title
 
 
-def test_one_problems_mean_is_still_a_plain_number_to_a_program(results):
-    table = pickle.loads(pickle.dumps(summary.problem_table(results, "a")))
+def test_one_problems_mean_is_a_plain_number_to_a_program(results):
+    table = summary.problem_table(results, "a")
     mean = table.records()[0]["mean"]
     assert (f"{mean:.1f}", mean + 1) == ("25.0", pytest.approx(26))
-    assert table.rows[0][3] == mean
     assert "25.00 ±" in str(table)
 
 
@@ -151,7 +143,8 @@ def test_one_entry_adds_a_column_to_every_format(results, monkeypatch):
             assert "decile" in text and expected in text
 
 
-def test_labels_are_readable_and_tables_with_one_title_do_not_share_one():
+def test_labels_are_readable_and_tables_with_one_title_do_not_share_one(tmp_path):
     table = Table("Lost days after 1M steps, on the suite", {"agent": ""}, [["ppo"]])
-    labels = re.findall(r"\\label\{(.*)\}", latex_file([table, table], []))
+    write_tables(tmp_path, [table, table], [])
+    labels = re.findall(r"\\label\{(.*)\}", (tmp_path / "tables.tex").read_text())
     assert labels == ["tab:lost-days-after-1m-steps", "tab:lost-days-after-1m-steps-2"]

@@ -40,8 +40,9 @@ def test_the_default_screen_has_every_policy_that_played_all_the_problems():
     assert set(rows_of(screen)) == set(results.run["policies"]) - {"optimal", "dqn"}
     for name in rows_of(screen):
         assert our_policies()[name].summary in screen
-    assert "Left to the report and results.csv: optimal, dqn (not on all" in screen
-    assert "mip, mip-total, mip-rolling played stored schedules" in screen
+    assert "Left to the report and results.csv: dqn, optimal (not on all" in screen
+    stored = re.search("^(.*) played stored schedules", screen, re.M)[1]
+    assert set(stored.split(", ")) == {"mip", "mip-total", "mip-rolling"}
     for agent in ("ppo", "maskable-ppo", "generalist", "matching-q", "matching-ppo"):
         assert f" {agent} 1.5M" in in_one_line(screen)
 
@@ -159,12 +160,11 @@ def test_failures_repairs_and_notes_stay_on_a_full_screen():
         assert words in in_one_line(screen)
 
 
-def test_many_long_notes_lose_their_ends_but_none_is_lost():
+def test_no_note_is_cut_even_if_there_are_too_many_for_one_screen():
     results = default_run()
     results.notes += [f"model-{number} is {'very ' * 60}odd" for number in range(8)]
-    screen = one_screen(results)
-    assert all(f"Note: model-{number} is" in screen for number in range(8))
-    assert "the ends of the notes" in in_one_line(screen)
+    screen = in_one_line(screen_text(results))
+    assert all(note in screen for note in results.notes[-8:])
 
 
 def test_with_room_the_screen_says_why_a_policy_sits_out():

@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 
 from eval import Comparison, load_results
 from eval.execution import jobs
-from eval.presenting.policy_notes import policy_notes
+from eval.presenting.screen import screen_text
 from rotation_env import InputError
 from tests.helpers import ROOT, read_rows
 
@@ -41,7 +41,7 @@ def always(assignment):
 
 
 def notes_of(results):
-    return " ".join([*results.notes, *policy_notes(results, results.problems)])
+    return " ".join([*results.notes, screen_text(results)])
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from agents.common.agent import TrainingRequest, agent_named
 from agents.common.checkpoint import load_checkpoint, save_checkpoint
 from agents.loading import folder_of
 from eval import Comparison, load_results
-from eval.presenting.next_steps import OwnProblem, next_steps
+from eval.presenting.screen import OwnProblem, next_steps
 from rotation_env import load_problem, lost_days, schedule_jsi
 from rotation_env.ergonomics import objectives
 from tests.helpers import read_rows

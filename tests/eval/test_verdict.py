@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from eval.presenting.by_problem import policy_by_problem
-from eval.presenting.charts import verdict_chart
+from eval.presenting.html_report import verdict_chart
 from eval.presenting.screen import screen_text
 from eval.presenting.standings import main_problems, standings
-from eval.presenting.summary import ranking_table
+from eval.presenting.summary import all_tables, ranking_table
 from eval.presenting.verdict import days_to_tell_apart, verdict_on
 from tests.eval.made_up_runs import add, around, empty_run
 
@@ -61,7 +61,7 @@ def test_the_rows_the_verdict_and_the_picture_never_disagree(
 
     marks = verdict_chart(ranked(results)).marks
     origin = measured["recourse"] if with_recourse else 0
-    assert [mark.label.split()[0] for mark in marks] == expected
+    assert [mark.standing.label.split()[0] for mark in marks] == expected
     assert [mark.points[1] for mark in marks] == pytest.approx(
         [measured[name] - origin for name in expected]
     )
@@ -155,3 +155,16 @@ def test_the_verdict_on_an_unusual_run(means, days, expected):
     assert expected in verdict(results)
     assert "nan" not in screen_text(results)
     assert np.isfinite(verdict_chart(ranked(results)).ticks).all()
+
+
+@pytest.mark.parametrize(
+    ("details", "cause"),
+    [({"aims_at": "max"}, "worst worker"), ({"other_dynamics": True}, "dynamics")],
+)
+def test_a_policy_that_played_another_task_is_never_the_best(details, cause):
+    results = add(empty_run(("a", "b"), objective="total"), "mine", around(30))
+    add(results, "other", around(20), details=details)
+    assert "other is first" in verdict(results) and "is best" not in verdict(results)
+    assert not policy_by_problem(results).bold
+    for text in (screen_text(results), *(each.note for each in all_tables(results))):
+        assert re.search(f"other [^.]*{cause}", " ".join(text.split()))
