@@ -16,8 +16,9 @@ import numpy as np
 
 from rotation_env import Observation, Problem
 from rotation_env.days.disrupted import Moment, Process
+from rotation_env.ergonomics.severity import first_workers_jsi
 from rotation_env.support import Array
-from rotation_env.workplace.arrays import added_jsi_by_task, moments_by_status
+from rotation_env.workplace.arrays import arrays_of, moments_by_status
 from rotation_env.workplace.disruptions import RUNNING, status_of
 
 _STATUSES = 3
@@ -80,9 +81,7 @@ class Situations:
             demands: Each lift's weight, frequency and distance, as they were drawn,
                 shape (..., lifts, 3).
         """
-        # It is measured on the first worker's JSI.
-        first_worker = np.zeros(len(self.problem.tasks), np.int64)
-        jsi = added_jsi_by_task(self.problem, demands, first_worker)
+        jsi = first_workers_jsi(arrays_of(self.problem).lifting(0), demands)
         mean = self._means[RUNNING, hour, 0]
         least_std = _LEAST_STD_SHARE * mean + 1e-12
         std = np.maximum(self._stds[RUNNING, hour, 0], least_std)

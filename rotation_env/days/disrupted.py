@@ -13,25 +13,33 @@ An hour's *event draws* decide all three. They are uniform numbers of the shape
 (..., workers, 3), whose last axis is `KEEP`, `STOP` and `LEAVE`. There are never more
 tasks than workers, so row k serves task k for the first two, and worker k for `LEAVE`.
 
-This is the plain NumPy form of the rules. `engine/disruption_kernels.py` has them as
-kernels, and the two must agree. `workplace/disruptions.py` says where a new kind of
-disruption goes.
+`_next_hour` states these rules. `Process.after` applies it to arrays of states, and
+`draw_day` to a whole day inside a kernel.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotation_env.days.streams import EVENT_SLOT, demands_from_shares, draw_shares
+from rotation_env.days.streams import (
+    EVENT_SLOT,
+    SHARES_PER_SLOT,
+    counter_of,
+    demands_from_shares,
+    draw_shares,
+    share_of,
+)
 from rotation_env.support import Array
+from rotation_env.support.compiled import as_cases, inline_kernel, lean_kernel
+from rotation_env.support.random_bits import mix
 from rotation_env.workplace.arrays import ProblemArrays, arrays_of
 from rotation_env.workplace.crew_and_tasks import Workplace
 from rotation_env.workplace.disruptions import (
+    CATCHING_UP,
+    RUNNING,
     STOPPED,
     Disruptions,
     day_status,
-    status_of,
-    tasks_short_of_workers,
 )
 
 KEEP, STOP, LEAVE = range(3)  # the last axis of the event draws
@@ -95,12 +103,16 @@ class Process(NamedTuple):
         ranges: Each demand's low and high, shape (hours, lifts, 3, 2).
         first_lift: The bounds of each task's lifts among all, shape (tasks + 1,).
         qualified: Who may do which task, shape (workers, tasks).
+        worker_order: The workers, most skilled first, shape (workers,).
+        task_order: The tasks, most skill needed first, shape (tasks,).
     """
 
     disruptions: Disruptions
     ranges: Array
     first_lift: Array
     qualified: Array
+    worker_order: Array
+    task_order: Array
 
     @classmethod
     def of(cls, problem: Workplace) -> "Process":
@@ -112,44 +124,7 @@ class Process(NamedTuple):
     @classmethod
     def of_arrays(cls, disruptions: Disruptions, problem: ProblemArrays) -> "Process":
         """Return the chain of one problem's arrays, which lack the axis of problems."""
-        return cls(disruptions, problem.ranges, problem.first_lift, problem.qualified)
-
-    def next_shares(self, last: Array, fresh: Array, draws: Array) -> Array:
-        """Return an hour's shares: each task keeps its last ones, or takes fresh ones.
-
-        Args:
-            last: The shares of the hour before, or NaN, shape (..., lifts, 3).
-            fresh: Newly drawn shares, shape (..., lifts, 3).
-            draws: The hour's event draws, shape (..., workers, 3).
-        """
-        task_keeps = self._task_draws(draws, KEEP) < self.disruptions.persistence
-        lift_counts = np.diff(self.first_lift)
-        lift_keeps = task_keeps.repeat(lift_counts, axis=-1)  # (..., lifts)
-        kept = lift_keeps[..., None] & ~np.isnan(last)
-        return np.where(kept, last, fresh)
-
-    def next_stopped(self, stopped: Array, draws: Array) -> Array:
-        """Return which tasks are stopped an hour later, shape (..., tasks)."""
-        task_draws = self._task_draws(draws, STOP)
-        stays_stopped = task_draws >= self.disruptions.repair
-        breaks_down = task_draws < self.disruptions.breakdown
-        return np.where(stopped, stays_stopped, breaks_down)
-
-    def next_present(self, present: Array, draws: Array) -> Array:
-        """Return who is there an hour later, shape (..., workers).
-
-        Workers leave in their order, unless that would leave a task without cover.
-        """
-        leaving = present & (draws[..., LEAVE] < self.disruptions.absence)
-        workers = leaving.shape[-1]
-        present = np.broadcast_to(present, leaving.shape).copy()
-        leaves_anywhere = leaving.reshape(-1, workers).any(axis=0)
-        for worker in np.flatnonzero(leaves_anywhere):
-            cases = leaving[..., worker]  # a mask of the days on which they would leave
-            others = present[cases] & (np.arange(workers) != worker)
-            is_needed = tasks_short_of_workers(others, self.qualified).any(axis=-1)
-            present[cases, worker] = is_needed  # they stay only where they are needed
-        return present
+        return cls(disruptions, *(getattr(problem, name) for name in cls._fields[1:]))
 
     def after(self, moment: Moment, fresh: Array, draws: Array) -> Moment:
         """Return the state an hour later.
@@ -163,12 +138,24 @@ class Process(NamedTuple):
             draws: Event draws, shape (..., workers, 3). They decide that hour's
                 persistence, and the next hour's stops and absence.
         """
-        was_stopped = moment.status == STOPPED
-        return Moment(
-            shares=self.next_shares(moment.shares, fresh, draws),
-            status=status_of(was_stopped, self.next_stopped(was_stopped, draws)),
-            present=self.next_present(moment.present, draws),
+        batch = np.broadcast_shapes(
+            moment.shares.shape[:-2],
+            moment.status.shape[:-1],
+            moment.present.shape[:-1],
+            fresh.shape[:-2],
+            draws.shape[:-2],
         )
+        workers, tasks = self.qualified.shape
+        shares_shape = self.ranges.shape[1:3]  # (lifts, 3)
+        state = Moment(
+            shares=as_cases(fresh, batch, shares_shape),
+            status=as_cases(moment.status, batch, (tasks,), np.uint8),
+            present=as_cases(moment.present, batch, (workers,), np.bool_),
+        )
+        last_shares = as_cases(moment.shares, batch, shares_shape)
+        draws = as_cases(draws, batch, (workers, SHARES_PER_SLOT))
+        _next_hour_of_each(self, draws, last_shares, state)
+        return Moment(*(part.reshape(batch + part.shape[1:]) for part in state))
 
     def demands(self, hour: int, shares: Array) -> Array:
         """Convert an hour's shares to demands, both of the shape (..., lifts, 3)."""
@@ -196,32 +183,134 @@ class Process(NamedTuple):
         """
         hours, lifts = self.ranges.shape[:2]
         workers, tasks = self.qualified.shape
-        stopped = np.zeros((len(days), tasks), bool)
-        present = np.ones((len(days), workers), bool)
-        shares = None
+        shares = np.full((lifts, SHARES_PER_SLOT), np.nan)
+        status = np.full(tasks, RUNNING)
+        present = np.ones(workers, bool)
         by_hour = []
         for hour in range(hours):
-            draws = draw_shares(days, hour, workers, EVENT_SLOT)
-            fresh = draw_shares(days, hour, lifts)
-            shares = fresh if shares is None else self.next_shares(shares, fresh, draws)
+            shares, status, present = self.after(
+                Moment(shares, status, present),
+                fresh=draw_shares(days, hour, lifts),
+                draws=draw_shares(days, hour, workers, EVENT_SLOT),
+            )
             demands = self.demands(hour, shares)
-            stopped = self.next_stopped(stopped, draws)
-            present = self.next_present(present, draws)
+            stopped = status == STOPPED
             if known is not None:
                 known_demands = known.demands[:, hour]
                 shares = self.shares(hour, known_demands, unknown=shares)
                 demands = np.where(np.isnan(known_demands), demands, known_demands)
                 stopped = _known_or_drawn(known.stopped[:, hour], stopped)
                 present = _known_or_drawn(known.present[:, hour], present)
+                status = np.where(stopped, STOPPED, RUNNING)
             by_hour.append((demands, stopped, present, shares))
         fields = zip(*by_hour, strict=True)
         return DisruptedDays(*(np.stack(field, axis=1) for field in fields))
 
-    def _task_draws(self, draws: Array, event: int) -> Array:
-        """Return each task's draw for `KEEP` or for `STOP`, shape (..., tasks)."""
-        tasks = self.qualified.shape[1]
-        return draws[..., :tasks, event]
-
 
 def _known_or_drawn(known: Array, drawn: Array) -> Array:
     return np.where(known == HIDDEN, drawn, known > 0)
+
+
+@inline_kernel
+def _next_hour(
+    process: Process, draws: Array, last_shares: Array, state: Moment
+) -> None:
+    """Move one day on by an hour, in place. `draws` has the shape (workers, 3).
+
+    `state` comes with the new hour's fresh shares, and the last status and presence.
+    """
+    chances = process.disruptions
+    shares, status, present = state
+    for task in range(len(status)):
+        keeps = draws[task, KEEP] < chances.persistence[task]
+        for lift in range(process.first_lift[task], process.first_lift[task + 1]):
+            for demand in range(SHARES_PER_SLOT):
+                last = last_shares[lift, demand]
+                fresh = shares[lift, demand]
+                shares[lift, demand] = last if keeps & ~np.isnan(last) else fresh
+
+        draw = draws[task, STOP]
+        after_stop = CATCHING_UP if draw < chances.repair[task] else STOPPED
+        after_work = STOPPED if draw < chances.breakdown[task] else RUNNING
+        status[task] = after_stop if status[task] == STOPPED else after_work
+
+    for worker in range(len(present)):
+        if draws[worker, LEAVE] < chances.absence[worker] and present[worker]:
+            present[worker] = False
+            present[worker] = not _can_cover(process, present)  # who is needed stays
+
+
+@inline_kernel
+def _can_cover(process: Process, present: Array) -> bool:
+    """Return whether those who are present can take all the tasks.
+
+    Skills are ordered, so they can if the most skilled can take the hardest, and so on.
+    """
+    covered = 0
+    for worker in process.worker_order:
+        if present[worker] and process.qualified[worker, process.task_order[covered]]:
+            covered += 1
+            if covered == len(process.task_order):
+                return True
+    return False
+
+
+@lean_kernel
+def _next_hour_of_each(
+    process: Process, draws: Array, last_shares: Array, states: Moment
+) -> None:
+    for case in range(len(draws)):
+        state = Moment(states.shares[case], states.status[case], states.present[case])
+        _next_hour(process, draws[case], last_shares[case], state)
+
+
+@inline_kernel
+def draw_day(
+    process: Process,
+    day: Any,
+    demands: Array,
+    status: Array,
+    present: Array,
+    draws: Array,
+) -> None:
+    """Fill in the day that `Process.draw` gives for this id.
+
+    Args:
+        process: The problem's chain.
+        day: The day's id.
+        demands: An output, shape (hours, lifts, 3).
+        status: An output, shape (hours or more, tasks).
+        present: An output, shape (hours or more, workers).
+        draws: Space to work in, shape (workers, 3).
+    """
+    hours, lifts, _ = demands.shape
+    workers, tasks = process.qualified.shape
+    key = mix(day)
+    shares = demands  # until the last loop
+    for hour in range(hours):
+        _fill_slots(key, hour, 0, shares[hour])
+        _fill_slots(key, hour, EVENT_SLOT, draws)
+        for task in range(tasks):
+            status[hour, task] = status[hour - 1, task] if hour else RUNNING
+        for worker in range(workers):
+            present[hour, worker] = present[hour - 1, worker] if hour else True
+        last_shares = shares[max(hour - 1, 0)]  # the first hour can only keep its own
+        state = Moment(shares[hour], status[hour], present[hour])
+        _next_hour(process, draws, last_shares, state)
+
+    for hour in range(hours):
+        for lift in range(lifts):
+            for demand in range(SHARES_PER_SLOT):
+                low = process.ranges[hour, lift, demand, 0]
+                high = process.ranges[hour, lift, demand, 1]
+                share = shares[hour, lift, demand]
+                demands[hour, lift, demand] = low + (high - low) * share
+
+
+@inline_kernel
+def _fill_slots(key: Any, hour: int, first: int, shares: Array) -> None:
+    """Fill `shares`, shape (slots, 3), with an hour's draws from the slot `first`."""
+    for slot in range(len(shares)):
+        bits = mix(key + counter_of(hour, first + slot))
+        for index in range(SHARES_PER_SLOT):
+            shares[slot, index] = share_of(bits, index)

@@ -1,7 +1,4 @@
-"""The Job Severity Index (JSI) that an hour's work adds, once its demands are drawn.
-
-This equation is a reconstruction. The 2004 report, which is the study that this project
-follows (see docs/benchmark.md), does not print its own.
+"""The JSI that an hour's work adds, once its demands are drawn.
 
 A task has several lifts. Each has three *demands*: a weight w in kg, a frequency f in
 lifts a minute, and a distance d in cm. With F the sum of the task's frequencies::
@@ -9,28 +6,21 @@ lifts a minute, and a distance d in cm. With F the sum of the task's frequencies
     JSI of the hour = (1 / hours) × Σ over lifts of (f / F) × w / capacity
     capacity        = strength × frequency_factor(F) × reach_factor(d)
 
-    frequency_factor(F) = constant + linear × ln F + quadratic × (ln F)²
-    reach_factor(d)     = reach_base + reach_slope × d
+The code writes *strain* for 1 / (hours × strength), which is the JSI that one kg adds
+where both factors are 1. `capacity.py` gives the strengths and the two factors.
 
-JSI has no unit, and a worker's JSI for the day is the sum over its hours. The code
-writes *strain* for 1 / (hours × strength), which is the JSI that one kg adds where both
-factors are 1. `capacity.py` gives the strengths and the factors' coefficients.
-
-The equation is here in three forms, since each use needs its own to be fast. A change
-to it must be made in all three, and in `moments.py`.
-
-- `hourly_severity` is for every pair of a worker and a task.
-- `assigned_severity` is for one worker on each task.
-- `task_jsi` is a kernel for one task, on many days at once.
+`jsi_of_task` is the equation. The envs, the baselines and the statistics all call it.
+`moments.py` integrates it, so a change to its form needs a change there too.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rotation_env.ergonomics.capacity import LEAST_FREQUENCY
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel
+from rotation_env.support.compiled import as_cases, inline_kernel, lean_kernel
 from rotation_env.support.portable_math import portable_log
 
 WEIGHT, FREQUENCY, DISTANCE = range(3)  # along an axis of demands
@@ -70,7 +60,7 @@ class Lifting(NamedTuple):
 
 
 @inline_kernel
-def frequency_factor(factors: Any, log_frequency: Any) -> Any:
+def frequency_factor(factors: Array, log_frequency: Any) -> Any:
     """Return what capacity is multiplied by, at the log of a task's total frequency."""
     slope = factors[LINEAR] + log_frequency * factors[QUADRATIC]
     return factors[CONSTANT] + log_frequency * slope
@@ -82,99 +72,132 @@ def reach_factor(factors: Array, distance: Any) -> Any:
     return factors[REACH_BASE] + factors[REACH_SLOPE] * distance
 
 
+@inline_kernel
+def jsi_of_task(
+    lifting: Lifting, demands: Array, task: int, worker: int, speed: float
+) -> float:
+    """Return the JSI that an hour on a task adds to a worker.
+
+    `demands` has the shape (lifts, 3). `speed` multiplies the task's frequencies, up to
+    their limit. It is 1 as a rule, and 0 for a task that is stopped.
+    """
+    factors = lifting.factors[worker]
+    weighted_sum = 0.0
+    total_frequency = 0.0
+    for lift in range(lifting.first_lift[task], lifting.first_lift[task + 1]):
+        weight = demands[lift, WEIGHT]
+        frequency = demands[lift, FREQUENCY]
+        strain = lifting.strain[worker, lifting.heights[lift]]
+        reach = reach_factor(factors, demands[lift, DISTANCE])
+        weighted_sum += frequency * weight * strain / reach
+        total_frequency += frequency
+    jsi = weighted_sum / max(total_frequency, _TINY)
+
+    # Speed leaves each lift's share f / F as it is, so it acts only through capacity.
+    if speed != 1:
+        jsi *= speed > 0
+        total_frequency = min(total_frequency * speed, MOST_TOTAL_FREQUENCY)
+    log_frequency = portable_log(max(total_frequency, LEAST_FREQUENCY))
+    return jsi / frequency_factor(factors, log_frequency)
+
+
 def hourly_severity(
     lifting: Lifting, demands: Array, speeds: Array | None = None
 ) -> Array:
-    """Return the JSI that an hour on each task would add to each worker.
+    """Return the JSI of every worker on every task, shape (..., workers, tasks).
 
-    Args:
-        lifting: The problem's workers and lifts.
-        demands: Each lift's weight, frequency and distance, shape (..., lifts, 3).
-        speeds: What each task's frequencies are multiplied by, up to their limit,
-            shape (..., tasks). A task at speed zero is stopped.
-
-    Returns:
-        The JSI, shape (..., workers, tasks).
+    `demands` has the shape (..., lifts, 3), and `speeds` broadcasts to (..., tasks).
     """
-    batch_shape = demands.shape[:-2]
+    batch = demands.shape[:-2]
     workers = len(lifting.strain)
     tasks = len(lifting.first_lift) - 1
-    task_of_lift = np.repeat(range(tasks), np.diff(lifting.first_lift))
-    factors = lifting.factors.T  # (5, workers)
-    by_demand = np.moveaxis(demands, (-1, -2), (0, 1))  # (3, lifts, ...)
-    weight, frequency, distance = by_demand[..., None]  # the new axis is for workers
-
-    jsi = np.zeros((tasks, *batch_shape, workers))
-    total_frequency = np.zeros((tasks, *batch_shape, 1))
-    for lift, task in enumerate(task_of_lift):
-        strain = lifting.strain[:, lifting.heights[lift]]  # (workers,)
-        reach = reach_factor(factors, distance[lift])  # (..., workers)
-        jsi[task] += frequency[lift] * weight[lift] * strain / reach
-        total_frequency[task] += frequency[lift]
-    jsi /= np.maximum(total_frequency, _TINY)
-
-    if speeds is not None:
-        speeds = np.broadcast_to(speeds, (*batch_shape, tasks))
-        by_task = np.moveaxis(speeds, -1, 0)[..., None]  # (tasks, ..., 1)
-        jsi, total_frequency = _at_speed(by_task, jsi, total_frequency)
-
-    floored = np.maximum(total_frequency, LEAST_FREQUENCY)
-    log_frequency = portable_log(floored)
-    jsi /= frequency_factor(factors, log_frequency)
-    return np.ascontiguousarray(np.moveaxis(jsi, 0, -1))
-
-
-def jsi_tables(lifting: Lifting, demands: Array) -> Array:
-    """Return `hourly_severity` for demands in the order that kernels hold them.
-
-    Demands of the shape (lifts, 3, days) give JSI of the shape (days, workers, tasks).
-    """
-    return hourly_severity(lifting, np.moveaxis(demands, -1, 0))
+    jsi = np.empty((math.prod(batch), workers, tasks))
+    _fill_every_pair(
+        lifting,
+        _demands_as_cases(lifting, demands, batch),
+        as_cases(1.0 if speeds is None else speeds, batch, (tasks,)),
+        jsi,
+    )
+    return jsi.reshape(*batch, workers, tasks)
 
 
 def assigned_severity(
     lifting: Lifting, demands: Array, workers: Array, speeds: Array | None = None
 ) -> Array:
-    """Return the JSI that an hour on each task adds to the one worker who takes it.
+    """Return the JSI that an assignment adds to each worker, shape (..., workers).
 
-    It agrees with `hourly_severity` to rounding error, and not bit for bit.
-
-    Args:
-        lifting: The problem's workers and lifts.
-        demands: Each lift's weight, frequency and distance, shape (..., lifts, 3).
-        workers: Each task's worker, shape (..., tasks).
-        speeds: As for `hourly_severity`, shape (..., tasks).
-
-    Returns:
-        The JSI, shape (..., tasks).
+    `demands` has the shape (..., lifts, 3). Each task's worker and speed have the shape
+    (..., tasks). The leading axes of all three broadcast together.
     """
-    task_starts = lifting.first_lift[:-1]
-    factors = lifting.factors.T  # (5, workers)
+    crew = len(lifting.strain)
+    tasks = len(lifting.first_lift) - 1
+    if np.size(workers) and not 0 <= np.min(workers) <= np.max(workers) < crew:
+        raise IndexError(f"each task's worker must be from 0 to {crew - 1}")
+    batch = np.broadcast_shapes(
+        demands.shape[:-2], np.shape(workers)[:-1], np.shape(speeds)[:-1]
+    )
+    jsi = np.zeros((math.prod(batch), crew))
+    _fill_assigned(
+        lifting,
+        _demands_as_cases(lifting, demands, batch),
+        as_cases(workers, batch, (tasks,), np.int64),
+        as_cases(1.0 if speeds is None else speeds, batch, (tasks,)),
+        jsi,
+    )
+    return jsi.reshape(*batch, crew)
 
-    # Each of these has the shape (..., lifts).
-    weight, frequency, distance = np.moveaxis(demands, -1, 0)
-    worker_of_lift = workers.repeat(np.diff(lifting.first_lift), axis=-1)
-    strain = lifting.strain[worker_of_lift, lifting.heights]
-    reach = reach_factor(factors[:, worker_of_lift], distance)
-    by_lift = frequency * weight * strain / reach
 
-    # Each of these has the shape (..., tasks).
-    jsi = np.add.reduceat(by_lift, task_starts, axis=-1)
-    total_frequency = np.add.reduceat(frequency, task_starts, axis=-1)
-    jsi /= np.maximum(total_frequency, _TINY)
-    if speeds is not None:
-        jsi, total_frequency = _at_speed(speeds, jsi, total_frequency)
+def first_workers_jsi(lifting: Lifting, demands: Array) -> Array:
+    """Return `hourly_severity` for the first worker alone, shape (..., tasks).
+
+    It repeats the equation in NumPy, whose sums and logarithm round differently. It is
+    only a feature of `matching-q` on disrupted days, and never a score. The shipped
+    training runs repeat bit for bit only with this rounding.
+    """
+    factors = lifting.factors[0]
+    weight, frequency, distance = np.moveaxis(demands, -1, 0)  # each is (..., lifts)
+    strain = lifting.strain[0, lifting.heights]
+    by_lift = frequency * weight * strain / reach_factor(factors, distance)
+    weighted_sum = np.add.reduceat(by_lift, lifting.first_lift[:-1], axis=-1)
+    total_frequency = np.add.reduceat(frequency, lifting.first_lift[:-1], axis=-1)
+    jsi = weighted_sum / np.maximum(total_frequency, _TINY)
     log_frequency = np.log(np.maximum(total_frequency, LEAST_FREQUENCY))
-    return jsi / frequency_factor(factors[:, workers], log_frequency)
+    return jsi / frequency_factor(factors, log_frequency)
 
 
-def _at_speed(speeds: Array, jsi: Array, total_frequency: Array) -> tuple[Array, Array]:
-    """Return the JSI with stopped tasks at zero, and the total frequency at speed.
+@lean_kernel
+def _fill_every_pair(
+    lifting: Lifting, demands: Array, speeds: Array, jsi: Array
+) -> None:
+    cases, workers, tasks = jsi.shape
+    for case in range(cases):
+        for task in range(tasks):
+            for worker in range(workers):
+                jsi[case, worker, task] = jsi_of_task(
+                    lifting, demands[case], task, worker, speeds[case, task]
+                )
 
-    Speed leaves each lift's share f / F as it is, so it acts only through capacity.
-    """
-    is_running = speeds > 0
-    return jsi * is_running, np.minimum(total_frequency * speeds, MOST_TOTAL_FREQUENCY)
+
+@lean_kernel
+def _fill_assigned(
+    lifting: Lifting, demands: Array, workers: Array, speeds: Array, jsi: Array
+) -> None:
+    cases, tasks = workers.shape
+    for case in range(cases):
+        for task in range(tasks):
+            worker = workers[case, task]
+            jsi[case, worker] = jsi_of_task(
+                lifting, demands[case], task, worker, speeds[case, task]
+            )
+
+
+def _demands_as_cases(
+    lifting: Lifting, demands: Array, batch: tuple[int, ...]
+) -> Array:
+    shape = (len(lifting.heights), 3)
+    if demands.shape[-2:] != shape:
+        raise ValueError(f"demands must end in the shape {shape}; got {demands.shape}")
+    return as_cases(demands, batch, shape)
 
 
 @inline_kernel

@@ -23,7 +23,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rotation_env.ergonomics.capacity import DEFAULT_CAPACITY, GENDERS, HEIGHTS
-from rotation_env.ergonomics.severity import DISTANCE, FREQUENCY, HIGH, LOW, WEIGHT
+from rotation_env.ergonomics.moments import jsi_moments
+from rotation_env.ergonomics.severity import (
+    DISTANCE,
+    FREQUENCY,
+    HIGH,
+    LOW,
+    WEIGHT,
+    Lifting,
+)
 from rotation_env.problems.recipe import (
     BLOCKS,
     KNOBS,
@@ -33,10 +41,10 @@ from rotation_env.problems.recipe import (
 )
 from rotation_env.support import Array
 from rotation_env.support.random_bits import draw_uniforms
+from rotation_env.workplace.arrays import qualified_by_skill, stack_lifting
 from rotation_env.workplace.demands import DEMAND_LIMITS, DEMANDS
 from rotation_env.workplace.disruptions import RUNNING, STOPPED
-from rotation_env.workplace.pricing_batched import even_paces
-from rotation_env.workplace.stack_moments import by_hour, moments_by_block
+from rotation_env.workplace.pricing import even_paces
 
 # The lowest and highest percentile of men, and of women. Their strengths overlap, so
 # that nobody belongs on the lightest task all day.
@@ -204,13 +212,9 @@ def _variability_by_block(recipe: Recipe, variability: Array, timing: Array) -> 
 def _ranges_around(middles: dict[int, Array], variability: Array) -> Array:
     """Return each demand's low and high end, shape (problems, blocks, lifts, 3, 2)."""
     problems, blocks, lifts = middles[WEIGHT].shape
-    # In memory, problems are the last axis, as kernels read them. That saves copies.
-    problems_last = np.empty((blocks, lifts, len(DEMANDS), 2, problems))
-    ranges = np.moveaxis(problems_last, -1, 0)
-    variability = np.asfortranarray(variability)[:, :, None]
-
+    ranges = np.empty((problems, blocks, lifts, len(DEMANDS), 2))
     for demand, middle in middles.items():
-        half_width = variability * _HALF_WIDTHS[demand] * middle
+        half_width = variability[:, :, None] * _HALF_WIDTHS[demand] * middle
         low = middle - half_width
         high = middle + half_width
         if demand != WEIGHT:  # weights are rounded once they have been scaled
@@ -262,24 +266,19 @@ def _scale_weights(
             (problems, tasks).
         load: The JSI at which the even pace is to end, shape (problems,).
     """
-    strength, factors = capacities_of(drafts)
-    strain = 1 / (recipe.hours * strength)
-    first_lift = np.concatenate([[0], np.cumsum(recipe.lifts)])
-    qualified = drafts.worker_skill[:, :, None] >= drafts.task_skill[:, None, :]
+    lifting = lifting_of(recipe, drafts)
+    qualified = qualified_by_skill(drafts.worker_skill, drafts.task_skill)
     weights = drafts.ranges[:, :, :, WEIGHT]  # a view, (problems, blocks, lifts, 2)
 
     def mean_jsi() -> Array:
-        """Return an hour's mean JSI now, shape (blocks, workers, tasks, problems)."""
-        mean, _ = moments_by_block(
-            drafts.ranges, drafts.heights, first_lift, strain, factors
-        )
-        return mean
+        """Return the mean JSI as it stands, shape (problems, hours, workers, tasks)."""
+        mean, _ = jsi_moments(lifting, drafts.ranges)
+        return mean.take(recipe.block_of_hour, axis=1)
 
-    hourly_jsi = by_hour(mean_jsi(), recipe.block_of_hour)
-    task_scale = task_loads / hourly_jsi.sum(axis=(1, 2))  # (problems, tasks)
+    task_scale = task_loads / mean_jsi().sum(axis=(1, 2))  # (problems, tasks)
     weights *= task_scale[:, None, _task_of_lift(recipe), None]
 
-    _, pace = even_paces(mean_jsi(), recipe.block_of_hour, qualified)
+    _, pace = even_paces(mean_jsi(), qualified)
     problem_scale = load / pace[:, -1]  # (problems,)
     weights *= problem_scale[:, None, None, None]
 
@@ -297,18 +296,16 @@ def _running_share(recipe: Recipe, task_loads: Array) -> Array:
     return np.maximum(running_share, _LEAST_RUNNING_SHARE)
 
 
-def capacities_of(drafts: Drafts) -> tuple[Array, Array]:
-    """Look up each worker's `GenderCapacity.strength` and `GenderCapacity.factors`.
-
-    Their shapes are (problems, workers, heights) and (problems, workers, 5).
-    """
-    strength_table, factors_table = _capacity_tables()
-    _, percentiles, heights = strength_table.shape
-    # One flat index is quicker than indexing by two arrays.
-    rows = drafts.gender * percentiles + drafts.percentile - 1
-    strength = strength_table.reshape(-1, heights).take(rows, axis=0)
-    factors = factors_table.take(drafts.gender, axis=0)
-    return strength, factors
+def lifting_of(recipe: Recipe, drafts: Drafts) -> Lifting:
+    """Return what the JSI equation needs of the drafts, as a stack."""
+    strengths, factors = _capacity_tables()
+    return stack_lifting(
+        recipe.hours,
+        strength=strengths[drafts.gender, drafts.percentile - 1].copy(),
+        factors=factors[drafts.gender].copy(),
+        heights=drafts.heights,
+        lifts=recipe.lifts,
+    )
 
 
 @cache

@@ -16,7 +16,7 @@ import numpy as np
 
 from rotation_env.ergonomics.capacity import GENDERS, HEIGHTS
 from rotation_env.ergonomics.severity import DISTANCE, FREQUENCY, WEIGHT
-from rotation_env.problems.drafts import Drafts, capacities_of, draw_drafts
+from rotation_env.problems.drafts import Drafts, draw_drafts, lifting_of
 from rotation_env.problems.problem import Problem
 from rotation_env.problems.recipe import Recipe, generated_lifts
 from rotation_env.support import Array
@@ -72,15 +72,11 @@ def arrays_from_keys(recipe: Recipe, keys: Array) -> ProblemArrays:
     `keys` holds unsigned 64-bit numbers, and has the shape (problems,).
     """
     drafts = draw_drafts(recipe, keys)
-    strength, factors = capacities_of(drafts)
     return stack_problems(
+        lifting_of(recipe, drafts),
         ranges=drafts.ranges,
-        heights=drafts.heights,
-        lifts=recipe.lifts,
-        strength=strength,
-        factors=factors,
-        skills=(drafts.worker_skill, drafts.task_skill),
         block_of_hour=recipe.block_of_hour,
+        skills=(drafts.worker_skill, drafts.task_skill),
         disruptions=recipe.disruptions if recipe.disrupted else None,
     )
 

@@ -116,3 +116,12 @@ def copy_into(source: Array, target: Array) -> None:
     """
     for index in range(source.size):
         target.flat[index] = source.flat[index]
+
+
+def as_cases(
+    values: Any, batch: tuple[int, ...], shape: tuple[int, ...], dtype: Any = np.float64
+) -> Array:
+    """Broadcast to (*batch, *shape), and copy to (cases, *shape), for a kernel."""
+    cases = np.empty((*batch, *shape), dtype)
+    cases[...] = values
+    return cases.reshape(-1, *shape)

@@ -2,7 +2,9 @@
 
 - `demands` and `crew_and_tasks`: the checked classes that describe a workplace.
 - `disruptions`: the chances that tasks stop and that workers leave.
-- `arrays`: a workplace as arrays, with its forecast. `stack_moments` computes that.
-- `pricing`: the workers' prices and the even pace. `pricing_batched` and
-  `pricing_enumerated` compute the same for many problems at once.
+- `pricing`: the workers' prices and the even pace.
+- `arrays`: a workplace as arrays, with its forecast.
+
+A *stack* is several problems of one size, counted by the first axis of each array. A
+*block* is a run of hours that have the same ranges of demands.
 """

@@ -1,11 +1,8 @@
 """Problems as arrays, which is the form in which kernels and policies read them.
 
-`arrays_of` converts a problem to `ProblemArrays`. Those hold its `Forecast` too, which
-is all that can be expected before a day starts. A *stack* is several problems of one
-size, as a batch of envs needs them, and one problem is a stack of one.
-
-`jsi_of` and `added_jsi` apply the equation of the Job Severity Index (JSI), which is in
-`ergonomics/severity.py`, to a problem.
+`arrays_of` converts a problem to `ProblemArrays`, as a stack of one. Those hold its
+`Forecast` too, which is all that can be expected before a day starts. `jsi_of` and
+`added_jsi` apply the equation of `ergonomics/severity.py` to a problem.
 """
 
 from functools import lru_cache
@@ -14,21 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_env.ergonomics.capacity import HEIGHTS
-from rotation_env.ergonomics.severity import Lifting, assigned_severity, hourly_severity
+from rotation_env.ergonomics.moments import jsi_moments
+from rotation_env.ergonomics.severity import (
+    FREQUENCY,
+    FREQUENCY_LIMIT,
+    Lifting,
+    assigned_severity,
+    hourly_severity,
+)
 from rotation_env.support import Array
 from rotation_env.workplace.crew_and_tasks import Workplace
 from rotation_env.workplace.disruptions import (
     RUNNING,
-    STOPPED,
+    WORKING,
     Disruptions,
     mixture_moments,
 )
-from rotation_env.workplace.pricing_batched import even_paces
-from rotation_env.workplace.stack_moments import (
-    by_hour,
-    moments_at_both_speeds,
-    moments_by_block,
-)
+from rotation_env.workplace.pricing import even_paces
+
+_LEAST_DIVISOR = 1e-9  # lifts a minute, for a task without lifting
 
 
 class Forecast(NamedTuple):
@@ -86,6 +87,10 @@ class ProblemArrays(NamedTuple):
         stacks = [getattr(self, name) for name in Forecast._fields]
         return Forecast(*(stack[index].copy() for stack in stacks))
 
+    def lifting(self, index: int) -> Lifting:
+        """Return what the JSI equation needs of the problem at this index."""
+        return Lifting(*(stack[index] for stack in Lifting.of(self)))
+
 
 @lru_cache(maxsize=16)
 def arrays_of(problem: Workplace) -> ProblemArrays:
@@ -101,75 +106,83 @@ def arrays_of(problem: Workplace) -> ProblemArrays:
     worker_skill = [worker.skill for worker in problem.workers]
     task_skill = [task.skill for task in problem.tasks]
 
-    return stack_problems(
-        ranges=problem.ranges()[None],
-        heights=np.array([heights]),
-        lifts=np.array([len(task.lifts) for task in problem.tasks]),
+    lifting = stack_lifting(
+        problem.hours,
         strength=np.array([strength]),
         factors=np.array([factors]),
+        heights=np.array([heights]),
+        lifts=np.array([len(task.lifts) for task in problem.tasks]),
+    )
+    return stack_problems(
+        lifting,
+        ranges=problem.ranges()[None],
+        block_of_hour=np.arange(problem.hours),
         skills=(np.array([worker_skill]), np.array([task_skill])),
         disruptions=Disruptions.of(problem) if problem.disrupted else None,
     )
 
 
+def stack_lifting(
+    hours: int, *, strength: Array, factors: Array, heights: Array, lifts: Array
+) -> Lifting:
+    """Return the `Lifting` of a stack, whose fields have a first axis of problems.
+
+    Args:
+        hours: The length of the day.
+        strength: `GenderCapacity.strength` in kg, shape (problems, workers, heights).
+        factors: `GenderCapacity.factors`, shape (problems, workers, 5).
+        heights: Each lift's index in `HEIGHTS`, shape (problems, lifts).
+        lifts: How many lifts each task has, shape (tasks,).
+    """
+    first_lift = np.concatenate([[0], np.cumsum(lifts)])
+    return Lifting(
+        strain=1 / (hours * strength),
+        factors=factors,
+        heights=heights.astype(np.uint8, order="C"),
+        first_lift=np.tile(first_lift, (len(heights), 1)),
+    )
+
+
 def stack_problems(
+    lifting: Lifting,
     *,
     ranges: Array,
-    heights: Array,
-    lifts: Array,
-    strength: Array,
-    factors: Array,
+    block_of_hour: Array,
     skills: tuple[Array, Array],
-    block_of_hour: Array | None = None,
-    disruptions: Disruptions | None = None,
+    disruptions: Disruptions | None,
 ) -> ProblemArrays:
     """Build a stack, with its forecasts, from the arrays that define its problems.
 
     Args:
+        lifting: As `stack_lifting` returns it.
         ranges: The ends of each demand's range, shape (problems, blocks, lifts, 3, 2).
-            A block is a run of hours that have the same ranges.
-        heights: Each lift's index in `HEIGHTS`, shape (problems, lifts).
-        lifts: How many lifts each task has, shape (tasks,).
-        strength: `GenderCapacity.strength` in kg, shape (problems, workers, heights).
-        factors: `GenderCapacity.factors`, shape (problems, workers, 5).
+        block_of_hour: Each hour's block, shape (hours,).
         skills: The workers' skills, shape (problems, workers), and the skills that the
             tasks need, shape (problems, tasks).
-        block_of_hour: Each hour's block, shape (hours,). By default, each hour is a
-            block of its own.
         disruptions: Those of every problem in the stack, if there are any.
     """
-    if block_of_hour is None:
-        block_of_hour = np.arange(ranges.shape[1])
-    hours = len(block_of_hour)
-    worker_skill, task_skill = skills
-    first_lift = np.concatenate([[0], np.cumsum(lifts)])
-    strain = 1 / (hours * strength)
-    qualified = worker_skill[:, :, None] >= task_skill[:, None, :]
-
-    # The mean and the std have the shape (blocks, workers, tasks, problems).
     if disruptions is None:
-        mean, std = moments_by_block(ranges, heights, first_lift, strain, factors)
+        moments = jsi_moments(lifting, ranges)
+        mean, std = (part.take(block_of_hour, axis=1) for part in moments)
     else:
-        # The chance of a stop differs from hour to hour, so each is its own block.
-        ranges = ranges[:, block_of_hour]
-        block_of_hour = np.arange(hours)
-        means, stds = moments_at_both_speeds(
-            ranges, heights, first_lift, strain, factors, disruptions.catch_up
-        )
-        chances = _chances_of_work(disruptions, hours)
-        mean, std = mixture_moments(chances[:, :, None, :, None], means, stds)
+        by_block = _moments_by_status(lifting, ranges, disruptions.catch_up)
+        means, stds = by_block.take(block_of_hour, axis=3)
+        chances = _chances_of_work(disruptions, hours=len(block_of_hour))
+        mean, std = mixture_moments(chances[:, None, :, None, :], means, stds)
 
-    prices, pace = even_paces(mean, block_of_hour, qualified)
+    worker_skill, task_skill = skills
+    qualified = qualified_by_skill(worker_skill, task_skill)
+    prices, pace = even_paces(mean, qualified)
     arrays = ProblemArrays(
-        ranges=by_hour(np.moveaxis(ranges, 0, -1), block_of_hour),
-        heights=heights.astype(np.uint8),
-        first_lift=np.tile(first_lift, (len(ranges), 1)),
-        strain=strain,
-        factors=factors,
+        ranges=ranges.take(block_of_hour, axis=1),
+        heights=lifting.heights,
+        first_lift=lifting.first_lift,
+        strain=lifting.strain,
+        factors=lifting.factors,
         worker_order=np.argsort(-worker_skill, kind="stable"),
         task_order=np.argsort(-task_skill, kind="stable"),
-        mean=by_hour(mean, block_of_hour),
-        spread=by_hour(std, block_of_hour),
+        mean=mean,
+        spread=std,
         qualified=qualified,
         prices=prices,
         pace=pace,
@@ -178,13 +191,35 @@ def stack_problems(
     return ProblemArrays(*map(np.ascontiguousarray, arrays))
 
 
+def qualified_by_skill(worker_skill: Array, task_skill: Array) -> Array:
+    """Return who has the skill for which task, shape (problems, workers, tasks)."""
+    return np.ascontiguousarray(worker_skill[:, :, None] >= task_skill[:, None, :])
+
+
 def _chances_of_work(disruptions: Disruptions, hours: int) -> Array:
     """Return the chances that a task runs and catches up, shape (2, hours, tasks)."""
     # Every task is running one hour before the day's first.
     transitions = disruptions.status_chances(hours)  # (hours later, tasks, from, to)
-    chances = transitions[1:, :, RUNNING]  # (hours, tasks, 3)
-    working = slice(STOPPED)  # `RUNNING` and `CATCHING_UP` come before `STOPPED`
-    return np.moveaxis(chances[..., working], -1, 0)
+    return np.moveaxis(transitions[1:, :, RUNNING, WORKING], -1, 0)
+
+
+def _moments_by_status(lifting: Lifting, ranges: Array, catch_up: Array) -> Array:
+    """Return `moments_by_status` of a stack, (2, 2, problems, blocks, workers, tasks).
+
+    Where catching up meets the limit on frequency, this is close and not exact.
+    """
+    first_lift = lifting.first_lift[0]
+    mean_frequency = ranges[:, :, :, FREQUENCY].mean(axis=-1)
+    mean_total = np.add.reduceat(mean_frequency, first_lift[:-1], axis=2)
+    top_speed = FREQUENCY_LIMIT / np.maximum(mean_total, _LEAST_DIVISOR)
+    task_speed = np.minimum(catch_up, top_speed)  # (problems, blocks, tasks)
+    lift_speed = task_speed.repeat(np.diff(first_lift), axis=2)
+    faster_ranges = ranges.copy()
+    faster_ranges[:, :, :, FREQUENCY] *= lift_speed[..., None]
+
+    running = jsi_moments(lifting, ranges)
+    catching_up = jsi_moments(lifting, faster_ranges)
+    return np.stack([running, catching_up], axis=1)
 
 
 def moments_by_status(problem: Workplace) -> Array:
@@ -194,15 +229,8 @@ def moments_by_status(problem: Workplace) -> Array:
     standard deviation. The second is `RUNNING` and `CATCHING_UP`.
     """
     arrays = arrays_of(problem)
-    moments = moments_at_both_speeds(
-        arrays.ranges,
-        arrays.heights,
-        arrays.first_lift[0],
-        arrays.strain,
-        arrays.factors,
-        Disruptions.of(problem).catch_up,
-    )
-    return moments[..., 0]
+    catch_up = Disruptions.of(problem).catch_up
+    return _moments_by_status(Lifting.of(arrays), arrays.ranges, catch_up)[:, :, 0]
 
 
 def jsi_of(problem: Workplace, demands: Array, speeds: Array | None = None) -> Array:
@@ -218,25 +246,7 @@ def jsi_of(problem: Workplace, demands: Array, speeds: Array | None = None) -> A
     Returns:
         The JSI, shape (..., workers, tasks).
     """
-    arrays = arrays_of(problem)
-    expected = arrays.ranges.shape[2:4]  # (lifts, 3)
-    if demands.shape[-2:] != expected:
-        raise ValueError(
-            f"demands must end in the shape {expected}; got {demands.shape}"
-        )
-    demands = np.asarray(demands, np.float64)
-    return hourly_severity(_lifting_of_first(arrays), demands, speeds)
-
-
-def added_jsi_by_task(
-    problem: Workplace, demands: Array, workers: Array, speeds: Array | None = None
-) -> Array:
-    """Return the JSI that each task adds to its own worker, shape (..., tasks).
-
-    `workers` gives each task's worker, shape (..., tasks). The rest is as in `jsi_of`.
-    """
-    lifting = _lifting_of_first(arrays_of(problem))
-    return assigned_severity(lifting, demands, workers, speeds)
+    return hourly_severity(arrays_of(problem).lifting(0), demands, speeds)
 
 
 def added_jsi(
@@ -246,18 +256,4 @@ def added_jsi(
 
     `workers` gives each task's worker, shape (..., tasks). The rest is as in `jsi_of`.
     """
-    by_task = added_jsi_by_task(problem, demands, workers, speeds)
-    worker_of_task = np.broadcast_to(workers, by_task.shape)
-    by_worker = np.zeros((*by_task.shape[:-1], len(problem.workers)))
-    np.put_along_axis(by_worker, worker_of_task, by_task, axis=-1)
-    return by_worker
-
-
-def _lifting_of_first(arrays: ProblemArrays) -> Lifting:
-    """Return what the JSI equation needs of the first problem in a stack."""
-    return Lifting(
-        strain=arrays.strain[0],
-        factors=arrays.factors[0],
-        heights=arrays.heights[0],
-        first_lift=arrays.first_lift[0],
-    )
+    return assigned_severity(arrays_of(problem).lifting(0), demands, workers, speeds)

@@ -34,6 +34,7 @@ from rotation_env.workplace.crew_and_tasks import Workplace
 
 _STATUSES = 3
 RUNNING, CATCHING_UP, STOPPED = range(_STATUSES)
+WORKING = slice(STOPPED)  # the two statuses in which a task adds JSI
 
 
 class Disruptions(NamedTuple):

@@ -1,8 +1,8 @@
 """Workers' prices and the even pace, by Lagrangian relaxation of the worst load.
 
-A worker's *load* is the Job Severity Index (JSI) that their tasks add up to. It is hard
-to make the greatest load as small as possible, because that ties all hours together.
-But for any *prices* p that are not negative and sum to 1::
+A worker's *load* is the JSI that their tasks add up to. It is hard to make the greatest
+load as small as possible, because that ties all hours together. But for any *prices* p
+that are not negative and sum to 1::
 
     max over workers of load  ≥  Σ over workers of p × load
 
@@ -21,7 +21,8 @@ everyone's JSI so far, if the work could be shared evenly::
     pace[0] = 0
     pace[h + 1] = pace[h] + (min over assignments of Σ p × mean JSI in hour h)
 
-`pricing_enumerated.py` repeats this arithmetic bit for bit, so change the two together.
+The pace reaches observations and rewards, so a change to this arithmetic, even to the
+order of a sum, changes what every env shows.
 """
 
 import math
@@ -32,40 +33,53 @@ from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, kernel
 from rotation_env.support.matching import match_priced, new_matcher
 
-PACE_ROUNDS = 40  # of subgradient ascent, for the prices of a forecast
-
-TINY = 1e-300  # divides in place of zero
-LEAST_LOAD_RATIO = 1e-6  # to the greatest load, so that no price starts at zero
-
-_FIRST_STEP = 0.2
+_PACE_ROUNDS = 40  # of subgradient ascent, for the prices of a forecast
+_FIRST_STEP = 0.2  # in log prices; the steps then shrink geometrically
 _LAST_STEP = 0.002
-_MOMENTUM = 0.5
+_MOMENTUM = 0.5  # damps the zigzag between matchings
 _MOST_EXCESS = 2.0  # clips the subgradient
+
+_TINY = 1e-300  # divides in place of zero
+_LEAST_LOAD_RATIO = 1e-6  # to the greatest load, so that no price starts at zero
+
+
+def even_paces(mean: Array, qualified: Array) -> tuple[Array, Array]:
+    """Return the prices and the even pace of each problem in a stack.
+
+    Args:
+        mean: The mean JSI of an hour's work, shape (problems, hours, workers, tasks).
+        qualified: Who has the skill for which task, shape (problems, workers, tasks).
+
+    Returns:
+        The prices, shape (problems, workers), and pace, shape (problems, hours + 1).
+    """
+    problems, hours, workers, tasks = mean.shape
+    # Pricing the day as one long hour takes one matching in each round.
+    whole_day = np.zeros((problems, 1, workers, tasks))
+    for hour in range(hours):
+        whole_day[:, 0] += mean[:, hour]
+    nothing_carried = np.zeros(workers)
+    prices = np.zeros((problems, workers))
+    for problem in range(problems):
+        prices[problem], _ = price_workers(
+            whole_day[problem], qualified[problem], nothing_carried, _PACE_ROUNDS
+        )
+
+    pace = np.zeros((problems, hours + 1))
+    _fill_pace(mean, qualified, prices, pace)
+    return prices, pace
 
 
 @kernel
-def even_pace(mean: Array, qualified: Array) -> tuple[Array, Array]:
-    """Return a forecast's prices, shape (workers,), and even pace, shape (hours + 1,).
-
-    Args:
-        mean: The mean JSI of an hour's work, shape (hours, workers, tasks).
-        qualified: Who has the skill for which task, shape (workers, tasks).
-    """
-    hours, workers, tasks = mean.shape
-    # Pricing the day as one long hour takes one matching in each round.
-    whole_day = np.zeros((1, workers, tasks))
-    for hour in range(hours):
-        for worker in range(workers):
-            for task in range(tasks):
-                whole_day[0, worker, task] += mean[hour, worker, task]
-    prices, _ = price_workers(whole_day, qualified, np.zeros(workers), PACE_ROUNDS)
-
+def _fill_pace(mean: Array, qualified: Array, prices: Array, pace: Array) -> None:
+    problems, hours, workers, tasks = mean.shape
     matcher = new_matcher(workers, tasks)
-    pace = np.zeros(hours + 1)
-    for hour in range(hours):
-        priced_load = match_priced(matcher, mean[hour], prices, qualified)
-        pace[hour + 1] = pace[hour] + priced_load
-    return prices, pace
+    for problem in range(problems):
+        for hour in range(hours):
+            priced_load = match_priced(
+                matcher, mean[problem, hour], prices[problem], qualified[problem]
+            )
+            pace[problem, hour + 1] = pace[problem, hour] + priced_load
 
 
 @kernel
@@ -87,9 +101,9 @@ def price_workers(
     hours, workers, tasks = loads.shape
     matcher = new_matcher(workers, tasks)
     prices = starting_prices(loads)
-    best_prices = prices.copy()
+    best_prices = starting_prices(loads)
     best_bound = -np.inf
-    totals = np.empty(workers)  # each worker's load under this round's matchings
+    totals = np.zeros(workers)  # each worker's load under this round's matchings
     direction = np.zeros(workers)
 
     for round_ in range(rounds):
@@ -108,10 +122,12 @@ def price_workers(
             for worker in range(workers):
                 best_prices[worker] = prices[worker]
 
-        # A multiplicative update keeps the prices above zero.
-        step = step_size(round_, rounds)
+        # A worker whose load is above the bound becomes dearer. A multiplicative update
+        # keeps the prices above zero.
+        step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (round_ / rounds)
         for worker in range(workers):
-            direction[worker] = next_direction(direction[worker], totals[worker], bound)
+            excess = min(totals[worker] / max(bound, _TINY) - 1, _MOST_EXCESS)
+            direction[worker] = _MOMENTUM * direction[worker] + excess
             prices[worker] *= math.exp(step * direction[worker])
         _scale_to_one(prices)
     return best_prices, best_bound
@@ -130,7 +146,7 @@ def starting_prices(loads: Array) -> Array:
     """
     hours, workers, tasks = loads.shape
     prices = np.zeros(workers)  # it holds each worker's load until the last loop
-    least_load = TINY
+    least_load = _TINY
     for worker in range(workers):
         hours_present = 0
         for hour in range(hours):
@@ -139,29 +155,12 @@ def starting_prices(loads: Array) -> Array:
                 for task in range(tasks):
                     prices[worker] += loads[hour, worker, task]
         prices[worker] *= hours / max(hours_present, 1)
-        least_load = max(least_load, prices[worker] * LEAST_LOAD_RATIO)
+        least_load = max(least_load, prices[worker] * _LEAST_LOAD_RATIO)
 
     for worker in range(workers):
         prices[worker] = least_load / max(prices[worker], least_load)
     _scale_to_one(prices)
     return prices
-
-
-@inline_kernel
-def step_size(round_: int, rounds: int) -> float:
-    """Return the ascent's step size in log prices, which falls geometrically."""
-    return _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (round_ / rounds)
-
-
-@inline_kernel
-def next_direction(direction: float, load: float, bound: float) -> float:
-    """Return the direction in which a worker's log price moves next.
-
-    A worker whose load is above the bound becomes dearer. Momentum from the last
-    `direction` damps the zigzag between matchings.
-    """
-    excess = load / max(bound, TINY) - 1
-    return _MOMENTUM * direction + min(excess, _MOST_EXCESS)
 
 
 @inline_kernel

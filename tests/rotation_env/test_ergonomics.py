@@ -15,14 +15,9 @@ from rotation_env.ergonomics.injury import (
     expected_lost_days_at,
     lost_days_at,
 )
-from rotation_env.ergonomics.severity import (
-    Lifting,
-    assigned_severity,
-    hourly_severity,
-    task_jsi,
-)
+from rotation_env.ergonomics.severity import first_workers_jsi
 from rotation_env.support.portable_math import portable_log
-from rotation_env.workplace.arrays import arrays_of
+from rotation_env.workplace.arrays import added_jsi, arrays_of, jsi_of
 from tests.helpers import tiny_problems
 
 
@@ -133,30 +128,28 @@ def test_a_days_jsi_follows_the_plain_formula(problem):
 
 
 @pytest.mark.parametrize("speed", [None, 0.0, 1.5, 30.0])
-def test_the_three_forms_of_the_jsi_equation_agree(depot, speed):
-    hours, _, tasks = depot.shape
-    lifting = Lifting(*(stack[0] for stack in Lifting.of(arrays_of(depot))))
-    demands = depot.scenarios(1).demands[0]
-    speeds = None if speed is None else np.full((hours, tasks), speed)
+def test_an_assignment_adds_its_entries_of_the_table_of_all_pairs(depot, speed):
+    demands = depot.scenarios(2).demands
+    speeds = None if speed is None else np.array([speed, 1, speed])
     workers = np.array([2, 0, 3])
-    expected = hourly_severity(lifting, demands, speeds)[:, workers, range(tasks)]
+    expected = np.zeros((2, depot.hours, 4))
+    expected[..., workers] = jsi_of(depot, demands, speeds)[..., workers, range(3)]
+    np.testing.assert_array_equal(added_jsi(depot, demands, workers, speeds), expected)
 
-    assigned = assigned_severity(lifting, demands, workers, speeds)
-    assert assigned == pytest.approx(expected, rel=1e-12)
 
-    # The kernel takes the hours as if they were days side by side.
-    for task, worker in enumerate(workers):
-        jsi = np.empty(hours)
-        task_jsi(
-            lifting,
-            task,
-            np.full(hours, worker),
-            np.moveaxis(demands, 0, -1),
-            jsi,
-            np.empty(hours),
-            None if speeds is None else speeds[:, task],
-        )
-        np.testing.assert_array_equal(jsi, expected[:, task])
+def test_what_a_kernel_would_read_out_of_bounds_is_refused(depot):
+    demands = depot.scenarios(1).demands
+    with pytest.raises(ValueError, match="shape"):
+        jsi_of(depot, demands[..., :1, :])
+    for stranger in (-1, 4):
+        with pytest.raises(IndexError, match="worker"):
+            added_jsi(depot, demands, np.array([0, 1, stranger]))
+
+
+def test_the_first_workers_jsi_follows_the_equation(depot):
+    demands = depot.scenarios(2).demands
+    ours = first_workers_jsi(arrays_of(depot).lifting(0), demands)
+    assert ours == pytest.approx(jsi_of(depot, demands)[..., 0, :], rel=1e-12)
 
 
 def test_forecast_matches_simulation(depot):
