@@ -11,7 +11,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from agents.sb3.wrapper_kinds import declare_harmless
+from agents.sb3.training_env import declare_harmless
 
 
 @declare_harmless

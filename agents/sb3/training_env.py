@@ -1,63 +1,93 @@
-"""Reads the envs inside a `VecEnv`: their arguments, and their wrappers.
+"""Reads the envs inside a `VecEnv`: their arguments, and the wrappers that matter.
 
-`preprocessing.py` calls this on the env that a model holds. That env may be in the
-middle of training, so it is never stepped or reset here.
+A wrapper is *harmless* if it hands on observations, actions and action masks as they
+are. It may change rewards, or keep records, since a score is read from the env
+underneath. Any other wrapper, or subclass of an env, is taken to matter.
+
+The envs may be in the middle of training, so they are never stepped or reset here.
 """
 
-from copy import deepcopy
-from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import gymnasium as gym
 import numpy as np
+from gymnasium import wrappers
 from gymnasium.vector import SyncVectorEnv, VectorWrapper
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
+from stable_baselines3.common import vec_env
+from stable_baselines3.common.monitor import Monitor
 
-from agents.sb3.wrapper_kinds import (
-    is_declared_harmless,
-    method_owners,
-    plays_as,
-    wrappers_that_matter,
-)
 from agents.vec_env import RotationVecEnv
 from rotation_env import OneChoiceAtATime, Problem, VectorOneChoiceAtATime
 from rotation_env.env import RotationEnv
 from rotation_env.vector import RotationVectorEnv
 
-_OUR_PACKAGES = {"rotation_env", "agents", "eval"}
-_KNOWN_VEC_ENVS = (RotationVecEnv, DummyVecEnv, SubprocVecEnv)
-_ANSWER_ATTRIBUTE = "description_for_scoring"
+Declared = TypeVar("Declared")
 
+_OUR_PACKAGES = ("rotation_env.", "agents.", "eval.")
 
-class RepeatedBy(Enum):
-    """What repeats a wrapper of the training when the model is scored.
+# Observations, actions and masks can only pass through a wrapper by these.
+_METHODS_OF_PLAY = (
+    "reset",
+    "step",
+    "step_async",
+    "step_wait",
+    "action_masks",
+    "env_method",
+)
 
-    Attributes:
-        SCORING: Scoring applies it unasked. This is for one choice at a time.
-        NAMESAKE: The user's `wrap` must hold a wrapper of the same name.
-        STAND_IN: It cannot go around a single env, so `wrap` must hold some other
-            wrapper in its place.
-    """
-
-    SCORING = auto()
-    NAMESAKE = auto()
-    STAND_IN = auto()
+# The classes whose versions of those methods are harmless.
+_HARMLESS_CLASSES = {
+    gym.Wrapper,
+    gym.RewardWrapper,
+    wrappers.Autoreset,
+    wrappers.HumanRendering,
+    wrappers.NormalizeReward,
+    wrappers.OrderEnforcing,
+    wrappers.PassiveEnvChecker,
+    wrappers.RecordEpisodeStatistics,
+    wrappers.RecordVideo,
+    wrappers.RenderCollection,
+    wrappers.TimeLimit,
+    VectorWrapper,
+    gym.vector.VectorRewardWrapper,
+    wrappers.vector.HumanRendering,
+    wrappers.vector.NormalizeReward,
+    wrappers.vector.RecordEpisodeStatistics,
+    wrappers.vector.RecordVideo,
+    Monitor,
+    vec_env.VecEnv,
+    vec_env.DummyVecEnv,
+    vec_env.SubprocVecEnv,
+    vec_env.VecEnvWrapper,
+    vec_env.VecCheckNan,
+    vec_env.VecMonitor,
+    vec_env.VecVideoRecorder,
+}
 
 
 class Layer(NamedTuple):
-    """A wrapper or a subclass that may change how a model plays."""
+    """A wrapper or a subclass that may change how a model plays.
+
+    Attributes:
+        name: The name of its class, which may live in another process.
+        needs_stand_in: Whether it cannot go around one env, so that `wrap` must hold
+            some other wrapper in its place.
+    """
 
     name: str
-    repeated_by: RepeatedBy
+    needs_stand_in: bool = False
+
+
+# Scoring applies this one unasked.
+IN_TURN = Layer(OneChoiceAtATime.__name__)
 
 
 class TrainingEnv(NamedTuple):
     """One env as a model met it. What cannot be seen is empty or None.
 
     Attributes:
-        layers: The wrappers that matter, innermost first.
-        information: The level of information.
-        actions: The form of action.
-        forecast: Whether the observations hold the forecast.
+        layers: Those that matter, innermost first.
+        information: The env's argument of this name, as are the next two.
         problem: The problem's name, if every day was of that one problem.
         has_masks: Whether it offers `action_masks`.
         unreadable: Why its wrappers cannot be seen, if they cannot.
@@ -71,31 +101,81 @@ class TrainingEnv(NamedTuple):
     has_masks: bool = False
     unreadable: str = ""
 
+    def under(self, *layers: Layer) -> "TrainingEnv":
+        """Return it with more layers outside its own."""
+        return self._replace(layers=self.layers + layers)
 
-def read_envs(envs: VecEnv) -> TrainingEnv:
+
+def declare_harmless(wrapper: Declared) -> Declared:
+    """Say that a wrapper leaves observations, actions and masks alone.
+
+    Scoring then omits it. Use this as a class's decorator, or call it on a class or on
+    one wrapper. A subclass needs a declaration of its own. The processes of a
+    `SubprocVecEnv` see only what was declared before they started.
+
+    Args:
+        wrapper: A Gymnasium wrapper or vector wrapper, a `VecEnvWrapper`, or an env of
+            your own subclass; or the class of any of these.
+    """
+    wrapper.declared_harmless = True  # type: ignore[attr-defined]
+    return wrapper
+
+
+def is_harmless(wrapper: Any) -> bool:
+    """Return whether a model plays the same without this wrapper."""
+    if _is_declared(wrapper):
+        return True
+    is_vec_wrapper = isinstance(wrapper, vec_env.VecEnvWrapper)
+    inner = wrapper.venv if is_vec_wrapper else wrapper.env
+    same_observations = wrapper.observation_space == inner.observation_space
+
+    # Each of these two changes some observations, and leaves others as they are.
+    if type(wrapper) is wrappers.FlattenObservation:
+        return bool(same_observations)
+    if type(wrapper) is wrappers.DtypeObservation:
+        own_type: Any = wrapper.observation_space.dtype
+        return bool(np.can_cast(inner.observation_space.dtype, own_type))
+
+    same_actions = wrapper.action_space == inner.action_space
+    return same_observations and same_actions and not classes_that_play(wrapper)
+
+
+def classes_that_play(layer: object) -> set[type]:
+    """Return the classes that define its methods of play, but for the harmless ones."""
+    owners: set[type] = set()
+    for method in _METHODS_OF_PLAY:
+        if method in vars(layer):
+            # It was set on this one object, so no class vouches for it.
+            owners.add(object)
+        definers = [each for each in type(layer).__mro__ if method in vars(each)]
+        owners.update(definers[:1])
+    return owners - _HARMLESS_CLASSES
+
+
+def wrappers_that_matter(env: Any) -> list[Any]:
+    """Return a Gymnasium env's wrappers that are not harmless, innermost first."""
+    found: list[Any] = []
+    while isinstance(env, gym.Wrapper | VectorWrapper):
+        if not is_harmless(env):
+            found.insert(0, env)
+        env = env.env
+    return found
+
+
+def read_envs(envs: vec_env.VecEnv) -> TrainingEnv:
     """Describe the envs of a `VecEnv` that has no `VecEnvWrapper` around it."""
-    name = type(envs).__name__
     if isinstance(envs, RotationVecEnv):
         found = _describe(envs.env)
-    elif isinstance(envs, DummyVecEnv):
+    elif isinstance(envs, vec_env.DummyVecEnv):
         found = _merge([_describe(env) for env in envs.envs])
-    elif isinstance(envs, SubprocVecEnv):
-        if envs.closed:
-            return TrainingEnv(unreadable="its SubprocVecEnv is closed")
-        found = _merge(_describe_in_subprocesses(envs))
+    elif not isinstance(envs, vec_env.SubprocVecEnv):
+        return TrainingEnv(unreadable=f"{type(envs).__name__} is an unknown VecEnv")
+    elif envs.closed:
+        return TrainingEnv(unreadable="its SubprocVecEnv is closed")
     else:
-        return TrainingEnv(unreadable=f"{name} is an unknown kind of VecEnv")
-
-    if _is_ours(envs) or is_declared_harmless(envs) or plays_as(envs, _KNOWN_VEC_ENVS):
-        return found
-    # It is a user's subclass that has its own way to play.
-    return found._replace(layers=(*found.layers, Layer(name, RepeatedBy.STAND_IN)))
-
-
-def _describe_in_subprocesses(envs: SubprocVecEnv) -> list[TrainingEnv]:
-    question: Any = _Question()
-    envs.env_is_wrapped(question)
-    return envs.get_attr(_ANSWER_ATTRIBUTE)
+        envs.env_is_wrapped(_Question())  # type: ignore[arg-type]
+        found = _merge(envs.get_attr("description_for_scoring"))
+    return found.under(*_users_subclass(envs))
 
 
 class _Question:
@@ -112,7 +192,7 @@ class _Question:
         except Exception as error:
             # An error would end the process too.
             answer = TrainingEnv(unreadable=f"reading its envs raised {error!r}")
-        setattr(env, _ANSWER_ATTRIBUTE, answer)
+        env.description_for_scoring = answer
         return True
 
 
@@ -131,17 +211,14 @@ def _merge(envs: list[TrainingEnv]) -> TrainingEnv:
 
 def _describe(env: Any) -> TrainingEnv:
     """Describe a Gymnasium env or vector env."""
-    wrappers = wrappers_that_matter(env)
-    layers = tuple(_layer_of(wrapper) for wrapper in wrappers)
+    around = wrappers_that_matter(env)
     base = env.unwrapped
+    layers = (*_users_subclass(base), *map(_layer_of, around))
     if isinstance(base, SyncVectorEnv):
-        inner = _merge([_describe(each) for each in base.envs])
-        return inner._replace(layers=inner.layers + layers)
+        return _merge([_describe(each) for each in base.envs]).under(*layers)
     if not isinstance(base, RotationEnv | RotationVectorEnv):
         return TrainingEnv(unreadable=f"{type(base).__name__} is not a rotation env")
 
-    if not _plays_as_ours(base):
-        layers = (Layer(type(base).__name__, RepeatedBy.STAND_IN), *layers)
     source = base.simulator.source
     return TrainingEnv(
         layers=layers,
@@ -149,58 +226,29 @@ def _describe(env: Any) -> TrainingEnv:
         actions=base.simulator.action_form.name,
         forecast="mean" in base.layout.slices,
         problem=source.name if isinstance(source, Problem) else None,
-        has_masks=any(hasattr(each, "action_masks") for each in (base, *wrappers)),
+        has_masks=any(hasattr(each, "action_masks") for each in (base, *around)),
     )
 
 
 def _layer_of(wrapper: Any) -> Layer:
-    wrapper_class = type(wrapper)
-    if wrapper_class in (OneChoiceAtATime, VectorOneChoiceAtATime):
-        return Layer(OneChoiceAtATime.__name__, RepeatedBy.SCORING)
-
+    kind = type(wrapper)
+    if kind is VectorOneChoiceAtATime:
+        return IN_TURN
     # Gymnasium's vector wrappers have namesakes for one env, but for the `Vectorize`s.
-    name = wrapper_class.__name__
-    is_gymnasiums = wrapper_class.__module__.startswith("gymnasium.")
-    has_namesake = is_gymnasiums and not name.startswith("Vectorize")
-    if isinstance(wrapper, VectorWrapper) and not has_namesake:
-        return Layer(name, RepeatedBy.STAND_IN)
-    return Layer(name, RepeatedBy.NAMESAKE)
+    is_gymnasiums = kind.__module__.startswith("gymnasium.")
+    has_namesake = is_gymnasiums and not kind.__name__.startswith("Vectorize")
+    return Layer(kind.__name__, isinstance(wrapper, VectorWrapper) and not has_namesake)
 
 
-def _is_ours(env: object) -> bool:
-    """Return whether all the code by which an env plays is this project's."""
-    for owner in method_owners(env) - {VecEnv}:
-        package, _, _ = owner.__module__.partition(".")
-        if package not in _OUR_PACKAGES:
-            return False
-    return True
+def _users_subclass(env: object) -> list[Layer]:
+    """Return a layer for an env whose class has a way of its own to play, or none."""
+    others = classes_that_play(env) - {SyncVectorEnv}
+    is_ours = all(each.__module__.startswith(_OUR_PACKAGES) for each in others)
+    if is_ours or _is_declared(env):
+        return []
+    return [Layer(type(env).__name__, needs_stand_in=True)]
 
 
-def _plays_as_ours(env: RotationEnv | RotationVectorEnv) -> bool:
-    """Return whether an env, perhaps of a user's subclass, acts as our class would."""
-    if _is_ours(env) or is_declared_harmless(env):
-        return True
-    try:
-        return _one_day_matches_ours(deepcopy(env))
-    except Exception:
-        # What cannot be tried is not known to be harmless.
-        return False
-
-
-def _one_day_matches_ours(env: Any) -> bool:
-    """Play one random day by the env's methods, beside a twin that plays by ours."""
-    first_observation, _ = env.reset(seed=0)
-    our_first = env.simulator.show().observations
-    if not np.array_equal(np.atleast_2d(first_observation), our_first):
-        return False
-
-    our_class: Any = RotationEnv if isinstance(env, RotationEnv) else RotationVectorEnv
-    twin = deepcopy(env)
-    env.action_space.seed(0)
-    for _ in range(env.simulator.problem(0).hours):
-        action = env.action_space.sample()
-        expected, *_ = our_class.step(twin, deepcopy(action))
-        observation, *_ = env.step(action)
-        if not np.array_equal(observation, expected):
-            return False
-    return True
+def _is_declared(layer: object) -> bool:
+    """Return whether `declare_harmless` was called on this object or its very class."""
+    return "declared_harmless" in {**vars(layer), **vars(type(layer))}

@@ -9,10 +9,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from eval.policies.fingerprints import fingerprint_of_users_code, with_our_code
+from eval.policies.fingerprints import digest_of, with_our_code
 from eval.policies.packages import check_is_ours
 from eval.policies.policy_specs import Learned, Saved, Training
-from eval.policies.user_files import digest_of, sources_behind
 from rotation_env import InputError
 from rotation_env.problems.problem_file import BUNDLED_PROBLEMS
 
@@ -64,22 +63,13 @@ def saved_models_in(name: str, problems: Sequence[str]) -> list[Saved]:
     from agents import require_extra
 
     require_extra(["stable_baselines3", "yaml"])
-    from agents.sb3.model_files import models_in, split_statistics
+    from agents.sb3.load_zip import saved_models
 
-    path_as_written = Path(name.removeprefix(SB3_PREFIX)).expanduser()
-    path, statistics = split_statistics(path_as_written)
-    models = []
-    if path.is_dir():
-        for folder in _folders_with("*.zip", path, visited=set()):
-            models += models_in(folder)
-    if not models or models == [path]:
-        return [_saved_spec(name, path, statistics, problems)]
-
-    ending = "" if statistics is None else f"@{statistics}"
-    return [
-        _saved_spec(f"{SB3_PREFIX}{model}{ending}", model, statistics, problems)
-        for model in models
-    ]
+    path = Path(name.removeprefix(SB3_PREFIX)).expanduser()
+    models = saved_models(path)
+    if models == [path]:
+        return [_saved_spec(name, path, problems)]
+    return [_saved_spec(f"{SB3_PREFIX}{model}", model, problems) for model in models]
 
 
 def _folders_with(pattern: str, folder: Path, visited: set[Path]) -> list[Path]:
@@ -118,39 +108,21 @@ def _checkpoint_spec(name: str, folder: Path, variant: str) -> Learned:
     return Learned(name, name, fingerprint, source, training=training)
 
 
-def _saved_spec(
-    name: str, model_path: Path, stated_statistics: str | None, problems: Sequence[str]
-) -> Saved:
-    """Return the spec of one saved model.
-
-    Its statistics are those of a `VecNormalize`. The user may state their file, or
-    "none". Otherwise they are looked for beside the model.
-    """
+def _saved_spec(name: str, path: Path, problems: Sequence[str]) -> Saved:
     from agents.sb3.load_zip import SavedModel
-    from agents.sb3.model_files import files_of
 
-    # Both paths are made absolute, as a cluster's workers may run in another folder.
-    path = model_path.resolve()
-    if stated_statistics is not None:
-        _, statistics, _ = files_of(Path(f"{path}@{stated_statistics}"))
-        path = Path(f"{path}@{statistics or 'none'}")
-    archive, statistics, settings_files = files_of(path)
     model = SavedModel(path)
-
-    sources = sources_behind(model.code)
-    files = [archive, statistics, *settings_files, *sources.values()]
-    fingerprint, doubts = fingerprint_of_users_code(sources, filter(None, files))
-
     in_path = None
     if not model.trained_on:
-        in_path = _problem_in_path(str(model_path), problems)
+        in_path = _problem_in_path(str(model.files[0]), problems)
     training = Training(
         problem=model.trained_on or in_path,
         seed=model.seed,
         settings=model.settings,
         from_path=in_path is not None,
     )
-    return Saved(name, name, fingerprint, path, training=training, doubts=doubts)
+    fingerprint = with_our_code(digest_of(model.files), "agents")
+    return Saved(name, name, fingerprint, model.path, training=training)
 
 
 def _problem_in_path(path: str, problems: Sequence[str]) -> str | None:

@@ -1,5 +1,6 @@
 """A model scores as in its own env or is refused, however it was trained and loaded."""
 
+import re
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
+from agents.sb3 import with_statistics
 from agents.sb3.load_zip import SavedModel
 from agents.vec_env import RotationVecEnv
 from rotation_env import (
@@ -89,8 +91,11 @@ PLAYERS = [
 OFF_POLICY = (DQN, SAC)
 LOADINGS = [
     "live",
+    "network",
     "alone",
     "own env",
+    "own env, not reset",
+    "own env, stated",
     "plain env",
     "new statistics",
     "file",
@@ -173,10 +178,16 @@ def loaded(model, setup, loading, folder):
         normaliser.save(statistics)
     if loading == "live":
         return model
+    if loading == "network":
+        return model.policy
     if loading == "alone":
         return algorithm.load(file)
     if loading == "own env":
         return algorithm.load(file, env=model.get_env())
+    if loading == "own env, not reset":
+        return algorithm.load(file, env=model.get_env(), force_reset=False)
+    if loading == "own env, stated":
+        return with_statistics(algorithm.load(file, env=model.get_env()), normaliser)
     if loading in ("plain env", "new statistics"):
         normalising = (VecNormalize, rewards_normalised)
         kept = [each for each in setup.vec_wrappers if each not in normalising]
@@ -201,14 +212,19 @@ def is_ordinary(setup, loading, gives_wrap):
     never_normalised = not normalised and rewards_normalised not in vec_wrappers
     on_policy = setup.player.algorithm not in OFF_POLICY
     stacked = two_frames in vec_wrappers
+    seen_plain = not normalised and Halve not in setup.wrappers
+    shows_none = seen_plain or (on_policy and never_normalised)
     return {
         "live": True,
-        "alone": not normalised and not stacked,
-        "own env": on_policy or not never_normalised,
+        "network": True,
+        "alone": shows_none and not stacked,
+        "own env": on_policy and never_normalised,
+        "own env, not reset": shows_none or normalised,
+        "own env, stated": True,
         "plain env": on_policy and never_normalised,
         "new statistics": False,
-        "file": not stacked,
-        "file, other statistics": not normalised and not stacked,
+        "file": (shows_none or not never_normalised) and not stacked,
+        "file, other statistics": shows_none and not stacked,
         "stated": not stacked,
     }[loading]
 
@@ -217,12 +233,9 @@ def is_ordinary(setup, loading, gives_wrap):
 @settings(max_examples=50)
 @given(setups(), st.sampled_from(LOADINGS), st.booleans())
 def test_any_model_scores_as_in_its_own_env_or_is_refused(setup, loading, gives_wrap):
-    holds_env = loading in ("live", "own env", "plain env", "new statistics")
+    holds_env = not loading.startswith(("alone", "file", "stated"))
     # A change of actions leaves no trace in a file, so the user must declare it.
     if not holds_env and set(setup.changing()) - {Halve}:
-        gives_wrap = True
-    # The user's word overrules the traces.
-    if loading == "stated" and Halve in setup.wrappers:
         gives_wrap = True
 
     model = trained(setup.player.algorithm, setup.envs(setup.vec_wrappers))
@@ -231,7 +244,8 @@ def test_any_model_scores_as_in_its_own_env_or_is_refused(setup, loading, gives_
     wrap = setup.wrap if gives_wrap else None
     try:
         score = scored(candidate, load_problem(setup.problem), wrap=wrap)
-    except InputError:
+    except InputError as refusal:
+        assert re.search("wrap=|with_statistics|declare_harmless", str(refusal))
         assert not is_ordinary(setup, loading, gives_wrap)
     else:
         assert score == plain_loop(model)

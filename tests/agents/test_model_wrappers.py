@@ -34,6 +34,7 @@ from tests.agents.sb3_models import (
     plain_loop,
     scored,
     trained,
+    two_frames,
 )
 from tests.helpers import python
 
@@ -101,18 +102,51 @@ def test_a_declaration_holds_for_one_wrapper_or_one_class_and_not_for_a_subclass
     assert scored(model) == plain_loop(model)
 
 
-def test_own_subclasses_of_the_env_and_the_policy_need_no_declaration(tmp_path):
+def test_an_own_env_class_needs_a_declaration_and_an_own_policy_class_none(tmp_path):
     env = CountingEnvs(1, "lifting-2", autoreset_mode="SameStep")
     model = trained(
         PPO, RotationVecEnv(env), policy=PolicyOfOneProblem, problem="lifting-2"
     )
     problem = load_problem("lifting-2")
+    with pytest.raises(InputError, match=r"CountingEnvs.*declare_harmless"):
+        scored(model, problem)
+    declare_harmless(env)
     model.save(tmp_path / "model.zip")
     saved = SavedModel(tmp_path / "model.zip")
     scores = [scored(model, problem), scored(saved, problem)]
     assert env.hours == STEPS
     assert scores == [plain_loop(model)] * 2
-    assert saved.code == (PolicyOfOneProblem,)
+
+
+def test_a_level_that_a_wrapper_hides_is_asked_for(tmp_path):
+    def first_numbers(env):
+        space = gym.spaces.Box(-3, 3, (13,))
+        return gym.wrappers.TransformObservation(env, lambda seen: seen[:13], space)
+
+    envs = DummyVecEnv(
+        [lambda: first_numbers(JobRotationEnv("lifting-1", "historical"))]
+    )
+    model = trained(PPO, envs)
+    model.save(tmp_path / "model.zip")
+    saved = SavedModel(tmp_path / "model.zip")
+    with pytest.raises(InputError, match="`information`"):
+        scored(saved, wrap=first_numbers)
+    score = scored(saved, wrap=first_numbers, information="historical")
+    assert score == plain_loop(model)
+
+
+def test_a_dict_of_observations_is_normalised_and_stacked_as_in_training(tmp_path):
+    def as_dict(env):
+        space = gym.spaces.Dict(all=env.observation_space)
+        return gym.wrappers.TransformObservation(env, lambda seen: {"all": seen}, space)
+
+    envs = VecNormalize(plain_envs(as_dict))
+    model = trained(PPO, envs, policy="MultiInputPolicy")
+    model.save(tmp_path / "model.zip")
+    envs.save(tmp_path / "vecnormalize.pkl")
+    assert scored(SavedModel(tmp_path), wrap=as_dict) == plain_loop(model)
+    model = trained(PPO, two_frames(envs), policy="MultiInputPolicy")
+    assert scored(model, wrap=as_dict) == plain_loop(model)
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
+from agents.sb3 import with_statistics
 from agents.vec_env import make_vec_env
 from eval import Comparison, evaluate, load_results
 from rotation_env import InputError, JobRotationEnv, OneChoiceAtATime, generate_problem
@@ -133,7 +134,9 @@ def test_normalising_and_stacking_are_repeated_in_order_or_missed_loudly(around)
         live(PPO.load("model.zip"))
     with pytest.raises(InputError, match=missing):
         named("sb3:model.zip")
-    assert live(PPO.load("model.zip", env=model.get_env())) == plain_loop(model)
+    loaded = PPO.load("model.zip", env=model.get_env())
+    stated = with_statistics(loaded, loaded.get_vec_normalize_env())
+    assert live(stated) == plain_loop(model)
 
 
 def test_statistics_beside_a_saved_model_are_found():
@@ -222,6 +225,11 @@ def test_an_rl_zoo_run_is_scored_with_its_wrapper_normalisation_and_stack():
     envs.save(inner / "vecnormalize.pkl")
     assert named("sb3:run") == plain_loop(model)
 
+    # A run keeps only its final statistics, which are not its best model's.
+    with pytest.raises(InputError, match=r"PATH@FILE\.pkl"):
+        named("sb3:run/best_model.zip")
+    named(f"sb3:run/best_model.zip@{inner}/vecnormalize.pkl")
+
 
 def test_nothing_is_unpickled_without_the_prefix():
     Path("run").mkdir()
@@ -237,7 +245,7 @@ def test_nothing_is_unpickled_without_the_prefix():
             named(name)
 
 
-def test_a_factory_may_return_a_model_and_a_retrained_one_is_another_policy():
+def test_a_factory_may_return_a_model():
     Path("mine.py").write_text(
         "from stable_baselines3 import PPO\n"
         "def saved(problem):\n"
@@ -246,15 +254,6 @@ def test_a_factory_may_return_a_model_and_a_retrained_one_is_another_policy():
     model = trained(PPO, own_envs(actions="index"))
     model.save("model.zip")
     assert named("mine:saved") == plain_loop(model)
-
-    def run_both(**options):
-        both = ["mine:saved", "sb3:model.zip"]
-        return Comparison(["lifting-1"], both, scenarios=2).run("both", **options)
-
-    run_both()
-    assert run_both(report=False).kept == 4
-    model.learn(24).save("model.zip")
-    assert run_both(report=False).kept == 0
 
 
 def test_an_agent_of_the_random_env_is_scored_on_fixed_problems_of_its_size(depot):
