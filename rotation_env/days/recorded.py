@@ -12,19 +12,25 @@ from pathlib import Path
 
 import numpy as np
 
-from rotation_env.days.reading.event_cells import absence_cell
+from rotation_env.days.reading import Warnings
 from rotation_env.days.reading.header import COLUMNS, EVENT_COLUMNS
-from rotation_env.days.reading.row_reader import RowReader
-from rotation_env.days.reading.sheets import MAX_FILE_BYTES, read_sheet
+from rotation_env.days.reading.ignored import Ignored
+from rotation_env.days.reading.records import RecordReader, absence_cell
+from rotation_env.days.reading.rows import TableRows
+from rotation_env.days.reading.sheets import (
+    MAX_FILE_BYTES,
+    Sheet,
+    open_sheet,
+    split_at_header,
+)
+from rotation_env.days.reading.times import check_not_a_garbled_date
 from rotation_env.days.reading.whole_days import WholeDays
 from rotation_env.days.scenarios import Scenarios
-from rotation_env.support.errors import located
+from rotation_env.support.errors import InputError, located
 from rotation_env.support.files import write_atomically
 from rotation_env.support.status import waiting
-from rotation_env.support.text import csv_text
+from rotation_env.support.text import SAVE_AS_UTF8, csv_text, read_bytes
 from rotation_env.workplace.crew_and_tasks import Workplace
-
-__all__ = ["COLUMNS", "MAX_FILE_BYTES", "load_days", "read_days", "save_days"]
 
 
 def save_days(scenarios: Scenarios, path: str | os.PathLike[str]) -> None:
@@ -54,16 +60,48 @@ def read_days(
     problem: Workplace, path: str | os.PathLike[str]
 ) -> tuple[Scenarios, list[str]]:
     """Do what `load_days` does, but return the warnings beside the days."""
-    task_names = [task.name for task in problem.tasks]
+    names = [each.name for each in (*problem.tasks, *problem.workers)]
+    doubts: Warnings = {}
     with located(str(path)), waiting(f"reading the days in {path}"):
-        sheet = read_sheet(Path(path), known_words=task_names)
-        reader = RowReader(problem, sheet)
-        days = WholeDays(problem, reader)
-        for number, entry in reader:
-            days.add(number, entry)
-        scenarios, about_days = days.finish(source=Path(path).name)
-    messages = [*reader.warnings.values(), *about_days]
-    return scenarios, [f"{path}: {message}" for message in messages]
+        sheet = open_sheet(read_bytes(Path(path), MAX_FILE_BYTES), names, doubts)
+        try:
+            scenarios = _read_sheet(problem, sheet, Path(path).name, doubts)
+        except InputError as error:
+            if sheet.is_unicode:
+                raise
+            raise InputError(f"{error}. A cause may be that {SAVE_AS_UTF8}") from None
+    return scenarios, [f"{path}: {message}" for message in doubts.values()]
+
+
+def _read_sheet(
+    problem: Workplace, sheet: Sheet, source: str, doubts: Warnings
+) -> Scenarios:
+    header, sheet = split_at_header(sheet, doubts)
+    rows = TableRows(problem, header, sheet)
+    reader = RecordReader(problem, header, sheet.delimiter, doubts)
+    ignored = Ignored(problem, header)
+    days = WholeDays(problem, doubts)
+    for row, is_record in rows:
+        with located(f"row {row.number}"):
+            if not is_record:
+                reader.units.take_row_of_units(row.cells)
+                continue
+            entry = reader.read(row.number, row.cells)
+            if not sheet.is_unicode:
+                check_not_a_garbled_date(entry.day)
+            ignored.add(row.number, row.cells, entry.demands)
+            days.add(row.number, entry, ignored.column_names)
+
+    reader.units.finish()
+    for warning in ignored.warnings(reader.units.used, sheet.asides):
+        doubts[warning] = warning
+    if notes := rows.notes_left_out():
+        doubts["notes"] = notes
+    try:
+        return days.finish(source, rows.has_filled_in)
+    except InputError as error:
+        # A record that was taken for a note may be the cause.
+        raise InputError(f"{error}; {notes}" if notes else str(error)) from None
 
 
 def _csv_pieces(scenarios: Scenarios) -> Iterator[str]:

@@ -155,9 +155,8 @@ def problem_to_toml(problem: Problem, comment: str = "") -> str:
     """Return the text of a problem's file, with `comment` at the top."""
     workers = [_table_of(worker) for worker in problem.workers]
     tasks = [_table_of(task) for task in problem.tasks]
-    is_plain = all(
-        table.keys().isdisjoint(_DISRUPTION_KEYS) for table in workers + tasks
-    )
+    keys = {key for table in workers + tasks for key in table}
+    is_plain = keys.isdisjoint(_DISRUPTION_KEYS)
     document = {
         "format": _FORMAT_WITHOUT_DISRUPTIONS if is_plain else FORMAT,
         "name": problem.name,

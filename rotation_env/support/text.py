@@ -29,10 +29,11 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     """Return a file's content, unless it has more than `max_bytes`."""
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            size = path.stat().st_size or max_bytes  # a pipe gives 0
+            data = file.read(size + 1) if size <= max_bytes else b""
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"the file is larger than the limit of {max_bytes >> 20} MiB")
     return data
 

@@ -10,7 +10,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from rotation_env.support.errors import InputError
+from rotation_env.support.errors import InputError, shown
 from rotation_env.support.text import read_text
 
 # The most brackets inside one another, and the most parts of one dotted key.
@@ -41,7 +41,10 @@ def read_toml(path: Path, max_bytes: int) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        # The line is quoted, since its fault may be unseen, such as a no-break space.
+        place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        line = ": " + shown(text.split("\n")[int(place[1]) - 1]) if place else ""
+        raise InputError(f"not valid TOML: {error}{line}") from None
 
 
 def _check_nesting(text: str) -> None:

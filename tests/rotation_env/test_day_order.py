@@ -7,9 +7,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rotation_env.days.reading.clock_times import read_hour
-from rotation_env.days.reading.day_labels import day_label, day_orders
-from rotation_env.days.reading.hour_order import clock_order, shift_order
+from rotation_env.days.reading.shifts import shift_order, shortest_shifts
+from rotation_env.days.reading.times import day_label, day_orders, read_hour
 from tests.rotation_env.typed_tables import (
     HEADER,
     STEADY,
@@ -60,8 +59,9 @@ def test_a_shift_is_put_in_order_wherever_it_starts(start, length, spelling, ran
         read_hour(time((start + hour) % 24, 15).strftime(spelling))
         for hour in range(length)
     ]
-    assert length == 12 or clock_order(random.sample(hours, length)) == hours
-    assert clock_order(hours) == hours
+    shuffled = random.sample(hours, length)
+    assert length == 12 or list(shortest_shifts(shuffled)[0]) == hours
+    assert list(shortest_shifts(hours)[0]) == hours
 
 
 def test_dates_that_are_cut_at_midnight_get_a_warning():

@@ -122,6 +122,7 @@ def test_encoding_line_ends_and_case_change_nothing(tmp_path, depot, encoding):
             "hours must be a whole number from 1 to 96",
         ),
         ("hours = 8", "hours = ", r"not valid TOML.*line 4"),
+        ("hours = 8", "hours =\xa08", r"not valid TOML.*\\xa08"),
         (
             "hours = 8",
             "hours = " + "[" * 5000,

@@ -7,6 +7,7 @@ import pytest
 
 from rotation_env import InputError, Worker
 from tests.rotation_env.typed_tables import (
+    BOX,
     CREW,
     DISRUPTED,
     HEADER,
@@ -65,6 +66,7 @@ READ = {
     "days as headings": inserted(
         inserted(table(days=""), 5, "Tuesday"), 1, "Monday,,,,,,"
     ),
+    "full-width signs": table(height="ＦＫ", distance="２８．０"),
     "a ruled line": inserted(table(), 1, "-,-,-,-,-,-,-"),
     "two files joined": inserted(table(), 5, HEADER),
     "nights under one date each": table(
@@ -297,3 +299,39 @@ def test_a_workers_name_is_not_taken_for_nobody():
     problem = replace(DISRUPTED, workers=(*CREW, Worker("Na", "female", 50)))
     days, _ = read(beside("absent", "na"), problem)
     assert not days.present[:, :, 3].any()
+
+
+@pytest.mark.parametrize(
+    ("task", "worker", "code_page"),
+    [
+        ("Påfyllning", "Åsa", "cp1252"),
+        ("box", "Muñoz", "cp1252"),
+        ("Réception", "Zoë", "mac_roman"),
+        ("Załadunek", "Paweł", "cp1250"),
+        ("Погрузка", "Б", "cp1251"),
+        ("Φόρτωση", "Νίκος", "cp1253"),
+        ("คลังสินค้า", "สมชาย", "cp874"),
+        ("積み込み", "佐藤", "cp932"),
+        ("装货", "王伟", "gb18030"),
+        ("적재", "민준", "cp949"),
+    ],
+)
+def test_a_code_page_is_told_by_the_problems_names(task, worker, code_page):
+    tasks = (replace(BOX, name=task, breakdown=0.1),)
+    problem = replace(
+        DISRUPTED, tasks=tasks, workers=(*CREW, Worker(worker, "male", 50))
+    )
+    lines = table(header=f"{HEADER},absent", task=task, absent=f"{worker},")
+    days, _ = read("\n".join(lines).encode(code_page), problem)
+    assert_true_demands(days)
+    assert days.present[0, :, 3].tolist() == [False, True, False, True]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [table(task="積み込み"), table(days="2026年3月2日,,,,2026年3月1日,,,")],
+    ids=["an unknown name", "dates"],
+)
+def test_a_code_page_that_cannot_be_told_is_refused_with_the_remedy(lines):
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        read("\n".join(lines).encode("cp932"))

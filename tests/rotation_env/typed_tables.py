@@ -56,11 +56,13 @@ def inserted(lines, index, *more):
 
 
 def read(content, problem=STEADY):
-    """Save lines or a workbook, and return the days and the warnings that it gives."""
+    """Save lines, bytes or a workbook, and return its days and its warnings."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "days")
         if isinstance(content, openpyxl.Workbook):
             content.save(path)
+        elif isinstance(content, bytes):
+            path.write_bytes(content)
         else:
             path.write_text("\n".join(content), encoding="utf-8")
         days, warnings = read_days(problem, path)

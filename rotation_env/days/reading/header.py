@@ -1,16 +1,17 @@
 """Read a table's header: which column holds what, and in which unit.
 
-A *column* is a position in a row, counted from 0, and a *heading* is the header's cell
-there. A heading may use our name for the column or a synonym, and may add a unit or a
-remark, as `Load (lb)` and `Hour (1-8)` do. To accept another word, add it to
-`_SYNONYMS`. If several headings could be the same one of `COLUMNS`, the closest is
-read, and the others are its *rivals*.
+A heading may use our name for the column or one of `_SYNONYMS`, and may add a unit or a
+remark, as `Load (lb)` and `Hour (1-8)` do. If several headings could be the same one of
+`COLUMNS`, the closest is read, and the others are its *rivals*.
 """
 
 import re
 from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+from rotation_env.days.reading import Warnings
 from rotation_env.days.reading.units import (
     Unit,
     assumed_rate,
@@ -78,48 +79,7 @@ _SYNONYM = 2  # `load`
 _WITH_REMARK = 3  # `hour (1-8)`
 
 
-class Rival(NamedTuple):
-    """A column that is not read, because another has a closer heading."""
-
-    column: int
-    name: str
-    unit: Unit | None
-
-
-class Header(NamedTuple):
-    """What a table's header says.
-
-    Attributes:
-        cells: The headings, as they were written.
-        places: The column of each name in `COLUMNS`, and of any in `EVENT_COLUMNS`.
-        units: For each name, the one unit that its heading gives, or none.
-        unit_places: The columns whose cells are units, each with the demand that it is
-            for, or with `ANY_DEMAND`.
-        more_absent: Further columns of absent workers, such as `absent 2`.
-        rivals: The columns that lost to another of the same name.
-        warnings: What had to be assumed.
-    """
-
-    cells: list[str]
-    places: dict[str, int]
-    units: dict[str, list[Unit]]
-    unit_places: dict[int, str]
-    more_absent: tuple[int, ...] = ()
-    rivals: tuple[Rival, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def width(self) -> int:
-        """Return the number of columns, up to the last that has a heading."""
-        return max(count for count, cell in enumerate(self.cells, 1) if cell.strip())
-
-    @property
-    def last_required(self) -> int:
-        """Return the last column that holds one of `COLUMNS`."""
-        return max(self.places[name] for name in COLUMNS)
-
-
-class _Heading(NamedTuple):
+class Heading(NamedTuple):
     """What one cell of a header was understood as."""
 
     rank: int
@@ -128,57 +88,74 @@ class _Heading(NamedTuple):
     unit_is_assumed: bool = False
 
 
+@dataclass
+class Header:
+    """What a table's header says."""
+
+    cells: list[str]  # the headings, as they were written
+    places: dict[str, int]  # the column of each of `COLUMNS` and `EVENT_COLUMNS` in it
+    units: dict[str, list[Unit]]  # for each name, its heading's one unit or none
+    unit_places: dict[int, str]  # the columns of units, each with its demand
+    absent_columns: list[int]  # such as `absent 1` and `absent 2`
+    rivals: dict[int, Heading]  # by their columns
+
+    @cached_property
+    def width(self) -> int:
+        """Return the number of columns, up to the last that has a heading."""
+        return max(count for count, cell in enumerate(self.cells, 1) if cell.strip())
+
+    @cached_property
+    def last_required(self) -> int:
+        """Return the last column that holds one of `COLUMNS`."""
+        return max(self.places[name] for name in COLUMNS)
+
+    @cached_property
+    def read_columns(self) -> set[int]:
+        """Return the columns whose cells are read."""
+        return {*self.places.values(), *self.unit_places, *self.absent_columns}
+
+
 def count_named_columns(cells: list[str]) -> int:
     """Return how many of `COLUMNS` a row names. The header is the row with the most."""
-    headings = map(_read_heading, cells)
+    headings = [_read_heading(cell) for cell in cells if cell]
     names = {heading.name for heading in headings if heading}
     return len(names.intersection(COLUMNS))
 
 
-def read_header(cells: list[str]) -> Header:
+def read_header(cells: list[str], warnings: Warnings) -> Header:
     """Read a header, or refuse it if one of `COLUMNS` is missing or appears twice."""
-    headings: dict[int, _Heading] = {}
+    header = Header(cells, {}, {}, {}, [], {})
+    headings: dict[int, Heading] = {}
     columns_by_name = defaultdict(list)
-    unit_columns = {}
     for column, cell in enumerate(cells):
         if heading := _read_heading(cell):
             headings[column] = heading
             columns_by_name[heading.name].append(column)
         elif (demand := _demand_of_unit_column(cell)) is not None:
-            unit_columns[column] = demand
+            header.unit_places[column] = demand
     for name in COLUMNS:
         if name not in columns_by_name:
             raise InputError(_why_missing(name, cells))
 
-    chosen = {}
-    units = {}
-    more_absent: list[int] = []
-    rivals: list[Rival] = []
-    warnings = []
     for name, columns in columns_by_name.items():
         best, *others = sorted(columns, key=lambda column: headings[column].rank)
-        unit = headings[best].unit
-        chosen[name] = best
-        units[name] = [unit] if unit else []
-        if unit and headings[best].unit_is_assumed:
-            warnings.append(rate_warning(cells[best], unit))
+        rank, _, unit, unit_is_assumed = headings[best]
+        header.places[name] = best
+        header.units[name] = [unit] if unit else []
+        if unit and unit_is_assumed:
+            warnings[f"rate {cells[best]}"] = rate_warning(cells[best], unit)
         if name in COLUMNS:
-            if others and headings[others[0]].rank == headings[best].rank:
-                raise InputError(_why_twice(name, cells[best], cells[others[0]]))
-            rivals += [Rival(other, name, headings[other].unit) for other in others]
+            if others and headings[others[0]].rank == rank:
+                raise InputError(
+                    f"the column {name!r} appears twice, as {shown(cells[best])} and "
+                    f"{shown(cells[others[0]])}; rename or remove one"
+                )
+            header.rivals |= {other: headings[other] for other in others}
         elif name == "absent":
-            more_absent = [
-                other for other in others if _start_alike(cells[other], cells[best])
-            ]
-    return Header(
-        cells=cells,
-        places=chosen,
-        units=units,
-        unit_places=unit_columns,
-        more_absent=tuple(more_absent),
-        rivals=tuple(rivals),
-        warnings=tuple(warnings),
-    )
+            start = words_of(cells[best])[0]
+            alike = [other for other in others if words_of(cells[other])[0] == start]
+            header.absent_columns = [best, *alike]
+    return header
 
 
 def rate_warning(cell: str, unit: Unit) -> str:
@@ -189,7 +166,7 @@ def rate_warning(cell: str, unit: Unit) -> str:
     )
 
 
-def _read_heading(cell: str) -> _Heading | None:
+def _read_heading(cell: str) -> Heading | None:
     """Return what a heading names, or None unless all of it is understood."""
     cell = cell.strip().lstrip("# ")  # NumPy writes a header as a comment
     if cell.startswith(("'", '"')):
@@ -203,27 +180,21 @@ def _read_heading(cell: str) -> _Heading | None:
         if name is None:
             continue
         if folded(cell) == name:
-            return _Heading(_EXACT, name)
+            return Heading(_EXACT, name)
         rank = _NAME_AND_MORE if words[:length] == [name] else _SYNONYM
         rest = words[length:]
         if not rest and words != ["lifts"]:  # bare `lifts` could count any period
-            return _Heading(rank, name)
+            return Heading(rank, name)
         if name in DEMANDS:
-            if heading := _with_unit(_Heading(rank, name), words, rest):
+            if heading := _with_unit(Heading(rank, name), words, rest):
                 return heading
         elif _is_remark(name, cell, rest):
-            return _Heading(_WITH_REMARK, name)
+            return Heading(_WITH_REMARK, name)
     return None
 
 
-def _with_unit(heading: _Heading, words: list[str], rest: list[str]) -> _Heading | None:
-    """Add the unit that follows a demand's name, or return None if there is none.
-
-    Args:
-        heading: What the name alone says.
-        words: All the words of the cell.
-        rest: Those after the name.
-    """
+def _with_unit(heading: Heading, words: list[str], rest: list[str]) -> Heading | None:
+    """Add the unit in the `rest` of the words, after the name, or return None."""
     # In `lifts per hour`, the name is also the start of the unit.
     unit = unit_in(words if words[0] == "lifts" else rest, heading.name)
     if unit:
@@ -258,10 +229,6 @@ def _demand_of_unit_column(cell: str) -> str | None:
     return None
 
 
-def _start_alike(cell: str, other: str) -> bool:
-    return words_of(cell)[0] == words_of(other)[0]
-
-
 def _starts_with_name(cell: str, name: str) -> bool:
     words = tuple(words_of(cell))
     lengths = range(1, _MOST_WORDS_IN_A_NAME + 1)
@@ -278,10 +245,3 @@ def _why_missing(name: str, cells: list[str]) -> str:
     first_cells = [cell.strip() for cell in cells[:_MOST_HEADINGS_SHOWN]]
     named = ", ".join(shown(cell) for cell in first_cells if cell)
     return f"the column {name!r} is missing; the header has {named}"
-
-
-def _why_twice(name: str, cell: str, other: str) -> str:
-    return (
-        f"the column {name!r} appears twice, as {shown(cell)} and {shown(other)}; "
-        "rename or remove one"
-    )

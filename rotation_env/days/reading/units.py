@@ -1,30 +1,27 @@
-"""Know the units of weight, frequency and distance, and recognise them in text.
+"""The units of the demands: recognising them in text, and converting numbers.
 
-The problem's *own units* are kg, lifts a minute and cm. To add a unit or a spelling,
-add it to `_SPELLINGS`. Text is first split by `words_of`, and most functions here take
-those words. `quantities.py` converts a cell's number with the unit that was found.
+Our *own units* are kg, lifts a minute and cm. To add a unit or a spelling, add it to
+`_SPELLINGS`. Text is first split by `words_of`, and most functions take those words.
 """
 
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from rotation_env.support import Array
+from rotation_env.support.errors import InputError, shown
 from rotation_env.support.text import folded
 from rotation_env.workplace.crew_and_tasks import DEMANDS
 
 
 class Unit(NamedTuple):
-    """A unit of one demand.
-
-    Attributes:
-        demand: `weight`, `frequency` or `distance`.
-        name: What messages call it.
-        factor: How many kg, lifts a minute or cm make one of it.
-    """
+    """A unit of one demand."""
 
     demand: str
     name: str
-    factor: float
+    factor: float  # how many of our own unit make one of it
 
 
 # Each demand's own unit comes first, and its most common other unit second.
@@ -63,12 +60,19 @@ _WORD = re.compile(
 _CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 _MARKS = {"′′": '"', "''": '"', "”": '"', "/": " per "}
 
+NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?"  # with a point or a comma
+_NUMBER_AND_UNIT = re.compile(rf"((?>{NUMBER}))([^\d.,].*)?", re.DOTALL)
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，", "0123456789.,")
+_GROUPED_IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SMALL_UNIT = 0.02  # a factor below this, as of grams, makes thousands plausible
+
+_FAR = 1.5  # a value is far if it misses its range by more than this factor
+_NEAR = 1.25  # a unit fits if the median value then misses by less than this factor
+_TINY = 1e-12  # keeps zeros out of the logarithms
+
 
 def words_of(text: str) -> list[str]:
-    """Split a header or a unit into words, in lower case.
-
-    Numbers and marks are words too, and `/` becomes `per`.
-    """
+    """Split text into words, numbers and marks, in lower case. `/` becomes `per`."""
     spaced = folded(_CAMEL_CASE_JOINT.sub(" ", text))
     for mark, word in _MARKS.items():
         spaced = spaced.replace(mark, word)
@@ -91,10 +95,7 @@ def known_units(demand: str) -> str:
 
 
 def unit_in(words: list[str], demand: str) -> Unit | None:
-    """Return the unit of `demand` that all the words name together, or None.
-
-    Examples are `lb`, `in lb`, `kg per lift` and `lifts per hour`.
-    """
+    """Return the unit that all the words name together, as `kg per lift` does."""
     if len(words) > 1 and words[0] == "in":
         words = words[1:]
     if demand == "frequency":
@@ -112,9 +113,7 @@ def assumed_rate(words: list[str]) -> Unit | None:
     if _rate_in(words):
         return None  # nothing needs to be assumed
     rate = _rate_in(["per", *words])
-    if rate is None or rate.factor > 1:
-        return None
-    return rate
+    return rate if rate and rate.factor <= 1 else None
 
 
 @lru_cache(maxsize=256)
@@ -139,7 +138,8 @@ def units_in(cell: str) -> tuple[Unit, ...]:
     return tuple(units)
 
 
-def units_mentioned(text: str) -> list[Unit]:
+@lru_cache(maxsize=1024)
+def units_mentioned(text: str) -> tuple[Unit, ...]:
     """Return the units that a sentence speaks of, as in `All weights are in pounds`."""
     words = words_of(text)
     found = list(units_in(text))
@@ -154,14 +154,89 @@ def units_mentioned(text: str) -> list[Unit]:
             for length in (2, 3):  # as in `per hour` and `per 15 min`
                 if rate := _rate_in(words[index : index + length]):
                     found.append(rate)
-    return found
+    return tuple(found)
+
+
+def quantity(demand: str, cell: str, named: list[Unit]) -> float:
+    """Return the value of a cell such as `21,5` or `46 lb` in our own unit.
+
+    `named` are the units that its header and its row give it. All must agree.
+    """
+    if not cell:
+        raise InputError(f"{demand} is missing")
+    number, suffix = _split(cell)
+    if not number:
+        raise InputError(f"{demand} must be a number; got {shown(cell)}")
+    if suffix:
+        in_cell = unit_of_cell(demand, cell)
+        if not in_cell:
+            raise InputError(
+                f"{demand} must be a number, in {known_units(demand)}; "
+                f"got {shown(cell)}"
+            )
+        named = [*named, in_cell]
+    if len(set(named)) > 1:
+        names = sorted({unit.name for unit in named})
+        raise InputError(f"{demand} is given both in {' and in '.join(names)}")
+
+    factor = named[0].factor if named else 1.0
+    is_grouped = factor < _SMALL_UNIT and _GROUPED_IN_THOUSANDS.fullmatch(number)
+    # In larger units a thousand is past the demand's limit, with one exception.
+    if is_grouped or (demand == "weight" and number == "1,000"):
+        raise InputError(
+            f"{demand} {shown(cell)} is ambiguous; "
+            "write it without a mark between thousands"
+        )
+    return factor * float(number.replace(",", "."))
+
+
+def unit_of_cell(demand: str, cell: str) -> Unit | None:
+    """Return the unit that follows a cell's number, as in `46 lb`, or None."""
+    _, suffix = _split(cell)
+    return unit_in(words_of(suffix), demand) if suffix else None
+
+
+def is_far(values: Array, ranges: Array) -> Array:
+    """Return whether values (...) are far from their ranges (..., 2). Zero never is."""
+    too_high = values > _FAR * ranges[..., 1]
+    too_low = (values > 0) & (values < ranges[..., 0] / _FAR)
+    return too_high | too_low
+
+
+def likely_unit(demand: str, values: Array, ranges: Array) -> str:
+    """Advise on the unit that would bring values (n,) into their ranges (n, 2)."""
+    lows, highs = ranges.T + _TINY
+
+    def log_miss(factor: float) -> float:
+        """Return the median log ratio by which scaled values miss their ranges."""
+        scaled = (factor * values).clip(_TINY, None)
+        ratios = scaled / scaled.clip(lows, highs)
+        return float(np.median(np.abs(np.log(ratios))))
+
+    own, *others = units_of(demand)
+    best = min(others, key=lambda unit: log_miss(unit.factor))
+    if log_miss(best.factor) < np.log(_NEAR):
+        column = f"{demand} ({best.name})"
+        return f"It looks like {best.name}: if so, name the column '{column}'"
+    commonest = others[0]
+    if log_miss(1 / commonest.factor) < np.log(_NEAR):
+        return f"If it is marked as {commonest.name}, it looks like {own.name} already"
+    return (
+        "No other unit fits: check for a typing slip, "
+        "or for cells that a decimal comma has shifted"
+    )
+
+
+def _split(cell: str) -> tuple[str, ...]:
+    """Return a cell's number and what follows it. Without a number, both are empty."""
+    text = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+    match = _NUMBER_AND_UNIT.fullmatch(text.lower())
+    return match.groups("") if match else ("", "")
 
 
 def _spelt_as(word: str, demand: str) -> Unit | None:
     unit = _BY_WORD.get(word)
-    if unit is None or unit.demand != demand:
-        return None
-    return unit
+    return unit if unit and unit.demand == demand else None
 
 
 def _rate_in(words: list[str]) -> Unit | None:

@@ -1,24 +1,32 @@
 """Put a table's entries together as whole days, and check that nothing is missing.
 
-This is the last stage of reading a file. It files each `Entry` under its day and hour,
-asks `day_order.py` for their order, and stacks them into `Scenarios`. Every number
-keeps the row that it came from, so that a refusal can name the row.
+Every number keeps the row that it came from, so that a refusal can name the row.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rotation_env.days.reading.clock_times import Hour, as_clock
-from rotation_env.days.reading.day_order import DayOrder, FiledHour
-from rotation_env.days.reading.range_checks import far_value_warnings
-from rotation_env.days.reading.row_reader import Entry, RowReader
+from rotation_env.days.reading import Warnings
+from rotation_env.days.reading.records import Entry
+from rotation_env.days.reading.rows import is_total
+from rotation_env.days.reading.shifts import hours_in_order, night_shifts
+from rotation_env.days.reading.times import (
+    DAY,
+    HOUR,
+    NUMBERED,
+    Hour,
+    as_clock,
+    day_orders,
+    hour_rule,
+    numbered_hours,
+)
+from rotation_env.days.reading.units import is_far, likely_unit, own_unit
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.support import Array
-from rotation_env.support.errors import InputError, located
-from rotation_env.workplace.arrays import arrays_of
+from rotation_env.support.errors import InputError, located, shown
 from rotation_env.workplace.crew_and_tasks import (
     DEMANDS,
     Workplace,
@@ -26,171 +34,221 @@ from rotation_env.workplace.crew_and_tasks import (
 )
 from rotation_env.workplace.disruptions import tasks_short_of_workers
 
-_NO_ROW = 0  # rows are counted from 1
+_FiledHour = tuple[str, Hour]  # an hour, after the label that the file gives it
 
 
 class _Readings(NamedTuple):
     """What was read for one hour. A stack adds the axes (hours,) or (days, hours)."""
 
-    rows: Array  # (..., lifts): the number of each lift's row, or `_NO_ROW`
+    rows: Array  # (..., lifts): the number of each lift's row, or 0 if it has none
     demands: Array  # (..., lifts, 3)
     stopped: Array  # (..., lifts)
     present: Array  # (..., workers)
 
-    @property
-    def first_row(self) -> int:
-        return int(self.rows[self.rows != _NO_ROW].min())
-
 
 def _stack(parts: Sequence[_Readings]) -> _Readings:
-    fields = zip(*parts, strict=True)
-    return _Readings(*(np.stack(field) for field in fields))
+    return _Readings(*(np.stack(field) for field in zip(*parts, strict=True)))
 
 
 class WholeDays:
     """Collects entries with `add`, and turns them into days with `finish`."""
 
-    def __init__(self, problem: Workplace, reader: RowReader) -> None:
-        arrays = arrays_of(problem)
+    def __init__(self, problem: Workplace, warnings: Warnings) -> None:
         self._problem = problem
-        self._reader = reader
-        self._ranges = arrays.ranges[0]  # (hours, lifts, 3, 2)
-        self._first_lifts = arrays.first_lift[0, :-1]  # (tasks,)
+        self._warnings = warnings
+        self._lifts = [(task, lift) for task in problem.tasks for lift in task.lifts]
+        self._lift_counts = [len(task.lifts) for task in problem.tasks]
+        self._first_lifts = np.cumsum([0, *self._lift_counts[:-1]])  # (tasks,)
+        self._readings: dict[_FiledHour, _Readings] = defaultdict(self._empty_hour)
         # By the day's label and then by the hour, both in the file's order.
-        self._readings: dict[str, dict[Hour, _Readings]] = defaultdict(
-            lambda: defaultdict(self._empty_hour)
-        )
         self._first_rows: dict[str, dict[Hour, int]] = defaultdict(dict)
 
-    def add(self, number: int, entry: Entry) -> None:
-        """Take the entry of the row with this number, or refuse it as a repeat."""
-        hour = self._readings[entry.day][entry.hour]
-        unfilled = [lift for lift in entry.lifts if hour.rows[lift] == _NO_ROW]
+    def add(self, number: int, entry: Entry, unread: Callable[[], str]) -> None:
+        """Take the entry of a row, or refuse a repeat and name the `unread` columns."""
+        hour = self._readings[entry.day, entry.hour]
+        unfilled = [lift for lift in entry.lifts if not hour.rows[lift]]
         if not unfilled:
-            earlier_row = hour.rows[entry.lifts[-1]]
-            raise InputError(f"row {number}: {self._why_repeated(entry, earlier_row)}")
+            lift = entry.lifts[-1]
+            cause = (
+                f"day {entry.day}, {self._name(entry.hour, lift)} "
+                f"repeats row {hour.rows[lift]}"
+            )
+            if columns := unread():
+                cause += (
+                    "; each shift needs a `day` of its own, "
+                    f"and these columns are not read: {columns}"
+                )
+            raise InputError(cause)
         self._first_rows[entry.day].setdefault(entry.hour, number)
         lift = unfilled[0]
         hour.rows[lift] = number
         hour.demands[lift] = entry.demands
         hour.stopped[lift] = entry.stopped
-        if entry.absent:
-            hour.present[entry.absent] = False
+        for worker in entry.absent:
+            hour.present[worker] = False
 
-    def finish(self, source: str) -> tuple[Scenarios, list[str]]:
-        """Return the days, under the name `source`, and any warnings about them."""
-        order = DayOrder(self._problem, self._first_rows)
-        try:
-            days = _stack([self._whole_day(hours) for hours in order.days()])
-        except InputError as error:
-            # A record that was taken for a note may be the cause.
-            notes = self._reader.rows.notes_left_out()
-            raise InputError(f"{error}; {notes}" if notes else str(error)) from None
-
+    def finish(self, source: str, has_filled_in: bool) -> Scenarios:
+        """Return the days, under the name `source`."""
+        days = _stack([self._whole_day(hours) for hours in self._days_in_order()])
         # A stopped task's empty demands count as the middle of their ranges.
-        middles = self._ranges.mean(axis=-1)
-        demands = np.where(np.isnan(days.demands), middles, days.demands)
-        warnings = [
-            *order.warnings.values(),
-            *self._return_warnings(days),
-            *far_value_warnings(demands, self._ranges, days.rows),
-        ]
+        ranges = self._problem.ranges()  # (hours, lifts, 3, 2)
+        demands = np.where(np.isnan(days.demands), ranges.mean(axis=-1), days.demands)
+        if has_filled_in:
+            self._warn_of_returns(days)
+        for index, name in enumerate(DEMANDS):
+            self._warn_if_far(name, demands[..., index], ranges[:, :, index], days.rows)
         stopped = days.stopped[..., self._first_lifts]  # (days, hours, tasks)
-        scenarios = Scenarios(self._problem, demands, source, stopped, days.present)
-        return scenarios, warnings
+        return Scenarios(self._problem, demands, source, stopped, days.present)
 
     def _empty_hour(self) -> _Readings:
-        lifts = len(self._reader.lifts)
+        lifts = len(self._lifts)
         return _Readings(
-            rows=np.full(lifts, _NO_ROW, np.int32),
+            rows=np.zeros(lifts, np.int32),
             demands=np.zeros((lifts, len(DEMANDS))),
             stopped=np.zeros(lifts, bool),
             present=np.ones(len(self._problem.workers), bool),
         )
 
-    def _why_repeated(self, entry: Entry, earlier_row: int) -> str:
-        task, height = self._reader.lifts[entry.lifts[0]]
+    def _name(self, hour: Hour, index: int) -> str:
+        task, lift = self._lifts[index]
+        return f"hour {as_clock(hour)}, task {task.name!r}, height {lift.height}"
+
+    def _where(self, label: str) -> str:
+        return f"day {label} (from row {min(self._first_rows[label].values())})"
+
+    def _days_in_order(self) -> list[list[_FiledHour]]:
+        if not self._first_rows:
+            raise InputError("there are no rows below the header")
+        logged = {label: list(hours) for label, hours in self._first_rows.items()}
+        length = self._problem.hours
+        is_uneven = any(len(hours) != length for hours in logged.values())
+        if is_uneven and (nights := night_shifts(logged, length)):
+            return nights
+
+        numbers = numbered_hours(length)
+        all_numbered = all(set(hours) <= set(numbers) for hours in logged.values())
+        days = []
+        for label in self._labels_in_order():
+            where = self._where(label)
+            if len(logged) > 1 and is_total(label):
+                self._warnings.setdefault(
+                    "totals",
+                    f"{where}: it is read as a day; "
+                    "if it sums up the others, remove its rows",
+                )
+            if all_numbered and len(logged[label]) < length:
+                hours = numbers  # so that the first missing row can be named
+            else:
+                self._check_hours(label)
+                with located(where):
+                    hours, warning = hours_in_order(label, logged[label])
+                if warning:
+                    self._warnings.setdefault("order", f"{where}: {warning}")
+            days.append([(label, hour) for hour in hours])
+        return days
+
+    def _labels_in_order(self) -> list[str]:
+        given = list(self._first_rows)
+        orders = day_orders(given)
+        if len(orders) == 1:
+            return orders[0]
+        if given not in orders:
+            label = next(
+                one for one, other in zip(*orders, strict=True) if one != other
+            )
+            row = min(self._first_rows[label].values())
+            self._warnings["dates"] = (
+                f"row {row}: {shown(label)} could have the day or the month first, so "
+                "the days keep the file's order; "
+                "write dates as 2026-03-01 to have them sorted"
+            )
+        return given
+
+    def _check_hours(self, label: str) -> None:
+        """Refuse a day with the wrong number of hours, or one that no clock shows."""
+        rows = self._first_rows[label]
+        length = self._problem.hours
+        # Numbers outside 1 to n are in order only as a clock's hours.
+        numbers = [hour for hour in rows if hour.kind == NUMBERED]
+        strays = [hour for hour in numbers if not 0 < hour.minutes <= length * HOUR]
+        if len(rows) == length and all(0 <= hour.minutes <= DAY for hour in strays):
+            return
+        row = rows[strays[0]] if strays else min(rows.values())
         cause = (
-            f"day {entry.day}, hour {as_clock(entry.hour)}, task {task!r}, {height} "
-            f"repeats row {earlier_row}"
+            f"row {row}: {hour_rule(length)}. Day {label} needs {length} of them, "
+            f"and has {shown(as_clock(*rows))}"
         )
-        if ignored := self._reader.ignored.column_names():
+        if any(hour.kind != NUMBERED and hour.minutes + HOUR >= DAY for hour in rows):
             cause += (
-                "; each shift needs a `day` of its own, "
-                f"and these columns are not read: {', '.join(ignored)}"
+                ". A night shift may go on under the next date, but only if every "
+                "shift in the file is whole, and a rest parts it from the next; "
+                "otherwise give each shift a `day` of its own"
             )
-        return cause
+        raise InputError(cause)
 
-    def _whole_day(self, hours: list[FiledHour]) -> _Readings:
+    def _whole_day(self, hours: list[_FiledHour]) -> _Readings:
         """Stack one day's hours, or refuse them if they cannot be played."""
-        day = _stack([self._readings[label][hour] for label, hour in hours])
-        self._check_complete(day, hours)
-        self._check_frequencies(day)
-        if self._problem.disrupted:
-            self._check_stops_agree(day)
-            self._check_cover(day, hours)
-        return day
+        day = _stack([self._readings[hour] for hour in hours])
+        label, _ = hours[0]
+        clock = [hour for _, hour in hours]
+        for hour, lift in np.argwhere(day.rows == 0):
+            missing = self._name(clock[hour], lift)
+            raise InputError(f"{self._where(label)}: the row for {missing} is missing")
 
-    def _check_complete(self, day: _Readings, hours: list[FiledHour]) -> None:
-        missing = np.argwhere(day.rows == _NO_ROW)
-        if len(missing):
-            hour, lift = missing[0]
-            task, height = self._reader.lifts[lift]
-            raise InputError(
-                f"day {hours[0].label} (from row {day.first_row}): "
-                f"the row for hour {as_clock(hours[hour].hour)}, "
-                f"task {task!r}, height {height} is missing"
-            )
-
-    def _check_frequencies(self, day: _Readings) -> None:
+        task_rows = day.rows[:, self._first_lifts]  # (hours, tasks)
         frequencies = np.nan_to_num(day.demands[..., DEMANDS.index("frequency")])
         totals = np.add.reduceat(frequencies, self._first_lifts, axis=1)
-        hour, task = np.unravel_index(totals.argmax(), totals.shape)
-        with located(f"row {day.rows[hour, self._first_lifts[task]]}"):
+        with located(f"row {task_rows.flat[totals.argmax()]}"):
             check_total_frequency(totals.max())
+        if not self._problem.disrupted:
+            return day
 
-    def _check_stops_agree(self, day: _Readings) -> None:
-        """Refuse an hour in which only some of a task's lifts are stopped."""
-        lift_counts = [len(task.lifts) for task in self._problem.tasks]
-        first_of_task = self._first_lifts.repeat(lift_counts)  # (lifts,)
-        differing = np.argwhere(day.stopped != day.stopped[:, first_of_task])
-        if len(differing):
-            hour, lift = differing[0]
+        first_of_task = self._first_lifts.repeat(self._lift_counts)  # (lifts,)
+        for hour, lift in np.argwhere(day.stopped != day.stopped[:, first_of_task]):
+            task, _ = self._lifts[lift]
             rows = day.rows[hour]
-            task, _ = self._reader.lifts[lift]
             raise InputError(
                 f"rows {rows[first_of_task[lift]]} and {rows[lift]} "
-                f"differ on whether task {task!r} is stopped"
+                f"differ on whether task {task.name!r} is stopped"
             )
-
-    def _check_cover(self, day: _Readings, hours: list[FiledHour]) -> None:
-        without_cover = np.argwhere(
-            tasks_short_of_workers(day.present, self._problem.qualified)
-        )
-        if len(without_cover):
-            hour, task = without_cover[0]
-            row = day.rows[hour, self._first_lifts[task]]
-            name = self._problem.tasks[task].name
+        is_short = tasks_short_of_workers(day.present, self._problem.qualified)
+        for hour, index in np.argwhere(is_short):
             raise InputError(
-                f"row {row}: on day {hours[0].label}, "
-                f"hour {as_clock(hours[hour].hour)}, "
-                f"too few workers are present to cover task {name!r}"
+                f"row {task_rows[hour, index]}: on day {label}, "
+                f"hour {as_clock(clock[hour])}, too few workers are present "
+                f"to cover task {self._problem.tasks[index].name!r}"
             )
+        return day
 
-    def _return_warnings(self, days: _Readings) -> Iterator[str]:
-        """Warn of a worker who comes back, in a file that writes things only once.
-
-        Whoever wrote a day once for all its rows may have written an absence once too.
-        """
-        if not self._reader.rows.has_filled_in:
-            return
+    def _warn_of_returns(self, days: _Readings) -> None:
+        """Whoever wrote each day only once may have written an absence once too."""
         returns = np.argwhere(days.present[:, 1:] & ~days.present[:, :-1])
         if len(returns):
             day, last_hour_away, worker = returns[0]
-            row = days.rows[day, last_hour_away + 1].min()
-            name = self._problem.workers[worker].name
-            yield (
-                f"row {row}: {name!r} is read as back at work. "
+            self._warnings["returns"] = (
+                f"row {days.rows[day, last_hour_away + 1].min()}: "
+                f"{self._problem.workers[worker].name!r} is read as back at work. "
                 "An empty day or hour stands for the one above it, "
                 "but an absent worker must be named in every hour"
             )
+
+    def _warn_if_far(
+        self, name: str, values: Array, ranges: Array, rows: Array
+    ) -> None:
+        """Warn of a demand so far from its ranges that it may be in another unit.
+
+        Shapes: values and rows (days, hours, lifts); ranges (hours, lifts, 2).
+        """
+        far = is_far(values, ranges)
+        if not far.any():
+            return
+        far_ranges = np.broadcast_to(ranges, (*values.shape, 2))[far]
+        first = rows[far].argmin()
+        low, high = far_ranges[first]
+        unit = own_unit(name).name
+        self._warnings[f"far {name}"] = (
+            f"{name} is far outside the problem's range in {far.sum()} of {far.size} "
+            f"rows: row {rows[far][first]} gives {values[far][first]:.4g} {unit}, "
+            f"where the range is {low:g} to {high:g} {unit}. "
+            f"{likely_unit(name, values[far], far_ranges)}"
+        )
