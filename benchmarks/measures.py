@@ -20,7 +20,7 @@ _PAIRS = 3  # one pair of runs is too noisy to judge by
 
 # This is outside `__main__`, since the comparison's processes import this module too.
 if os.environ.get(_SWITCH) == "off":
-    jobs.adjust_scores = lambda *_: AdjustedScores()
+    jobs.measure_days = lambda *_: AdjustedScores()
 
 
 def seconds_with(measures: str, *flags: str) -> float:

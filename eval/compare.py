@@ -1,7 +1,8 @@
 """Score policies on the same days of the same problems.
 
-An interrupted run goes on where it stopped. A run can also grow: the rows that its
-folder holds are kept while they are still valid, and only the others are played.
+A run can be interrupted, and can grow. Its folder keeps the rows of our policies and of
+checkpoints while they still hold. Your factories and sb3: models are played again,
+unless you pass --resume.
 """
 
 import sys
@@ -46,6 +47,7 @@ def main(arguments: list[str]) -> int:
         jobs=options.jobs,
         scheduler=options.scheduler,
         overwrite=options.overwrite,
+        resume=options.resume,
         command=parser.command_line(arguments),
         day_limit=options.day_limit,
         # Another process would import a calling script again, and would lack the
@@ -139,7 +141,7 @@ def _add_what_to_play(parser: cli.Parser) -> None:
         help=f"{', '.join(our_policies())} (see --list); a folder from agents.train, "
         "or a folder above several; module:name; sb3:PATH[@STATISTICS|@none]; or "
         "LABEL=A,B,C for training seeds of one agent. In a path, {problem} stands for "
-        "each problem's name (default: all but static and the @ variants)",
+        "each problem's name (default: all but static, generalist and the @ variants)",
     )
     parser.add_argument(
         "--scenarios", type=int, metavar="N", help="default: 100, or all recorded days"
@@ -178,7 +180,7 @@ def _add_solver_limits(parser: cli.Parser) -> None:
 
 
 def _add_where_to_play(parser: cli.Parser) -> None:
-    from eval.execution.processes import add_runner_flags
+    from eval.execution.runner import add_runner_flags
 
     parser.add_argument(
         "--out",
@@ -186,7 +188,14 @@ def _add_where_to_play(parser: cli.Parser) -> None:
         metavar="DIR",
         help="default: results, or results-2 if that holds a run on other days",
     )
-    parser.add_argument(
+    stored_rows = parser.add_mutually_exclusive_group()
+    stored_rows.add_argument(
+        "--resume",
+        action="store_true",
+        help="keep the stored rows of my factories and sb3: models, which have not "
+        "changed",
+    )
+    stored_rows.add_argument(
         "--overwrite", action="store_true", help="discard the rows that DIR holds"
     )
     add_runner_flags(parser)
@@ -194,7 +203,7 @@ def _add_where_to_play(parser: cli.Parser) -> None:
         "--day-limit",
         type=float,
         metavar="SECONDS",
-        help="a policy that takes longer over one day fails",
+        help="a policy of yours that takes longer over one day fails",
     )
 
 

@@ -1,66 +1,54 @@
 """A whole comparison: from names to stored rows, and on to the HTML report.
 
-A comparison plays several policies on the same days of the same problems. Each played
-day is a row of `results.csv`. This file ties together the folders that do the work:
-`policies/` says what is played, `execution/` plays it, and `storage/` keeps the rows.
-
-A *scenario* is a numbered day. The *lineup* says which policy plays which problem. A
-*MIP* is a policy that solves a mixed-integer program. That is slow, so the package
-stores its schedules for the protocol's days. `run.json` describes the folder's run.
+A comparison plays several policies on the same days of the same problems. This file
+ties together the folders that do the work: `policies/` says what is played,
+`execution/` plays it, and `storage/` keeps the rows.
 """
 
+import math
 import os
 import shlex
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from baselines import TIME_LIMIT_NOT_GIVEN, given_time_limit
 from baselines.mip.solver_limits import MAX_TIME_LIMIT, Limits
 from baselines.registry import REGISTRY
-from eval.execution.collecting import collect
-from eval.execution.job_plan import JobPlan
-from eval.execution.processes import MAX_PROCESSES, runner_for
-from eval.execution.queue import JobQueue
-from eval.execution.row_cache import RowCache
-from eval.execution.spot_checks import check_stored_rows
-from eval.execution.warm_up import warm_ups
-from eval.execution.work import Runner
+from eval.execution.collecting import RowCache, collect
+from eval.execution.jobs import BATCH, Job, cut
+from eval.execution.runner import runner_for
 from eval.policies.lineup import Lineup
-from eval.policies.packages import check_is_ours
+from eval.policies.packages import check_is_ours, versions
 from eval.policies.policy_specs import Learned, PolicySpec
 from eval.policies.problems_and_days import (
-    MAX_SCENARIOS,
     PROTOCOL_SCENARIOS,
     choose_days,
     load_distinct,
+    unbroken_ranges,
 )
 from eval.policies.resolve import DEFAULT_POLICIES, is_only_by_default, read_groups
-from eval.policies.stored_mips import MipRequest, is_mip, roughly
+from eval.policies.stored_mips import Mip, MipRequest, is_mip, roughly
 from eval.presenting.columns import column_headings
-from eval.statistics.adjusted_scores import UNSEEN_HOURS
+from eval.statistics.adjusted_scores import UNSEEN_HOURS, why_no_regret
+from eval.statistics.dynamics import is_benchmark
 from eval.statistics.known_bounds import known_optimum
-from eval.storage.invalidation import Outdated
 from eval.storage.results import Results
-from eval.storage.run_description import identity_of_run, provenance_of_run
-from eval.storage.store import Store, difference
+from eval.storage.store import Run, Store, check_folder, obstacle_in
 from rotation_env import LIFTING_PROBLEMS, Problem, Scenarios
+from rotation_env.days.guard import check_stream
 from rotation_env.ergonomics.objectives import (
     DEFAULT_OBJECTIVE,
     WORST_WORKER,
     objective_named,
 )
 from rotation_env.problems.problem_file import ProblemSource
-from rotation_env.support.errors import check_number, check_whole
+from rotation_env.support.errors import check_number
 from rotation_env.support.files import locked_folder
 from rotation_env.support.progress import write_line
 from rotation_env.support.status import waiting
 from rotation_env.support.text import listed
-
-__all__ = ["MAX_SCENARIOS", "PROTOCOL_SCENARIOS", "Comparison", "load_distinct"]
 
 _TIME_LIMIT_RANGE = (1e-9, MAX_TIME_LIMIT)  # seconds
 _DAY_LIMIT_RANGE = (1e-3, 1e7)  # seconds
@@ -94,23 +82,23 @@ class Comparison:
         scenarios: int | None = None,
         days: str | os.PathLike[str] | Scenarios = "protocol",
         objective: str = "max",
-        time_limit: float | None = TIME_LIMIT_NOT_GIVEN,
+        time_limit: float | None = None,
         node_limit: int | None = None,
         solve_mips: bool = False,
     ) -> None:
         if policies is DEFAULT_POLICIES:
             check_is_ours("agents")  # or our agents would be missing without a word
         self._objective = objective_named(objective)
-        seconds = given_time_limit(time_limit)
-        if seconds is not None:
-            seconds = check_number("the time limit", seconds, *_TIME_LIMIT_RANGE)
+        if time_limit is not None:
+            time_limit = check_number("the time limit", time_limit, *_TIME_LIMIT_RANGE)
 
         if isinstance(problems, str | os.PathLike | Problem):
             problems = [problems]
         self._problems, self._problem_arguments = load_distinct(problems)
         self._days = choose_days(self._problems, days, scenarios)
+        self._check_days_may_be_drawn()
         self._mips = MipRequest(
-            Limits(seconds, node_limit), solve_mips, self._days, objective
+            Limits(time_limit, node_limit), solve_mips, self._days, objective
         )
 
         names = [policies] if isinstance(policies, str) else list(policies)
@@ -123,9 +111,6 @@ class Comparison:
         if self._days.recorded:
             self._notes += self._days.doubts
             self._notes += _notes_on_recorded_days(self._lineup.specs)
-        self._notes += _notes_on_other_aims(self._playing_specs(), objective)
-
-        self._plan = JobPlan(self._lineup.pairs, self._days, objective, self._mips)
 
     def run(
         self,
@@ -134,6 +119,7 @@ class Comparison:
         jobs: int = 1,
         scheduler: str | None = None,
         overwrite: bool = False,
+        resume: bool = False,
         command: str = "",
         report: bool = True,
         day_limit: float | None = None,
@@ -150,30 +136,45 @@ class Comparison:
             jobs: How many processes play.
             scheduler: The address of a Dask cluster, which then plays instead.
             overwrite: Discard the rows that the folder holds.
+            resume: Keep the stored rows of your factories and `sb3:` models, which
+                are otherwise played again. It is your word that they have not changed.
             command: What `run.json` records as the command.
             report: Write the tables, the plot and the HTML report.
-            day_limit: Seconds after which a policy fails if it has not finished a day.
+            day_limit: Seconds after which a policy of yours fails, if it has not
+                finished a day.
             apart: Play users' policies in another process even with one job, so that
                 they cannot take this process down.
             columns: The columns of the tables that have a row for each policy or seed.
-            row_cache: Gives our own policies' rows if it has them, and takes new ones.
+            row_cache: A dictionary in which our own policies' rows are remembered.
         """
+        self._check_days_may_be_drawn()
         columns = column_headings(columns or [])
-        folder = Path(out)
-        jobs = check_whole("the number of jobs", jobs, 1, MAX_PROCESSES)
         if day_limit is not None:
             day_limit = check_number("the day limit", day_limit, *_DAY_LIMIT_RANGE)
-        if all(spec.is_ours for spec in self._lineup.specs):
-            apart = False
+        users_policies = [spec.name for spec in self._lineup.specs if not spec.is_ours]
+        apart = bool(users_policies) and (apart or day_limit is not None)
+        folder = Path(out)
+        run = self._identity() | self._provenance(command)
+        check_folder(folder, run, overwrite)  # before the lock leaves a file there
 
-        with (
-            runner_for(jobs, scheduler, day_limit, apart) as run_jobs,
-            locked_folder(folder),
-        ):
-            store = self._open_store(folder, overwrite, command, run_jobs)
-            if row_cache is not None:
-                run_jobs = self._use_cache(row_cache, store, run_jobs)
-            self._play_missing_rows(store, run_jobs, in_parallel=jobs > 1)
+        with runner_for(jobs, scheduler, apart=apart) as runner, locked_folder(folder):
+            recorded = self._days.recorded.items()
+            store = Store.open(
+                folder,
+                run,
+                overwrite=overwrite,
+                resume=resume,
+                users_policies=users_policies,
+                earlier_digests={name: days.digests() for name, days in recorded},
+            )
+            store.results.notes = self._notes.copy()
+            for flag in store.results.flags:
+                write_line(f"rotation-env: {flag}.")
+
+            to_play = list(self._jobs(store.results, runner.size, day_limit))
+            self._announce_solves(to_play)
+            collect(to_play, runner, store, row_cache)
+            store.finish()
             self._note_bounds(store)
             if report:
                 self._write_report(folder, store, columns)
@@ -183,14 +184,14 @@ class Comparison:
         """Return the first of `results`, `results-2`, ... that this run can use."""
         folder = Path("results")
         numbers = count(2)
-        while difference(folder, self._identity()):
+        while obstacle_in(folder, self._identity()):
             folder = Path(f"results-{next(numbers)}")
         return folder
 
-    def _playing_specs(self) -> list[PolicySpec]:
-        """Return the policies that play at least one problem."""
-        names = {spec.name for _, spec in self._lineup.pairs}
-        return [spec for spec in self._lineup.specs if spec.name in names]
+    def _check_days_may_be_drawn(self) -> None:
+        """Refuse test days to a trial or a policy that starts a comparison."""
+        if self._days.stream:
+            check_stream(self._days.stream)
 
     def _skip_unasked_solves(self, mip: PolicySpec, by_default: bool) -> None:
         """Check a MIP's stored schedules, and skip the solves that nobody asked for.
@@ -203,7 +204,7 @@ class Comparison:
         skipped = []
         seconds = 0.0
         for problem in self._lineup.problems_of(mip):
-            days = self._mips.days_not_stored(mip.name, problem)
+            days = self._days.scenarios - len(self._mips.stored(mip.name, problem))
             if days and not self._mips.asks_to_solve(mip.name, problem):
                 skipped.append(problem)
                 seconds += days * self._mips.seconds_per_day(mip.name, problem)
@@ -234,71 +235,112 @@ class Comparison:
             arguments += ["--objective", self._objective.name]
         return f"python -m eval.compare {shlex.join(arguments)}"
 
-    def _open_store(
-        self, folder: Path, overwrite: bool, command: str, run_jobs: Runner
-    ) -> Store:
-        """Start this run in the folder, with the stored rows that still hold."""
-        notes = self._notes.copy()
-        run = self._identity() | provenance_of_run(
-            self._problems, self._lineup, self._objective.name, command
-        )
-        earlier_digests = {
-            name: days.digests() for name, days in self._days.recorded.items()
-        }
-        spot_check = partial(self._spot_check, run_jobs, notes)
-        store = Store.open(folder, run, overwrite, earlier_digests, spot_check)
-
-        for flag in store.results.flags:
-            write_line(f"rotation-env: {flag}.")
-        store.results.notes = notes
-        store.results.kept = store.results.rows
-        return store
-
-    def _identity(self) -> dict[str, Any]:
-        return identity_of_run(
-            self._problems, self._lineup, self._days, self._objective.name, self._mips
-        )
-
-    def _spot_check(
-        self, run_jobs: Runner, notes: list[str], stored: Store, outdated: Outdated
-    ) -> set[str]:
-        """Return the policies whose files are as they were, but whose play is not."""
-        pairs = [
-            (problem, spec)
-            for problem, spec in self._lineup.pairs
-            if not outdated.causes(problem.name, spec.name)
-        ]
-        verdicts = check_stored_rows(stored, pairs, self._plan.job, run_jobs)
-        for name in sorted(verdicts.unrepeatable):
-            notes.append(
-                f"{name} plays the same day differently each time, so its stored rows "
-                "are kept only because its files are unchanged. If it draws random "
-                "numbers, seed them in its method reset(seed)"
-            )
-        return verdicts.changed
-
-    def _use_cache(self, cache: RowCache, store: Store, run_jobs: Runner) -> Runner:
-        """Store the missing rows that a cache has. Return a runner that fills it."""
-        for problem in self._problems:
-            jobs = self._plan.jobs(problem, store.results, failed=set())
-            store.append(list(cache.rows_for(jobs)))
-        return lambda jobs: cache.keeping_rows(run_jobs(jobs))
-
-    def _play_missing_rows(
-        self, store: Store, run_jobs: Runner, in_parallel: bool
-    ) -> None:
-        """Play and store the rest of the run, which several processes may share."""
-        _announce_solves(*self._plan.days_to_solve(store.results))
-        failed: set[tuple[str, str]] = set()
-        jobs_by_problem = {
-            problem.name: self._plan.jobs(problem, store.results, failed)
+    def _identity(self) -> Run:
+        """Return the parts of `run.json` that decide which stored rows still hold."""
+        problems = {
+            problem.name: {"digest": problem.digest, "shape": list(problem.shape)}
             for problem in self._problems
         }
-        first_jobs = warm_ups(self._plan, store.results) if in_parallel else []
-        queue = JobQueue(jobs_by_problem, first_jobs)
-        total_rows = len(self._lineup.pairs) * self._days.scenarios
-        collect(run_jobs(queue), store, failed, total_rows)
-        store.finish()
+        policies = {}
+        limits = Limits()
+        for spec in self._lineup.specs:
+            policies[spec.name] = {"agent": spec.agent, "fingerprint": spec.fingerprint}
+            if is_mip(spec):
+                limits = self._mips.given
+                policies[spec.name]["fingerprint"] += f" {list(limits)}"
+        recorded = {name: days.digest for name, days in self._days.recorded.items()}
+        return {
+            "problems": problems,
+            "policies": policies,
+            "scenarios": self._days.scenarios,
+            "days": {"name": self._days.name, "recorded": recorded},
+            "objective": self._objective.name,
+            "time_limit": limits.seconds,
+            "node_limit": limits.nodes,
+            "solve_mips": bool(self._mips.solve),
+        }
+
+    def _provenance(self, command: str) -> Run:
+        """Return the parts of `run.json` that say how the run was made."""
+        objective = self._objective.name
+        seeds: dict[str, dict[str, int]] = defaultdict(dict)
+        details: dict[str, dict[str, Any]] = defaultdict(dict)
+        for problem, spec in self._lineup.pairs:
+            if (seed := spec.training_seed(problem)) is not None:
+                seeds[spec.name][problem.name] = seed
+            known = spec.details(problem)
+            if spec.aims_at not in (None, objective):
+                known["aims_at"] = spec.aims_at
+            if known:
+                details[spec.name][problem.name] = known
+
+        no_regret = {}
+        for problem in self._problems:
+            if reason := why_no_regret(problem, objective):
+                no_regret[problem.name] = reason
+        return {
+            "command": command,
+            "versions": versions(),
+            "lineup": self._lineup.rows,
+            "training_seeds": dict(seeds),
+            "details": dict(details),
+            "no_regret": no_regret,
+        }
+
+    def _jobs(
+        self, results: Results, processes: int, day_limit: float | None
+    ) -> Iterator[Job]:
+        """Yield the jobs for the rows that are missing."""
+        all_days = range(self._days.scenarios)
+        to_play = [
+            (problem, spec, missing)
+            for problem, spec in self._lineup.pairs
+            if (missing := results.missing(problem.name, spec.name, all_days))
+        ]
+        problems = {problem.name for problem, _, _ in to_play}
+        shares = math.ceil(processes / max(len(problems), 1))  # of each problem
+
+        for problem, spec, missing in to_play:
+            recorded = self._days.recorded.get(problem.name)
+            for player, scenarios in self._split(problem, spec, missing, shares):
+                yield Job(
+                    problem,
+                    player,
+                    scenarios,
+                    self._days.name,
+                    None if recorded is None else recorded.part(scenarios),
+                    self._objective.name,
+                    math.inf if spec.is_ours else day_limit or math.inf,
+                    1 if spec.is_ours else shares,
+                )
+
+    def _split(
+        self, problem: Problem, spec: PolicySpec, missing: list[int], shares: int
+    ) -> Iterator[tuple[PolicySpec, range]]:
+        """Yield the days of each of a pair's jobs, after the spec that plays them."""
+        if is_mip(spec):
+            yield from self._mips.players(spec, problem, missing)
+            return
+        if isinstance(spec, Learned):
+            size = BATCH
+        elif spec.is_ours:
+            size = min(BATCH, math.ceil(len(missing) / shares))
+        else:
+            size = self._days.scenarios  # its job shares them out if it has `reset`
+        for scenarios in unbroken_ranges(missing):
+            for part in cut(scenarios, size):
+                yield spec, part
+
+    def _announce_solves(self, jobs: list[Job]) -> None:
+        seconds = [
+            self._mips.seconds_per_day(job.spec.name, job.problem)
+            for job in jobs
+            if isinstance(job.spec, Mip) and not job.spec.stored
+        ]
+        if seconds:
+            days = "1 day" if len(seconds) == 1 else f"{len(seconds):,} days"
+            estimate = roughly(sum(seconds))
+            write_line(f"rotation-env: the MIPs have {days} to solve: {estimate}.")
 
     def _note_bounds(self, store: Store) -> None:
         """Record what is known of each problem's optimum in `run.json`."""
@@ -315,8 +357,8 @@ class Comparison:
             stored = bounds.pop(problem.name, None) or {}
             # A bound that was computed takes seconds, so it is kept. A bundled record,
             # which names the `holder` of the best known score, is read afresh.
-            is_record = "holder" in stored
-            if stored.get("digest") == problem.digest and not is_record:
+            holds = stored.get("digest") == problem.digest and is_benchmark(problem)
+            if holds and "holder" not in stored:
                 bounds[problem.name] = stored
             elif problem.name in played_in_real_time:
                 bounds[problem.name] = known_optimum(problem, self._days.scenarios)
@@ -327,30 +369,6 @@ class Comparison:
             from eval.presenting.html_report import write_report  # slow to import
 
             write_report(folder, store, self._problems, self._days.day, columns)
-
-
-def _announce_solves(days: int, seconds: float) -> None:
-    if not days:
-        return
-    counted = "1 day" if days == 1 else f"{days:,} days"
-    write_line(f"rotation-env: the MIPs have {counted} to solve: {roughly(seconds)}.")
-
-
-def _notes_on_other_aims(specs: list[PolicySpec], objective: str) -> list[str]:
-    """Return notes on the policies that were made for another objective than this."""
-    names_by_aim = defaultdict(list)
-    for spec in specs:
-        if spec.aims_at not in (None, objective):
-            names_by_aim[spec.aims_at].append(spec.name)
-
-    notes = []
-    for aim, names in names_by_aim.items():
-        verb = "aims" if len(names) == 1 else "aim"
-        notes.append(
-            f"{', '.join(names)} {verb} at the objective {aim!r}, but this run is "
-            f"scored by {objective!r}"
-        )
-    return notes
 
 
 def _notes_on_recorded_days(specs: list[PolicySpec]) -> list[str]:

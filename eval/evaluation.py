@@ -1,32 +1,24 @@
-"""Scoring a live policy: one that is in memory, and has no name on a command line.
-
-`evaluate` wraps the policy in a `PolicySpec`, runs a `Comparison` of it in this
-process, and returns the table.
-"""
+"""Scoring a live policy: one that is in memory, and has no name on a command line."""
 
 import os
 import tempfile
-import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any
 
 from eval.comparison import Comparison
-from eval.execution.row_cache import RowCache
-from eval.policies.declared_policy import as_policy, is_model
-from eval.policies.policy_specs import PolicySpec, Training, details_of
+from eval.execution.collecting import RowCache
+from eval.policies.policy_specs import PolicySpec, live_spec
 from eval.policies.problems_and_days import load_distinct
 from eval.presenting.by_problem import policy_by_problem
 from eval.presenting.summary import problem_table
 from eval.presenting.tables import Table
 from eval.storage.results import Results
-from rotation_env import InputError, Policy, Problem
-from rotation_env.declarations import Wrap, is_declared
+from rotation_env import InputError
+from rotation_env.declarations import Wrap
 from rotation_env.problems.problem_file import ProblemSource
 
 # The rows of our own policies, which every call of `evaluate` would otherwise replay.
-BASELINE_ROWS = RowCache()
+BASELINE_ROWS: RowCache = {}
 
 
 def evaluate(
@@ -42,6 +34,7 @@ def evaluate(
     forecast: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     **comparison: Any,
 ) -> Table:
     """Score a live policy beside some baselines, and return the table.
@@ -66,6 +59,8 @@ def evaluate(
         forecast: Whether its observations hold the forecast.
         out: A folder for the rows and the HTML report. By default nothing is kept.
         overwrite: Discard the rows that `out` holds, and play every policy again.
+        resume: Keep the rows that `out` holds of your policies, which are otherwise
+            played again. It is your word that they have not changed.
         comparison: `scenarios`, `days`, `objective` and the MIPs' options, as for
             `Comparison`.
 
@@ -96,6 +91,7 @@ def evaluate(
         results = Comparison(problems, policies, **comparison).run(
             out or scratch,
             overwrite=overwrite,
+            resume=resume,
             command="eval.evaluate(...)",
             report=out is not None,
             row_cache=None if overwrite else BASELINE_ROWS,
@@ -113,70 +109,3 @@ def _table_of(results: Results) -> Table:
     notes = [f"Note: {note}." for note in results.notes]
     table.note = " ".join(filter(None, [table.note, *notes]))
     return table
-
-
-@dataclass(frozen=True)
-class _LiveSpec(PolicySpec):
-    """A policy that is built already, and so can play only in this process.
-
-    Attributes:
-        built: By problem, the policy and the env arguments that it needs.
-    """
-
-    built: dict[str, tuple[Policy, dict[str, Any]]] = field(compare=False)
-
-    @property
-    def batched(self) -> bool:
-        return all(is_declared("batched", policy) for policy, _ in self.built.values())
-
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
-        return self.built[problem.name]
-
-
-def live_spec(
-    policy: Any,
-    problems: Sequence[Problem],
-    name: str,
-    agent: str,
-    *,
-    information: str | None = None,
-    actions: str | None = None,
-    wrap: Wrap | None = None,
-    batched: bool | None = None,
-    forecast: bool | None = None,
-) -> PolicySpec:
-    """Prepare one callable or Stable-Baselines3 model for play on some problems.
-
-    The rows call it `name`, and `agent` is the label of its group. The keyword
-    arguments are those of `evaluate`.
-    """
-    if wrap is not None and not callable(wrap):
-        raise InputError(
-            "wrap must be a function from an env to a wrapped env; got "
-            f"{type(wrap).__name__}"
-        )
-    if not callable(policy) and not is_model(policy):
-        raise InputError(
-            "a policy is a callable or a Stable-Baselines3 model; got "
-            f"{type(policy).__name__}"
-        )
-
-    overriding = SimpleNamespace(
-        information=information,
-        actions=actions,
-        wrap=wrap,
-        batched=batched,
-        forecast=forecast,
-    )
-    built = {
-        problem.name: as_policy(policy, problem, overriding=overriding)
-        for problem in problems
-    }
-    first_policy, _ = built[problems[0].name]
-    trained_on = details_of(first_policy, problems[0]).get("trained_on")
-    training = Training(trained_on) if trained_on else None
-    # Nothing tells whether a live object has changed, so its rows are never kept.
-    fingerprint = uuid.uuid4().hex
-    return _LiveSpec(name, agent, fingerprint, built, training=training)

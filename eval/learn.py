@@ -61,11 +61,11 @@ def main(arguments: list[str]) -> int:
 
 
 def _experiment_of(options: argparse.Namespace) -> "Experiment":
-    from eval.comparison import load_distinct
     from eval.learning.budget import DEFAULT_BUDGET, parse_budget
     from eval.learning.experiment import Experiment
     from eval.learning.learners import learners_named
     from eval.learning.suite import SUITE_PROBLEMS
+    from eval.policies.problems_and_days import load_distinct
 
     problems, _ = load_distinct(options.problems or SUITE_PROBLEMS)
     return Experiment(
@@ -117,7 +117,7 @@ def _print_summary(gathered: "Gathered", tally: "Tally", folder: "TrialFolder") 
 
 
 def _parser() -> cli.Parser:
-    from eval.execution.processes import add_runner_flags
+    from eval.execution.runner import add_runner_flags
     from eval.learning.suite import SUITE_PROBLEMS
 
     parser = cli.Parser("eval.learn", __doc__)

@@ -17,7 +17,7 @@ from baselines import DEFAULT_TIME_LIMIT, make_policy
 from baselines.mip.solution import IDLE_LOST_DAYS, SLACK, Score, Solution
 from baselines.mip.solver_limits import MAX_TIME_LIMIT
 from baselines.mip.staffing import Staffing, plan_staffing
-from eval.comparison import PROTOCOL_SCENARIOS
+from eval.policies.problems_and_days import PROTOCOL_SCENARIOS
 from eval.presenting.tables import Table
 from eval.statistics.intervals import proportion_interval
 from rotation_env import InputError, JobRotationEnv, Problem, load_problem, play_day

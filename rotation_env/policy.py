@@ -7,6 +7,7 @@ A policy may also have these methods:
 
     reset(seed)   Called before a day, or once for days that are played together. By
                   default the seed is the number of the day, which is its *scenario*.
+                  With it a policy says that no day depends on those before it.
     proof()       Called after a day, unless the policy takes batches. It returns a
                   `Proof`.
     attach(envs)  Called by the evaluation with the list of envs that the policy will
@@ -25,6 +26,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
 
+from rotation_env.days.guard import without_test_days
 from rotation_env.declarations import Declared, declare, is_declared, needs_of
 from rotation_env.engine.state import MAX_LOST_DAYS, TOTAL_LOST_DAYS
 from rotation_env.episodes import Episode, play_in_step, play_vector, schedules_of
@@ -104,8 +106,7 @@ def play_day(
     episode = Episode(env, scenario)
     while not episode.over:
         episode.step(timed(episode.observation))
-    proof = policy.proof() if hasattr(policy, "proof") else None
-    return _day_of(episode, timed.seconds, proof)
+    return _day_of(episode, timed.seconds, timed.proof())
 
 
 def play_together(
@@ -150,24 +151,35 @@ def play_days(envs: VectorEnv, policy: Policy, first: int = 0) -> dict[str, Arra
         first: The scenario of env 0.
     """
     scenarios = first + np.arange(envs.num_envs)
-    return play_vector(envs, policy, scenarios)[-1]
+    return play_vector(envs, _TimedPolicy(policy), scenarios)[-1]
 
 
 class _TimedPolicy:
-    """Resets a policy for a new day, and counts the seconds spent inside it."""
+    """Counts the seconds spent inside a policy, and keeps it from the test days.
 
-    def __init__(self, policy: Policy, seed: int) -> None:
+    Making one with a seed resets the policy for a new day.
+    """
+
+    def __init__(self, policy: Any, seed: int | None = None) -> None:
         self._policy = policy
-        started = time.perf_counter()
-        if hasattr(policy, "reset"):
-            policy.reset(seed)
-        self.seconds = time.perf_counter() - started
+        self.seconds = 0.0
+        if seed is not None and hasattr(policy, "reset"):
+            self._call(policy.reset, seed)
 
     def __call__(self, observation: Any) -> Any:
-        started = time.perf_counter()
-        action = self._policy(observation)
-        self.seconds += time.perf_counter() - started
-        return action
+        return self._call(self._policy, observation)
+
+    def proof(self) -> Proof | None:
+        return (
+            self._call(self._policy.proof) if hasattr(self._policy, "proof") else None
+        )
+
+    def _call(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        with without_test_days("a policy"):
+            started = time.perf_counter()
+            answer = method(*arguments)
+            self.seconds += time.perf_counter() - started
+        return answer
 
 
 def _day_of(episode: Episode, seconds: float, proof: Proof | None) -> Day:

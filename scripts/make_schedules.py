@@ -24,7 +24,7 @@ from baselines.mip.solution import KnownDay, Solution
 from baselines.mip.solver_limits import default_limits
 from baselines.mip.stored_schedules import SCHEDULES_FOLDER, file_name
 from baselines.registry import MIP_POLICIES
-from eval.comparison import PROTOCOL_SCENARIOS
+from eval.policies.problems_and_days import PROTOCOL_SCENARIOS
 from rotation_env import (
     LIFTING_PROBLEMS,
     JobRotationEnv,

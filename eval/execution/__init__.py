@@ -1,5 +1,5 @@
-"""Where it runs: jobs, and the processes or the Dask cluster that play them.
+"""Where it runs: jobs, and the processes or the Dask cluster that run them.
 
-`job_plan.py` cuts a comparison into the jobs of `jobs.py`. `processes.py` chooses what
-runs them, and `collecting.py` takes their rows into the run's folder.
+`jobs.py` plays days and makes rows of them, `runner.py` runs jobs somewhere, and
+`collecting.py` takes their rows into the run's folder.
 """

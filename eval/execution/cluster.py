@@ -1,138 +1,156 @@
-"""Playing jobs on a Dask cluster.
+"""Running generators on a Dask cluster, and hearing what they yield as they go.
 
-A job there sends no news before it ends. If a worker is lost, Dask's scheduler itself
-gives that worker's jobs to the others.
+A task's result would come only at its end, and be lost with its worker. So each task
+sends what it yields as Dask's structured events. If a worker is lost, the scheduler
+itself gives its tasks to the others.
 """
 
-import multiprocessing
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import contextmanager, suppress
-from functools import partial
-from itertools import islice
+import pickle
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import closing, suppress
+from itertools import count
 from typing import Any
 
-from eval.execution.supervisor import run_watched
-from eval.execution.work import Finished, JobResult, Runner, Work, joined
-from eval.policies.user_files import any_changed, digest_of, files_of_loaded_modules
 from rotation_env import InputError
 from rotation_env.support.progress import write_line
 
-ON_THE_CLUSTER = "its turn on the cluster"  # the stage of a job that has been sent
-
 _SECONDS_TO_CONNECT = 10
-_SECONDS_BETWEEN_LOOKS = 2
+_SECONDS_BETWEEN_EVENTS = 0.1  # of one task, since all pass through the scheduler
+_TASKS_FOR_EACH_THREAD = 2  # so that no thread waits, and memory does not grow
 
-# Only a few jobs are in flight at a time, so that memory does not grow with the run.
-_JOBS_FOR_EACH_THREAD = 2
-_SPARE_JOBS = 8
+Work = Callable[[Any], Generator[Any, None, None]]
 
-# On a worker, the digest of each of the user's files that its jobs have used.
-_DIGESTS_AT_FIRST_USE: dict[str, str] = {}
+# The threads of a worker share the solvers and the global random generators.
+_one_task_at_a_time = threading.Lock()
 
 
-@contextmanager
-def cluster(address: str, day_limit: float | None) -> Iterator[Runner]:
-    """Connect to a scheduler, and yield a runner that plays jobs on its workers.
+class Lost(str):
+    """Why a task could not be finished."""
 
-    The runner raises `ConnectionError` if the scheduler is lost.
-    """
+
+class Cluster:
+    """A connection to a scheduler. Its methods raise `ConnectionError` if that goes."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._client = _connect(address)
+        self._running: dict[int, tuple[Any, Any]] = {}  # each argument, and its future
+        self._numbers = count()
+        self._threads: int | None = None
+
+        self._topic = f"rotation-env-{uuid.uuid4().hex}"
+        self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._client.subscribe_topic(self._topic, self._events.put)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether any task has more to tell."""
+        return bool(self._running)
+
+    def count_threads(self) -> int:
+        """Return how many threads the workers have in all."""
+        with suppress(OSError, AttributeError, CancelledError):
+            if self._client.status == "running":
+                return sum(self._client.nthreads().values())
+        raise self._lost_scheduler()
+
+    def room(self) -> int:
+        """Return how many more tasks to submit now, and say if there is no worker."""
+        threads = self.count_threads()
+        if threads == 0 and self._threads != 0:
+            cause = "no worker is here"
+            if self._threads:
+                cause = "the cluster has no workers left, and finished work is kept"
+            write_line(
+                f"rotation-env: {cause}; waiting for workers to join {self._address}"
+            )
+        self._threads = threads
+        return _TASKS_FOR_EACH_THREAD * threads - len(self._running)
+
+    def submit(self, work: Work, argument: Any) -> None:
+        """Have a worker run `work(argument)`. Any None that it yields is left out."""
+        number = next(self._numbers)
+        future = self._client.submit(
+            _run_task, work, pickle.dumps(argument), self._topic, number, pure=False
+        )
+        self._running[number] = (argument, future)
+
+    def news(self, seconds: float) -> Iterator[tuple[Any, Any]]:
+        """Wait up to so long, and yield each thing that has come after its argument."""
+        events = []
+        with suppress(queue.Empty):
+            events.append(self._events.get(timeout=seconds))
+        events += [self._events.get() for _ in range(self._events.qsize())]
+
+        for _, event in events:
+            if event["task"] not in self._running:
+                continue
+            argument, _ = self._running[event["task"]]
+            if event["is_last"]:
+                del self._running[event["task"]]
+            for news in pickle.loads(event["news"]):
+                yield argument, news
+
+        for number, (argument, future) in list(self._running.items()):
+            if future.cancelled():
+                raise self._lost_scheduler()
+            if future.status == "error":
+                del self._running[number]
+                yield argument, Lost(f"on the cluster, {future.exception()!r}")
+
+    def close(self) -> None:
+        """Disconnect, which cancels the tasks that are left."""
+        self._client.close()
+
+    def _lost_scheduler(self) -> ConnectionError:
+        return ConnectionError(f"the Dask scheduler at {self._address} was lost")
+
+
+def _connect(address: str) -> Any:
     try:
-        from distributed import Client
+        from distributed import Client, Security
     except ImportError:
         raise InputError(
             "--scheduler needs the `cluster` extra; in the checkout: "
             "pip install '.[cluster]'"
         ) from None
+    if address.startswith("tls://") and not Security().tls_ca_file:
+        raise InputError(
+            f"{address} needs certificates; name them in Dask's configuration, as "
+            "ca-file, client.cert and client.key under distributed.comm.tls"
+        )
     try:
-        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
+        return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield partial(_run_on_cluster, client, address, day_limit)
 
 
-def _run_on_cluster(
-    client: Any, address: str, day_limit: float | None, jobs: Iterator[Work]
-) -> Finished:
-    executor = client.get_executor(pure=False)
-    running: dict[Future[JobResult], Work] = {}
-    threads_before = None
-    while True:
-        threads = _count_threads(client, address)
-        if threads == 0 and threads_before != 0:
-            _say_there_are_no_workers(address, had_any=threads_before is not None)
-        threads_before = threads
+def _run_task(work: Work, pickled: bytes, topic: str, number: int) -> None:
+    """On a worker, send what a generator yields, until it ends or is cancelled."""
+    from distributed import get_worker
 
-        room = _JOBS_FOR_EACH_THREAD * threads + _SPARE_JOBS - len(running)
-        for job in islice(jobs, max(room, 0)):
-            running[executor.submit(_run_on_worker, job, day_limit)] = job
-            doing = job.first_stage._replace(stage=ON_THE_CLUSTER)
-            yield job, JobResult([], doing=doing)
-        if not running:
-            return
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    unsent = []
+    sent_at = time.monotonic()
 
-        for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
-            job = running.pop(future)
-            yield job, _result_of(future, job, address)
+    def send(is_last: bool) -> None:
+        event = {"task": number, "news": pickle.dumps(unsent), "is_last": is_last}
+        worker.log_event(topic, event)
+        unsent.clear()
 
-
-def _run_on_worker(job: Work, day_limit: float | None) -> JobResult:
-    # A worker outlives a run, so it may hold the user's code from before an edit.
-    is_outdated = any_changed(_DIGESTS_AT_FIRST_USE.copy())
-    if day_limit is not None or job.needs_own_process or is_outdated:
-        return _run_in_own_process(job, day_limit)
-
-    result = joined(job.news())
-    _remember_files_used(result)
-    return result
-
-
-def _remember_files_used(result: JobResult) -> None:
-    """Keep the digests of the files and modules that this job was the first to use."""
-    for name, digest in (result.reads or {}).items():
-        _DIGESTS_AT_FIRST_USE.setdefault(name, digest)
-    for file in files_of_loaded_modules():
-        if str(file) not in _DIGESTS_AT_FIRST_USE:
-            _DIGESTS_AT_FIRST_USE.setdefault(str(file), digest_of([file]))
-
-
-def _run_in_own_process(job: Work, day_limit: float | None) -> JobResult:
-    """Run a job in a new process, which can be stopped at the day limit."""
-    # A worker is a daemon, and as such may not start a process.
-    multiprocessing.current_process().daemon = False
-    news = run_watched(iter([job]), 1, day_limit)
-    return joined(result for _, result in news)
-
-
-def _result_of(future: Future[JobResult], job: Work, address: str) -> JobResult:
-    from distributed import KilledWorker
-
-    try:
-        return future.result()
-    except KilledWorker:
-        failure = job.failure_at(job.first_stage)
-        if job.first_stage.scenarios:
-            failure += " or one of the next few"
-        return JobResult([], f"{failure}: the workers that ran it died\n")
-    except CancelledError:
-        raise _lost_scheduler_error(address) from None
-
-
-def _count_threads(client: Any, address: str) -> int:
-    """Return how many threads the cluster's workers have in all."""
-    with suppress(OSError, AttributeError, CancelledError):
-        if client.status == "running":
-            return sum(client.nthreads().values())
-    raise _lost_scheduler_error(address)
-
-
-def _say_there_are_no_workers(address: str, had_any: bool) -> None:
-    cause = "no worker is here"
-    if had_any:
-        cause = f"{address} has no workers left, and finished rows are kept"
-    write_line(f"rotation-env: {cause}; waiting for workers to join {address}")
-
-
-def _lost_scheduler_error(address: str) -> ConnectionError:
-    return ConnectionError(f"the Dask scheduler at {address} was lost")
+    with _one_task_at_a_time, closing(work(pickle.loads(pickled))) as all_news:
+        for news in all_news:
+            if task.state == "cancelled":  # Dask itself stops no task that has begun
+                raise CancelledError
+            if news is not None:
+                unsent.append(news)
+            if unsent and time.monotonic() > sent_at + _SECONDS_BETWEEN_EVENTS:
+                send(is_last=False)
+                sent_at = time.monotonic()
+    send(is_last=True)

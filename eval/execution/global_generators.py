@@ -6,14 +6,10 @@ that such a policy plays a day the same way in any process.
 
 import random
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-
-# A job holds this lock, since the threads of a Dask worker share the generators.
-ONE_JOB_AT_A_TIME = threading.Lock()
 
 
 def seed_global_generators(seed: int) -> None:

@@ -1,90 +1,111 @@
-"""The job of a comparison: one policy plays a few scenarios of one problem.
+"""The job of a comparison: one policy plays consecutive days of one problem.
 
-A job has three stages. It builds the policy, plays each day, and scores the played days
-into rows. It says which stage it turns to, so that a policy which hangs or dies can be
-named with the day that it was playing. These messages and the finished rows are the
-job's *news*, a stream of `JobResult`s. A *batch* is many days played side by side.
+A job builds its policy once, and plays the days in order. About once a second it turns
+the days that it has played into rows, since luck-free scores and regret cost far less
+for many days at once.
 """
 
+import json
+import math
 import time
 import traceback
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
+import gymnasium as gym
 
-from eval.execution.envs import env_for, envs_for_batch
-from eval.execution.global_generators import ONE_JOB_AT_A_TIME, seed_global_generators
-from eval.execution.rows import PlayedDay, row_of, with_measures
-from eval.execution.work import Doing, JobResult, joined
-from eval.policies.own_generators import OwnGenerators
-from eval.policies.policy_specs import Imported, Learned, PolicySpec, details_of
-from eval.policies.user_files import digest_of
-from eval.statistics.adjusted_scores import adjust_scores
+from eval.execution.global_generators import generators_restored, seed_global_generators
+from eval.execution.runner import Stage
+from eval.policies.fingerprints import digests_of_declared_files
+from eval.policies.policy_specs import Learned, PolicySpec, details_of
+from eval.statistics.adjusted_scores import AdjustedScores, measure_days
 from eval.storage.results import Row
-from rotation_env import JobRotationEnv, Policy, Problem, Scenarios, play_day
-from rotation_env.declarations import is_declared
-from rotation_env.policy import play_together
-from rotation_env.support import Array
+from rotation_env import InputError, JobRotationEnv, Problem, Scenarios, play_day
+from rotation_env.days.guard import judging, without_test_days
+from rotation_env.declarations import is_declared, wrap_of
+from rotation_env.ergonomics.objectives import WORST_WORKER, objective_named
+from rotation_env.policy import Day, play_together
+from rotation_env.support.errors import shown
+from rotation_env.vector import JobRotationVectorEnv
 
 BUILDING = "building the policy"
 PLAYING = "one day"
 SCORING = "scoring"
 
-# How many days a job has. The first jobs of a run are short, so that a short run is
-# shared between the processes too.
-_SHORT_JOB = 10
-_LONG_JOB = 100
-_BATCH = 250
-_JOB_SIZE_OF = {
-    # These are slow to play.
-    "mip": 1,
-    "mip-total": 1,
-    # These take less time to play than to build and to score.
-    "optimal": _LONG_JOB,
-    "fixed": _LONG_JOB,
-    "cyclic": _LONG_JOB,
-    "random": _LONG_JOB,
-    "robust": _LONG_JOB,
-}
+BATCH = 250  # days. A batch never crosses a multiple of this.
+BUILDING_SECONDS = 20.0  # beyond the day limit, to import and load what a policy needs
+_SECONDS_BETWEEN_ROWS = 1.0
 
-# Scoring many days at once is faster, so our own policies' days wait this long for it.
-_HOLDING_SECONDS = 1.0
+# The decimals that a row keeps.
+_SECONDS_DECIMALS = 7
+_LUCK_FREE_DECIMALS = 6
+_REGRET_DECIMALS = 4
 
 
-class Job(NamedTuple):
-    """All that a process needs to play some scenarios.
+class Built(NamedTuple):
+    """The news that a job's policy is ready.
+
+    Attributes:
+        information: Its level of information.
+        details: What `run.json` records of it.
+        files: The digest of each file that it declares, by path.
+        shared_out: Jobs for the days that this one leaves to other processes.
+    """
+
+    information: str
+    details: dict[str, Any]
+    files: dict[str, str]
+    shared_out: list["Job"]
+
+
+class Played(NamedTuple):
+    """The news of days that a user's policy has played, which are not yet rows.
+
+    If the policy then hangs or dies, whoever has heard this can still score them.
+    """
+
+    first: int
+    days: list[Day]
+
+
+class Scored(NamedTuple):
+    """Finished rows, and whether their env had other dynamics than the benchmark."""
+
+    rows: list[Row]
+    other_dynamics: bool
+
+
+class Failed(NamedTuple):
+    """The news that the policy has raised an exception."""
+
+    traceback: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a process needs to play some days.
 
     Attributes:
         problem: The problem.
-        entrant: The spec of the policy that plays. `spec` gives it too.
+        spec: The policy.
         scenarios: The numbers of the days.
         days: The name of their stream, or of the recorded days that they belong to.
-        recorded: Just these scenarios, if they are recorded. Their demands alone will
-            do, shape (days, hours, lifts, 3).
+        recorded: Just these days, if they are recorded.
         objective: The name of the objective.
-        time_limit: Seconds for each solve of a MIP.
-        one_by_one: Play the days singly, even if the policy takes batches.
-        is_check: The schedules are only compared with others, so the days get no
-            regret or luck-free score.
+        day_limit: The seconds that the policy may take over one day.
+        shares: Among how many jobs to share the days, if the policy has `reset`.
     """
 
     problem: Problem
-    entrant: PolicySpec
+    spec: PolicySpec
     scenarios: range
     days: str
-    recorded: Scenarios | Array | None
-    objective: str
-    time_limit: float
-    one_by_one: bool = False
-    is_check: bool = False
-
-    @property
-    def spec(self) -> PolicySpec:
-        """The policy that plays."""
-        return self.entrant
+    recorded: Scenarios | None = None
+    objective: str = WORST_WORKER.name
+    day_limit: float = math.inf
+    shares: int = 1
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -92,212 +113,240 @@ class Job(NamedTuple):
         return self.problem.name, self.spec.name
 
     @property
-    def first_stage(self) -> Doing:
-        """A job starts by building its policy."""
-        return Doing(BUILDING, self.scenarios[:1])
+    def is_ours(self) -> bool:
+        """Whether only our code plays."""
+        return self.spec.is_ours
 
-    @property
-    def needs_own_process(self) -> bool:
-        """Jobs share a process, so that it need not build a policy again."""
-        return False
+    def part(self, scenarios: range) -> "Job":
+        """Return the job that plays just some of these days."""
+        recorded = self.recorded
+        if recorded is not None:
+            first = scenarios.start - self.scenarios.start
+            recorded = recorded.part(range(first, first + len(scenarios)))
+        return replace(self, scenarios=scenarios, recorded=recorded, shares=1)
 
-    def news(self) -> Generator[JobResult, None, None]:
-        """Play the job."""
-        return play_job(self)
-
-    def failure_at(self, doing: Doing) -> str:
-        """Return the first words of the message for a failure in this stage."""
-        words = describe(self, doing.scenarios[0])
-        if len(doing.scenarios) > 1:
-            words += " or a later one of its batch"
-        return words
-
-
-def describe(job: Job, scenario: int) -> str:
-    """Return the first words of the message for a failure on this day."""
-    problem, policy = job.pair
-    return f"policy {policy!r} failed on problem {problem!r}, scenario {scenario}"
-
-
-def split_scenarios(
-    count: int, policy: str, batched: bool = False, ends: Iterable[int] = ()
-) -> Iterator[range]:
-    """Yield the scenarios of each job.
-
-    Every job builds its policy anew, and these borders never move. So even a policy
-    with a state of its own scores the same however the jobs are shared out,
-    interrupted or repeated.
-
-    Args:
-        count: How many days are played.
-        policy: The policy's name.
-        batched: Whether the policy takes batches.
-        ends: The counts of earlier, shorter runs. Jobs stop there too, so that a run
-            which grows plays no day twice.
-    """
-    first = 0
-    while first < count:
-        stop = min(first + _job_size(first, policy, batched), count)
-        ends_within = sorted(end for end in ends if first < end < stop)
-        for start, end in pairwise([first, *ends_within, stop]):
-            yield range(start, end)
-        first = stop
-
-
-def _job_size(first_scenario: int, policy: str, batched: bool) -> int:
-    if batched:
-        return _BATCH
-    if policy in _JOB_SIZE_OF:
-        return _JOB_SIZE_OF[policy]
-    return _SHORT_JOB if first_scenario < _LONG_JOB else _LONG_JOB
-
-
-def run_job(job: Job) -> JobResult:
-    """Play a whole job. A policy's exception becomes the result's failure."""
-    return joined(play_job(job))
-
-
-def played_days(job: Job) -> list[PlayedDay]:
-    """Play a job's days without making rows of them. A policy's exception is raised."""
-    return [event for event in _Play(job).events() if isinstance(event, PlayedDay)]
-
-
-def play_job(job: Job) -> Generator[JobResult, None, None]:
-    """Play a job, and yield its news: rows as they finish, and what it does next."""
-    play = _Play(job)
-    doing = job.first_stage
-    failure = None
-    unscored: list[PlayedDay] = []
-    scored_at = time.monotonic()
-
-    with ONE_JOB_AT_A_TIME, job.spec.watch() as files_read:
+    def run(self) -> Generator[Any, None, None]:
+        """Play the days, and yield the news of them."""
+        yield Stage(BUILDING, self.scenarios[:1], self.day_limit + BUILDING_SECONDS)
         try:
-            yield JobResult([], doing=doing)
-            for event in play.events():
-                if isinstance(event, PlayedDay):
-                    unscored.append(event)
-                    continue
-                rows = []
-                if unscored and not _may_hold_days(job, scored_at):
-                    yield JobResult([], doing=doing._replace(stage=SCORING))
-                    rows = _scored_rows(job, unscored)
-                    unscored = []
-                    scored_at = time.monotonic()
-                doing = event
-                reads = files_read() | play.declared_files
-                yield JobResult(rows, None, reads, doing, play.details.copy())
+            player = _Player(self)
         except (Exception, SystemExit):
-            failure = f"{describe(job, doing.scenarios[0])}:\n{traceback.format_exc()}"
+            yield Failed(traceback.format_exc())
+            return
+        own_days, *other_days = player.shares()
+        yield player.news([self.part(days) for days in other_days])
 
-        yield JobResult([], doing=doing._replace(stage=SCORING))
-        rows = _scored_rows(job, unscored)
-        reads = files_read() | play.declared_files
-        yield JobResult(rows, failure, reads, details=play.details)
+        unscored: list[Day] = []
+        scored_at = time.monotonic()
+        for batch in player.batches(own_days):
+            yield Stage(PLAYING, batch, self.day_limit)
+            try:
+                days = player.play(batch)
+            except (Exception, SystemExit):
+                yield Failed(traceback.format_exc())
+                yield from self._score(batch.start, unscored, player.information)
+                return
+            unscored += days
+            is_due = time.monotonic() > scored_at + _SECONDS_BETWEEN_ROWS
+            if is_due or batch.stop == own_days.stop:
+                yield from self._score(batch.stop, unscored, player.information)
+                unscored = []
+                scored_at = time.monotonic()
+            elif not self.is_ours:
+                yield Played(batch.start, days)
+
+    def scored(self, first: int, days: list[Day], information: str) -> Scored:
+        """Convert consecutive played days to rows, with the measures that are valid."""
+        measures = AdjustedScores()
+        if self.recorded is None:
+            with judging():
+                measures = measure_days(
+                    self.problem, self.days, first, days, information, self.objective
+                )
+        luck_free: list[Any] = [None] * len(days)
+        if measures.adjusted is not None:
+            luck_free = measures.adjusted.round(_LUCK_FREE_DECIMALS).tolist()
+        regrets: list[Any] = [None] * len(days)
+        if measures.hourly_regret is not None:
+            regrets = measures.hourly_regret.round(_REGRET_DECIMALS).tolist()
+
+        rows = [
+            self._row(first + index, day, information, luck_free[index], regrets[index])
+            for index, day in enumerate(days)
+        ]
+        return Scored(rows, measures.other_dynamics)
+
+    def _score(self, stop: int, days: list[Day], information: str) -> Iterator[Any]:
+        """Yield the news of scoring the days that come just before `stop`."""
+        if days:
+            first = stop - len(days)
+            yield Stage(SCORING, range(first, stop))
+            yield self.scored(first, days, information)
+
+    def _row(
+        self,
+        scenario: int,
+        day: Day,
+        information: str,
+        luck_free: float | None,
+        regrets: list[float] | None,
+    ) -> Row:
+        status, bound, gap = day.proof[:3] if day.proof else ("", math.nan, math.nan)
+        # A replay takes no time, which would make a solver look fast.
+        stored_seconds = self.spec.stored_seconds(scenario)
+        seconds = stored_seconds
+        if seconds is None:
+            seconds = round(day.seconds, _SECONDS_DECIMALS)
+        lost_days = getattr(day, f"{self.objective}_lost_days", None)
+        if lost_days is None:
+            lost_days = float(objective_named(self.objective).score(day.jsi))
+
+        return Row(
+            problem=self.problem.name,
+            policy=self.spec.name,
+            scenario=scenario,
+            max_jsi=float(day.jsi.max()),
+            max_lost_days=day.max_lost_days,
+            total_lost_days=day.total_lost_days,
+            seconds=seconds,
+            schedule=_compact_json(day.schedule.tolist()),
+            repairs=day.repairs,
+            status=str(status),
+            bound=None if math.isnan(bound) else float(bound),
+            gap=None if math.isnan(gap) else float(gap),
+            agent=self.spec.agent,
+            information=information,
+            days=self.days,
+            regret=round(sum(regrets), _REGRET_DECIMALS) if regrets else None,
+            adjusted_lost_days=luck_free,
+            hourly_regret=_compact_json(regrets) if regrets else "",
+            lost_days=lost_days,
+            stored=int(stored_seconds is not None),
+        )
 
 
-def _may_hold_days(job: Job, since: float) -> bool:
-    """Return whether scoring can wait. A user's policy might die on its next day."""
-    return job.spec.is_ours and time.monotonic() <= since + _HOLDING_SECONDS
+def played_days(
+    spec: PolicySpec, problem: Problem, stream: str, count: int
+) -> tuple[list[Day], str]:
+    """Play the first days of a stream here and now, and make no rows of them.
 
-
-def _scored_rows(job: Job, played: list[PlayedDay]) -> list[Row]:
-    """Convert consecutive played days to rows, with all the measures that are valid."""
-    rows = [
-        row_of(day, job.problem, job.spec, job.days, job.objective) for day in played
-    ]
-    if not rows or job.is_check or job.recorded is not None:
-        return rows
-    first = played[0]
-    schedules = np.array([each.day.schedule for each in played])
-    measures = adjust_scores(
-        job.problem,
-        job.days,
-        first.scenario,
-        schedules,
-        first.information,
-        job.objective,
-    )
-    return with_measures(rows, measures.adjusted, measures.hourly_regret)
-
-
-class _Play:
-    """The play of one job's days.
-
-    Attributes:
-        declared_files: The digest of each file that the built policy declares.
-        details: What `run.json` records of the policy, as far as it is known by now.
+    Returns:
+        The days, and the policy's level of information.
     """
+    with generators_restored():
+        player = _Player(Job(problem, spec, range(count), stream))
+        batches = player.batches(range(count))
+        days = [day for batch in batches for day in player.play(batch)]
+    return days, player.information
+
+
+def cut(scenarios: range, size: int) -> list[range]:
+    """Cut days at the multiples of `size`."""
+    borders = range(scenarios.start // size * size, scenarios.stop, size)
+    return [
+        range(max(border, scenarios.start), min(border + size, scenarios.stop))
+        for border in borders
+    ]
+
+
+class _Player:
+    """A job's policy, which making this builds, and the envs in which it plays."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self.declared_files: dict[str, str] = {}
-        self.details: dict[str, Any] = {}
+        self._seed(0)  # alike in all jobs, in case its factory draws its weights
+        with without_test_days("a policy"):
+            self._policy, needs = job.spec.build(job.problem, job.objective)
+        self.information: str = needs["information"]
+        self._is_batched = is_declared("batched", self._policy)
+        self._has_reset = hasattr(self._policy, "reset")
+        self._files = digests_of_declared_files(self._policy)
 
-    def events(self) -> Iterator[Doing | PlayedDay]:
-        """Build the policy. Then yield each stage before it, and each day after it."""
-        job = self._job
-        seed_global_generators(job.scenarios[0])
-        policy, needs = job.spec.build(job.problem, job.objective, job.time_limit)
-        for path in map(Path, getattr(policy, "declared_files", ())):
-            self.declared_files[str(path.absolute())] = digest_of([path])
-        self.details |= details_of(policy, job.problem)
-
-        # Only a factory's policy is built for each job. The generators of a live
-        # policy go on from one job to the next, and need no seeding.
-        generators = OwnGenerators(policy if isinstance(job.spec, Imported) else None)
-        takes_batch = is_declared("batched", policy) and not job.one_by_one
-        play = self._play_as_batch if takes_batch else self._play_singly
-        try:
-            for event in play(policy, needs, generators):
-                if isinstance(event, PlayedDay):
-                    self._note_use_of(generators)
-                yield event
-        finally:
-            generators.restore()
-
-    def _play_singly(
-        self, policy: Policy, needs: dict[str, Any], generators: OwnGenerators
-    ) -> Iterator[Doing | PlayedDay]:
-        env = env_for(policy, self._env_arguments() | needs)
-        scenarios = self._job.scenarios
-        for number, scenario in zip(self._numbers_in_env(), scenarios, strict=True):
-            yield Doing(PLAYING, range(scenario, scenario + 1))
-            seed_global_generators(scenario)
-            generators.seed(scenario)
-            day = play_day(env, policy, number, seed=scenario)
-            yield PlayedDay(scenario, day, needs["information"])
-
-    def _play_as_batch(
-        self, policy: Policy, needs: dict[str, Any], generators: OwnGenerators
-    ) -> Iterator[Doing | PlayedDay]:
-        job = self._job
-        seed = job.scenarios[0]
-        seed_global_generators(seed)
-        envs = envs_for_batch(policy, self._env_arguments() | needs, len(job.scenarios))
+        days = job.days if job.recorded is None else job.recorded
+        self._env_arguments = needs | {"objective": job.objective, "days": days}
+        self._envs: Any = None
+        self._count_of_envs = 0
         if isinstance(job.spec, Learned):
             # The days of a batch share its time, so kernels must be loaded before it.
             observation, _ = JobRotationEnv(job.problem, **needs).reset(seed=0)
-            policy(observation)
+            self._policy(observation)
 
-        yield Doing(PLAYING, job.scenarios)
-        generators.seed(seed)
-        days = play_together(envs, policy, self._numbers_in_env(), seed=seed)
-        for scenario, day in zip(job.scenarios, days, strict=True):
-            yield PlayedDay(scenario, day, needs["information"])
+    def news(self, shared_out: list[Job]) -> Built:
+        details = details_of(self._policy, self._job.problem)
+        if self._has_reset and not self._job.is_ours:
+            details["resets"] = True
+        return Built(self.information, details, self._files, shared_out)
 
-    def _env_arguments(self) -> dict[str, Any]:
-        job = self._job
-        days = job.days if job.recorded is None else job.recorded
-        if isinstance(days, np.ndarray):
-            days = Scenarios(job.problem, days)
-        return {"problem": job.problem, "objective": job.objective, "days": days}
+    def shares(self) -> list[range]:
+        """Share out the job's days, if `reset` says that they are independent."""
+        scenarios = self._job.scenarios
+        if not self._has_reset:
+            return [scenarios]
+        batches = cut(scenarios, BATCH if self._is_batched else 1)
+        size = math.ceil(len(batches) / self._job.shares)
+        starts = [batch.start for batch in batches[::size]]
+        return [range(*ends) for ends in pairwise([*starts, scenarios.stop])]
 
-    def _numbers_in_env(self) -> range:
-        """Return the days' numbers in the env, which counts recorded ones from 0."""
-        if self._job.recorded is None:
-            return self._job.scenarios
-        return range(len(self._job.scenarios))
+    def batches(self, scenarios: range) -> list[range]:
+        """Return the days that are played together. A day limit times each alone."""
+        is_timed = self._job.day_limit < math.inf
+        return cut(scenarios, BATCH if self._is_batched and not is_timed else 1)
 
-    def _note_use_of(self, generators: OwnGenerators) -> None:
-        if "reseeded" not in self.details and generators.were_used():
-            self.details["reseeded"] = True
+    def play(self, batch: range) -> list[Day]:
+        if len(batch) != self._count_of_envs:
+            self._envs = self._make_envs(len(batch))
+            self._count_of_envs = len(batch)
+        numbers = batch
+        if self._job.recorded is not None:  # the env counts those from 0
+            first = batch.start - self._job.scenarios.start
+            numbers = range(first, first + len(batch))
+
+        self._seed(batch.start)
+        with judging():
+            if self._is_batched:
+                return play_together(self._envs, self._policy, numbers, batch.start)
+            return [play_day(self._envs[0], self._policy, numbers[0], batch.start)]
+
+    def _seed(self, seed: int) -> None:
+        if not self._job.is_ours:
+            seed_global_generators(seed)
+
+    def _make_envs(self, count: int) -> Any:
+        """Return a vector env if it will do, and otherwise a list of single envs."""
+        problem = self._job.problem
+        wrap = wrap_of(self._policy)
+        if self._is_batched and not wrap:
+            return JobRotationVectorEnv(count, problem=problem, **self._env_arguments)
+        bases = [JobRotationEnv(problem, **self._env_arguments) for _ in range(count)]
+        if not wrap:
+            return bases
+
+        with without_test_days("a policy"):
+            envs = [wrap(base) for base in bases]
+            for env, base in zip(envs, bases, strict=True):
+                _check_wrappers(env, base)
+            if hasattr(self._policy, "attach"):  # it may read masks from its envs
+                self._policy.attach(envs)
+        return envs
+
+
+def _check_wrappers(env: gym.Env[Any, Any], base: JobRotationEnv) -> None:
+    """Refuse wrappers with which the scores would not be those of the given days."""
+    if getattr(env, "unwrapped", None) is not base:
+        raise InputError(
+            "wrap must return the env that it is given, inside Gymnasium wrappers; "
+            f"got {shown(env)}"
+        )
+    while isinstance(env, gym.Wrapper):
+        is_normalizer = isinstance(env, gym.wrappers.NormalizeObservation)
+        if is_normalizer and env.get_wrapper_attr("update_running_mean"):
+            raise InputError(
+                "a new NormalizeObservation would learn its statistics from the days "
+                "that are scored; in `wrap`, give it the `obs_rms` of the training, "
+                "and set its `update_running_mean` to False"
+            )
+        env = env.env
+
+
+def _compact_json(numbers: list[Any]) -> str:
+    return json.dumps(numbers, separators=(",", ":"))

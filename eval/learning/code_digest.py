@@ -11,13 +11,9 @@ import tomllib
 from pathlib import Path
 from types import ModuleType
 
-from eval.policies.fingerprints import (
-    check_unedited,
-    code_text,
-    code_tree,
-    digest_of,
-    sources_of,
-)
+from eval.learning.loaded_code import check_unedited
+from eval.learning.user_code import code_text, code_tree, sources_of
+from eval.policies.fingerprints import digest_of
 
 _DIGITS = 16
 _WAYS_TO_LOOK_UP_ANY_NAME = {"globals", "sys.modules"}

@@ -7,15 +7,13 @@ processes or cluster that play comparisons, and is stored as soon as it finishes
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
-from eval.execution.processes import MAX_PROCESSES, runner_for
-from eval.execution.work import Finished
+from eval.execution.runner import Ended, News, runner_for
 from eval.learning.folder import TrialFolder
 from eval.learning.jobs import TrialJob
 from eval.learning.learners import AnyLearner
 from eval.learning.record import TrialRecord
 from eval.learning.references import prepare_references
 from rotation_env import Problem
-from rotation_env.support.errors import check_whole
 from rotation_env.support.files import locked_folder
 from rotation_env.support.progress import Progress, write_line
 
@@ -72,10 +70,9 @@ class Experiment:
             apart: Whether to give each trial a process of its own even if `jobs` is 1.
                 Otherwise the trials then share this process and its modules.
         """
-        jobs = check_whole("the number of jobs", jobs, 1, MAX_PROCESSES)
         wanted = self._jobs()
         with (
-            runner_for(jobs, scheduler, apart=apart) as run_jobs,
+            runner_for(jobs, scheduler, apart=apart, fresh=True) as runner,
             locked_folder(folder.path),
         ):
             codes = {learner.name: learner.code for learner in self.learners}
@@ -86,7 +83,7 @@ class Experiment:
             tally = Tally(kept=len(wanted) - len(to_run))
             if to_run:
                 keeper = _Keeper(folder, command, replacing=wanted if overwrite else [])
-                _collect(run_jobs(iter(to_run)), len(wanted), keeper, tally)
+                _collect(runner.run(to_run), len(wanted), keeper, tally)
 
             with_trials = {job.problem.name for job in wanted if folder.holds(job.key)}
             for problem in self.problems:
@@ -134,24 +131,26 @@ class _Keeper:
         self.replacing = [job for job in self.replacing if job.key.agent != agent]
 
 
-def _collect(finished: Finished, total: int, keeper: _Keeper, tally: Tally) -> None:
+def _collect(finished: News, total: int, keeper: _Keeper, tally: Tally) -> None:
     """Store each trial as it arrives, count it in `tally`, and show the progress."""
     with closing(finished), Progress(total, "trial", done=tally.done) as progress:
-        for job, result in finished:
-            is_over = result.doing is None
-            if not is_over:
-                continue
-            if result.failure:
-                tally.failures.append(result.failure)
-            for record in result.rows:
-                keeper.keep(record)
+        for job, news in finished:
+            if isinstance(news, TrialRecord):
+                keeper.keep(news)
                 tally.trained += 1
+            elif isinstance(news, str):
+                tally.failures.append(news)
+            elif isinstance(news, Ended) and news.failure:
+                tally.failures.append(f"{job.heading}: {news.failure}\n")
+            else:
+                continue
+            has_failed = not isinstance(news, TrialRecord)
 
             # Trials are few and long, so a log gets a line for each in place of a bar.
             if progress.has_bar:
                 progress.advance()
-            if result.failure or not progress.has_bar:
-                ending = "failed" if result.failure else "finished"
+            if has_failed or not progress.has_bar:
+                ending = "failed" if has_failed else "finished"
                 write_line(
                     f"trial {tally.done} of {total}: {job.learner.name} on "
                     f"{job.problem.name}, seed {job.seed}, {ending}"

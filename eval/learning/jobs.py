@@ -1,13 +1,12 @@
 """A trial as a job for the processes and the cluster that play comparisons.
 
-`TrialJob` has the methods that `eval.execution.work.Work` asks of any job.
+`TrialJob` has the methods that `eval.execution.runner.Job` asks of any job.
 """
 
 import traceback
 from collections.abc import Generator
 from typing import NamedTuple
 
-from eval.execution.work import Doing, JobResult
 from eval.learning.learners import AnyLearner
 from eval.learning.record import TrialKey, TrialRecord
 from eval.learning.trial import Trial
@@ -31,28 +30,22 @@ class TrialJob(NamedTuple):
         return TrialKey(self.learner.name, self.problem.name, self.budget, self.seed)
 
     @property
-    def first_stage(self) -> Doing:
-        """The trial's only stage, which plays none of a comparison's scenarios."""
-        return Doing("training", range(0))
+    def is_ours(self) -> bool:
+        """A trial must not start from the modules, or weights, that another left."""
+        return False
+
+    def run(self) -> Generator[TrialRecord | str, None, None]:
+        """Run the trial, and yield its record or the reason why it failed."""
+        try:
+            yield self._run()
+        except InputError as error:
+            yield f"{self.heading}: {error}\n"
+        except (Exception, SystemExit):
+            yield f"{self.heading}:\n{traceback.format_exc()}"
 
     @property
-    def needs_own_process(self) -> bool:
-        """A trial must not start from the modules, or weights, that another left."""
-        return True
-
-    def news(self) -> Generator[JobResult, None, None]:
-        """Run the trial, and yield its record or the reason why it failed."""
-        heading = self.failure_at(self.first_stage)
-        try:
-            result = JobResult([self._run()])
-        except InputError as error:
-            result = JobResult([], f"{heading}: {error}\n")
-        except (Exception, SystemExit):
-            result = JobResult([], f"{heading}:\n{traceback.format_exc()}")
-        yield result
-
-    def failure_at(self, doing: Doing) -> str:
-        """Return the first words of a failure's message."""
+    def heading(self) -> str:
+        """The first words of a failure's message."""
         return (
             f"agent {self.learner.name!r} failed on problem {self.problem.name!r}, "
             f"seed {self.seed}"

@@ -7,6 +7,7 @@ since a user's learner may need none of it.
 
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,10 +16,10 @@ from typing import Any
 
 from eval.learning.code_digest import function_digest, package_digest
 from eval.learning.trial import Trial, check_agent_name
+from eval.learning.user_code import OUR_FOLDER, files_of_loaded_modules, sources_of
 from eval.learning.validation_run import ValidationRun
+from eval.policies import policy_specs
 from eval.policies.packages import check_is_ours
-from eval.policies.policy_specs import import_factory
-from eval.policies.user_files import OUR_FOLDER, files_of_loaded_modules, sources_of
 from rotation_env import InputError
 from rotation_env.support.errors import located
 from rotation_env.support.status import say
@@ -53,7 +54,7 @@ class UsersLearner:
 
     def train(self, trial: Trial) -> None:
         """Call the function, and name any module of the user's that `code` left out."""
-        module, function = import_factory(self.function, self.folder)
+        module, function = _import_function(self.function, self.folder)
         in_digest = [*sources_of(module).values(), *_files_declared_by(function)]
         function(trial)
         _tell_of_other_modules(self.name, in_digest)
@@ -161,7 +162,7 @@ def _users_learner(text: str) -> UsersLearner:
 
 def _users_digest(reference: str, folder: str) -> str:
     """Import and check `module:function`, and return the digest of its code."""
-    module, function = import_factory(reference, folder)
+    module, function = _import_function(reference, folder)
     _check_takes_one_argument(function)
     _, _, function_name = reference.rpartition(":")
     return function_digest(module, function_name, _files_declared_by(function))
@@ -211,3 +212,9 @@ def _files_declared_by(function: Callable[..., Any]) -> list[Path]:
         if not file.exists():
             raise InputError(f"it declares the file {file}, which does not exist")
     return files
+
+
+def _import_function(name: str, folder: str) -> tuple[Any, Any]:
+    """Return the module and the function that `module:name` names."""
+    function = policy_specs.import_factory(name, folder)
+    return sys.modules[name.rpartition(":")[0].removesuffix(".py")], function

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eval.evaluation import live_spec
 from eval.execution.global_generators import generators_restored
-from eval.execution.jobs import Job, played_days, split_scenarios
-from eval.policies.policy_specs import PolicySpec
+from eval.execution.jobs import played_days
+from eval.policies.policy_specs import PolicySpec, live_spec
 from eval.statistics.adjusted_scores import luck_free_scores
 from rotation_env import Problem
 from rotation_env.ergonomics.objectives import WORST_WORKER
@@ -87,22 +86,9 @@ def scores_on_test_days(spec: PolicySpec, problem: Problem) -> TestScores:
 
 def _play(spec: PolicySpec, problem: Problem, stream: str, count: int) -> _Played:
     """Play the first `count` days of a stream."""
-    played = []
-    # The learner's random numbers must go on as if nothing had been played.
-    with generators_restored():
-        for scenarios in split_scenarios(count, spec.name, spec.batched):
-            job = Job(
-                problem,
-                spec,
-                scenarios,
-                stream,
-                recorded=None,
-                objective=WORST_WORKER.name,
-                time_limit=0.0,
-            )
-            played += played_days(job)
+    played, information = played_days(spec, problem, stream, count)
     return _Played(
-        lost_days=np.array([each.day.max_lost_days for each in played]),
-        schedules=np.array([each.day.schedule for each in played]),
-        information=played[0].information,
+        lost_days=np.array([day.max_lost_days for day in played]),
+        schedules=np.array([day.schedule for day in played]),
+        information=information,
     )

@@ -23,7 +23,7 @@ class DeclaredPolicy:
         preprocessing: What a model does to its observations, in words.
         trained_on: The name of the problem that a model was trained on.
         assumed: What had to be assumed about a model, in words.
-        declared_files: The paths of the files on which its play depends.
+        files: The paths of the files on which its play depends.
     """
 
     def __init__(self, policy: Policy, batched: bool, wrap: Wrap | None) -> None:
@@ -33,8 +33,7 @@ class DeclaredPolicy:
         self.preprocessing = _first_text("preprocessing", policy) or ""
         self.trained_on = _first_text("trained_on", policy) or ""
         self.assumed = _first_text("assumed", policy) or ""
-        files = getattr(policy, "files", ())
-        self.declared_files = files if isinstance(files, list | tuple) else ()
+        self.files = getattr(policy, "files", ())
 
     def __call__(self, observation: Any) -> Any:
         """Return the policy's action."""

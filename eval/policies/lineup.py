@@ -1,15 +1,13 @@
 """Who is in each row of the tables, problem by problem.
 
-A row of the tables is a group of policies under one label, such as the training seeds
-of one agent. A model's home is the problem that it was trained on. To seat a policy is
-to put it in a row for one problem. A policy that cannot play a problem sits it out.
+A model's *home* is the problem that it was trained on. To *seat* a policy is to put it
+in a row for one problem.
 """
 
 from collections import defaultdict
 
-from eval.policies.group_members import PROBLEM, Member
 from eval.policies.policy_specs import PolicySpec, Saved, Training, is_checkpoint
-from eval.policies.resolve import Groups, specs_in
+from eval.policies.resolve import PROBLEM, Groups, Member, specs_in
 from rotation_env import InputError, Problem
 from rotation_env.support.text import listed
 
@@ -48,7 +46,6 @@ class Lineup:
             if self.problems_of(spec):
                 self.specs.append(spec)
                 self._unseat_where_it_cannot_play(spec)
-                self.notes += spec.doubts
 
         self.pairs = [
             (problem, spec)
@@ -184,8 +181,7 @@ class Lineup:
         reasons: dict[str, str] = {}  # by problem
         for problem in wanted:
             try:
-                spec.check_plays(problem)
-                spec.check_objective(problem, self._objective)
+                spec.check_plays(problem, self._objective)
             except InputError as error:
                 reasons[problem.name] = str(error)
         if not reasons:

@@ -13,6 +13,7 @@ from eval.policies.fingerprints import digest_of, with_our_code
 from eval.policies.packages import check_is_ours
 from eval.policies.policy_specs import Learned, Saved, Training
 from rotation_env import InputError
+from rotation_env.days.guard import without_test_days
 from rotation_env.problems.problem_file import BUNDLED_PROBLEMS
 
 SB3_PREFIX = "sb3:"
@@ -111,7 +112,8 @@ def _checkpoint_spec(name: str, folder: Path, variant: str) -> Learned:
 def _saved_spec(name: str, path: Path, problems: Sequence[str]) -> Saved:
     from agents.sb3.load_zip import SavedModel
 
-    model = SavedModel(path)
+    with without_test_days("a policy"):  # it may import a user's module
+        model = SavedModel(path)
     in_path = None
     if not model.trained_on:
         in_path = _problem_in_path(str(model.files[0]), problems)

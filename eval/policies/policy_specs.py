@@ -1,55 +1,32 @@
 """Policy specs: the policies of a comparison, in a form that any process can build.
 
 A policy itself may hold a network or a solver, and may not be picklable. Its spec is a
-small record that is sent to the process which plays it. There is one kind of spec for
-each way to name a policy: `Baseline`, `Learned`, `Imported` and `Saved`. To add a way,
-write a subclass here, and teach `group_members.py` to read its names.
+small record that is sent to the process which plays it. There is one kind for each way
+to name a policy. To add a way, write a subclass here, and teach `resolve.py` its names.
 
-A policy *sits out* a problem that it cannot play, and the others play on. *Shipped*
-agents come with the package. A checkpoint's *card* is its `agent.json`. A *digest* is a
-hash of something's contents.
+`agents` is imported late, since that name may be another project's.
 """
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from baselines import BASELINES, make_policy, registry
+from baselines import make_policy, registry
 from eval.policies.declared_policy import DeclaredPolicy, as_policy, is_model
-from eval.policies.packages import check_is_ours
-from eval.policies.user_files import files_read
+from eval.policies.fingerprints import with_our_code
 from rotation_env import InputError, Policy, Problem
-from rotation_env.declarations import is_declared, needs_of
+from rotation_env.days.guard import without_test_days
+from rotation_env.declarations import Wrap, needs_of
 from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, WORST_WORKER
 from rotation_env.support.errors import located
 
-# By module, the digest of each file that it read while it was imported.
-_READ_ON_IMPORT: dict[str, dict[str, str]] = {}
-
-
-def check_serves(
-    name: str, problem: Problem, objective: str = DEFAULT_OBJECTIVE
-) -> None:
-    """Raise `InputError` if the baseline or shipped agent of this name should sit out.
-
-    Each states its own limits, in its registry's entry. Any other name is accepted.
-    """
-    if name in BASELINES:
-        registry.check_serves(name, problem, objective)
-        return
-
-    check_is_ours("agents")
-    from agents import AGENTS
-    from agents.common.agent import agent_named
-    from agents.registry import split_variant
-
-    agent, _ = split_variant(name)
-    if agent in AGENTS:
-        agent_named(agent).check_serves(problem)
+# A policy, and the arguments of the env that it needs.
+Ready = tuple[Policy, dict[str, Any]]
 
 
 class Training(NamedTuple):
@@ -91,21 +68,14 @@ class PolicySpec:
     Attributes:
         name: What the rows call it.
         agent: The label of its group. Training seeds of one agent share it.
-        fingerprint: A digest that changes whenever the policy does.
+        fingerprint: See `fingerprints.py`.
         training: How it was trained, if it is a user's checkpoint or model.
-        doubts: What the run's notes should say of it.
     """
 
     name: str
     agent: str
     fingerprint: str
     training: Training | None = field(default=None, kw_only=True)
-    doubts: tuple[str, ...] = field(default=(), kw_only=True)
-
-    @property
-    def batched(self) -> bool:
-        """Whether it is known to take batches before it is built."""
-        return False
 
     @property
     def is_ours(self) -> bool:
@@ -117,27 +87,12 @@ class PolicySpec:
         """The one objective that it was built or trained for, if that is known."""
         return self.training.objective if self.training else None
 
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
-        """Return the policy, and the env arguments that it needs.
-
-        Args:
-            problem: The problem that it will play.
-            objective: The name of the comparison's objective.
-            time_limit: Seconds for each solve, if it is a MIP.
-        """
+    def build(self, problem: Problem, objective: str) -> Ready:
+        """Make the policy for a comparison under this objective."""
         raise NotImplementedError
 
-    def check_plays(self, problem: Problem) -> None:
+    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
         """Raise `InputError` to sit this problem out."""
-
-    def check_objective(self, problem: Problem, objective: str) -> None:
-        """Raise `InputError` to sit this problem out under this objective."""
-
-    def watch(self) -> AbstractContextManager[Callable[[], dict[str, str]]]:
-        """Watch which of the user's files the policy reads, as `files_read` does."""
-        return nullcontext(dict)
 
     def training_seed(self, problem: Problem) -> int | None:
         """Return the seed of the weights that play this problem, if there are any."""
@@ -161,58 +116,44 @@ class Baseline(PolicySpec):
         """The objective that its entry in the registry names."""
         return registry.REGISTRY[self.name].aims_at
 
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
+    def build(self, problem: Problem, objective: str) -> Ready:
         """Make the policy by its name."""
-        policy = make_policy(
-            self.name, problem, objective=objective, time_limit=time_limit
-        )
+        policy = make_policy(self.name, problem, objective=objective)
         return policy, needs_of(policy)
 
-    def check_plays(self, problem: Problem) -> None:
-        """Sit out the problems that it cannot serve."""
-        check_serves(self.name, problem)
-
-    def check_objective(self, problem: Problem, objective: str) -> None:
-        """Sit out the objectives that it cannot serve."""
-        check_serves(self.name, problem, objective)
+    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
+        """Sit out what its entry in the registry does not serve."""
+        registry.check_serves(self.name, problem, objective)
 
 
 @dataclass(frozen=True)
 class Learned(PolicySpec):
-    """A shipped agent, or a user's checkpoint from `agents.train`.
-
-    Its methods import `agents` late, since that name may be another project's.
-    """
+    """A shipped agent, or a user's checkpoint from `agents.train`."""
 
     source: str | Path  # a shipped agent's name, or a checkpoint's folder
-
-    @property
-    def batched(self) -> bool:
-        """All our agents take batches."""
-        return True
 
     @property
     def aims_at(self) -> str | None:
         """A checkpoint's own objective. Shipped agents learnt the worst worker's."""
         return super().aims_at if is_checkpoint(self) else WORST_WORKER.name
 
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
+    def build(self, problem: Problem, objective: str) -> Ready:
         """Load the weights."""
         from agents.loading import load_agent
 
         policy = load_agent(self.source, problem)
         return policy, needs_of(policy)
 
-    def check_plays(self, problem: Problem) -> None:
+    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
         """Sit out the problems that its weights do not fit."""
-        check_is_ours("agents")
+        from agents.common.agent import agent_named
+        from agents.registry import split_variant
+
         if isinstance(self.source, str):
-            check_serves(self.source, problem)
-        self.build(problem, DEFAULT_OBJECTIVE, time_limit=0.0)
+            registry.check_aim(objective)
+            agent, _ = split_variant(self.source)
+            agent_named(agent).check_serves(problem)
+        self.build(problem, objective)
 
     def training_seed(self, problem: Problem) -> int:
         """Return the seed on the checkpoint's card."""
@@ -233,7 +174,7 @@ class Learned(PolicySpec):
         }
 
     def _card(self, problem: Problem) -> Any:
-        """Return the description of the checkpoint that plays this problem."""
+        """Return the `agent.json` of the checkpoint that plays this problem."""
         from agents.common.checkpoint import load_checkpoint
         from agents.loading import folder_of
 
@@ -247,17 +188,9 @@ class Imported(PolicySpec):
 
     folder: str  # where the command was given
 
-    @property
-    def batched(self) -> bool:
-        """Whether the factory declares that its policies take batches."""
-        _, factory = import_factory(self.name, self.folder)
-        return is_declared("batched", factory)
-
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
+    def build(self, problem: Problem, objective: str) -> Ready:
         """Call the factory with the problem."""
-        _, factory = import_factory(self.name, self.folder)
+        factory = import_factory(self.name, self.folder)
         policy = factory(problem)
         if not callable(policy) and not is_model(policy):
             raise TypeError(
@@ -266,13 +199,6 @@ class Imported(PolicySpec):
             )
         return as_policy(policy, problem, factory)
 
-    @contextmanager
-    def watch(self) -> Iterator[Callable[[], dict[str, str]]]:
-        """Watch the files that it reads, with those that its module read on import."""
-        module_name, _, _ = self.name.rpartition(":")
-        with files_read() as digests:
-            yield lambda: digests() | _READ_ON_IMPORT.get(module_name, {})
-
 
 @dataclass(frozen=True)
 class Saved(PolicySpec):
@@ -280,23 +206,75 @@ class Saved(PolicySpec):
 
     path: Path
 
-    @property
-    def batched(self) -> bool:
-        """Its jobs are as long as a batch, even if its wrappers need single days."""
-        return True
-
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
+    def build(self, problem: Problem, objective: str) -> Ready:
         """Unpickle the model."""
         from agents.sb3.load_zip import SavedModel
 
         return as_policy(SavedModel(self.path), problem)
 
-    def check_plays(self, problem: Problem) -> None:
+    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
         """Sit out the problems whose spaces are not the model's."""
-        with located(self.name):
-            self.build(problem, DEFAULT_OBJECTIVE, time_limit=0.0)
+        with located(self.name), without_test_days("a policy"):
+            self.build(problem, objective)
+
+
+@dataclass(frozen=True)
+class _Live(PolicySpec):
+    """A policy that is built already, and so can play only in this process."""
+
+    by_problem: dict[str, Ready] = field(compare=False)
+
+    def build(self, problem: Problem, objective: str) -> Ready:
+        return self.by_problem[problem.name]
+
+
+def live_spec(
+    policy: Any,
+    problems: Sequence[Problem],
+    name: str,
+    agent: str,
+    *,
+    information: str | None = None,
+    actions: str | None = None,
+    wrap: Wrap | None = None,
+    batched: bool | None = None,
+    forecast: bool | None = None,
+) -> PolicySpec:
+    """Prepare one callable or Stable-Baselines3 model for play on some problems.
+
+    The rows call it `name`, and `agent` is the label of its group. The keyword
+    arguments are those of `evaluate`.
+    """
+    if wrap is not None and not callable(wrap):
+        raise InputError(
+            "wrap must be a function from an env to a wrapped env; got "
+            f"{type(wrap).__name__}"
+        )
+    if not callable(policy) and not is_model(policy):
+        raise InputError(
+            "a policy is a callable or a Stable-Baselines3 model; got "
+            f"{type(policy).__name__}"
+        )
+
+    overriding = SimpleNamespace(
+        information=information,
+        actions=actions,
+        wrap=wrap,
+        batched=batched,
+        forecast=forecast,
+    )
+    with without_test_days("a policy"):
+        by_problem = {
+            problem.name: as_policy(policy, problem, overriding=overriding)
+            for problem in problems
+        }
+    first_policy, needs = by_problem[problems[0].name]
+    trained_on = details_of(first_policy, problems[0]).get("trained_on")
+    training = Training(trained_on) if trained_on else None
+    own = " ".join([name, *map(str, needs.values())])
+    return _Live(
+        name, agent, with_our_code(own, "agents"), by_problem, training=training
+    )
 
 
 def is_checkpoint(spec: PolicySpec) -> bool:
@@ -319,37 +297,25 @@ def details_of(policy: Policy, problem: Problem) -> dict[str, Any]:
     return {key: value for key, value in details.items() if value not in ("", None)}
 
 
-def import_factory(name: str, folder: str) -> tuple[Any, Any]:
-    """Return the module and the callable that `module:name` names.
-
-    Args:
-        name: The text `module:name`.
-        folder: Where to look for the module, after the usual places.
-    """
+def import_object(name: str, folder: str) -> Any:
+    """Return what `module:name` names. `folder` is searched after the usual places."""
     module_name, _, attribute = name.rpartition(":")
     if folder not in sys.path:
         sys.path.append(folder)
     try:
-        module = _import_watched(module_name)
-        factory = module
-        for part in attribute.split("."):
-            factory = getattr(factory, part)
+        with without_test_days("a user's module"):
+            module = import_module(module_name.removesuffix(".py"))
+        return reduce(getattr, attribute.split("."), module)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"cannot be imported: {cause}") from None
+
+
+def import_factory(name: str, folder: str) -> Any:
+    """Return the callable that `module:name` names."""
+    factory = import_object(name, folder)
     if not callable(factory):
         raise InputError(
-            f"{attribute} is not callable; it must be a factory that takes the Problem"
+            "it is not callable; it must be a factory that takes a Problem"
         )
-    return module, factory
-
-
-def _import_watched(module_name: str) -> Any:
-    """Import a user's module, and remember the files that it reads meanwhile."""
-    dotted_name = module_name.removesuffix(".py")
-    is_first_import = dotted_name not in sys.modules
-    with files_read() as digests:
-        module = import_module(dotted_name)
-        if is_first_import:
-            _READ_ON_IMPORT[module_name] = digests()
-    return module
+    return factory

@@ -1,7 +1,7 @@
 """The problems and the days that the policies of a comparison play.
 
 Days are either drawn from a stream, such as the protocol's, or recorded. Recorded days
-come from a user's file or from a `Scenarios`. A scenario is one day, by its number.
+come from a user's file or from a `Scenarios`.
 """
 
 import os
@@ -124,3 +124,14 @@ def _load_recorded(
         recorded[problem.name], found = read_days(problem, path)
         doubts += found
     return recorded, list(dict.fromkeys(doubts))
+
+
+def unbroken_ranges(scenarios: list[int]) -> list[range]:
+    """Convert rising numbers to ranges: 0, 1, 3 become range(0, 2) and range(3, 4)."""
+    ranges: list[range] = []
+    for number in scenarios:
+        if ranges and ranges[-1].stop == number:
+            ranges[-1] = range(ranges[-1].start, number + 1)
+        else:
+            ranges.append(range(number, number + 1))
+    return ranges

@@ -1,24 +1,80 @@
 """From the names that a user gives to groups of policies.
 
-A group is one row of the tables, and its label is that row's name. Most groups hold one
-policy. The training seeds of one agent share a group. `group_members.py` reads each
-single name, and `lineup.py` then settles which member plays which problem.
-
-A member's `origin` is the parent folder, or the path with `{problem}`, that led to it.
-It is `bound_to` the problem whose name stood for `{problem}`.
+A name is that of a baseline or a shipped agent, a folder of checkpoints, `sb3:PATH`,
+or `module:name`. A folder may hold many models, and a path may have `{problem}` in it,
+so one name can stand for several policies.
 """
 
+import difflib
 import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
+import rotation_env
+from baselines import BASELINES
 from baselines.registry import MIP_POLICIES
-from eval.policies.group_members import Member, members_of, shipped_agents, split_label
-from eval.policies.policy_specs import PolicySpec, is_checkpoint
+from eval.policies.fingerprints import digests_of_declared_files, with_our_code
+from eval.policies.model_folders import (
+    SB3_PREFIX,
+    checkpoints_in,
+    missing_prefix_error,
+    saved_models_in,
+)
+from eval.policies.packages import check_is_ours
+from eval.policies.policy_specs import (
+    Baseline,
+    Imported,
+    Learned,
+    PolicySpec,
+    import_factory,
+    is_checkpoint,
+)
 from rotation_env import InputError
+from rotation_env.support.errors import located
+
+SEARCH = "@search"  # after a checkpoint's folder: play it with a search
+PROBLEM = "{problem}"  # in a path: the name of each problem in turn
+_ONLY_ON_REQUEST = ("generalist",)  # which searches, and so is slow
+
+
+class Member(NamedTuple):
+    """A policy, and how the user named it.
+
+    Attributes:
+        spec: The policy.
+        origin: The parent folder, or the path with `{problem}`, that led to it. It is
+            empty if the policy was named itself.
+        bound_to: The problem whose name stood for `{problem}`. The policy then plays
+            that problem alone.
+    """
+
+    spec: PolicySpec
+    origin: str = ""
+    bound_to: str | None = None
+
 
 Groups = dict[str, list[Member]]  # by label
+
+
+def _shipped_agents() -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return our agents with their variants, and those that play by default.
+
+    There are none if `agents` is another project's package. Baselines can be compared
+    even so.
+    """
+    try:
+        check_is_ours("agents")
+    except InputError:
+        return (), ()
+    from agents import AGENTS, SHIPPED_FOLDER
+    from agents.loading import SHIPPED_AGENTS
+
+    with_weights = [name for name in AGENTS if any(SHIPPED_FOLDER.glob(f"{name}*"))]
+    by_default = [name for name in with_weights if name not in _ONLY_ON_REQUEST]
+    return tuple(SHIPPED_AGENTS), tuple(by_default)
 
 
 class ByDefault(str):
@@ -28,8 +84,7 @@ class ByDefault(str):
     """
 
 
-# The names of our learned policies, and of those among them that play by default.
-LEARNED, _WITH_WEIGHTS = map(tuple, shipped_agents())
+LEARNED, _LEARNED_BY_DEFAULT = _shipped_agents()
 DEFAULT_POLICIES = (
     "fixed",
     "cyclic",
@@ -41,7 +96,7 @@ DEFAULT_POLICIES = (
     "lookahead",
     "hindsight",
     *map(ByDefault, MIP_POLICIES),
-    *_WITH_WEIGHTS,
+    *_LEARNED_BY_DEFAULT,
 )
 DISRUPTED_POLICIES = (
     "fixed",
@@ -108,10 +163,10 @@ def read_groups(
         if isinstance(policy, PolicySpec):
             groups[policy.agent].append(Member(policy))
             continue
-        label, names = split_label(os.fspath(policy), problems)
+        label, names = _split_label(os.fspath(policy), problems)
         given_labels.add(label)
         for name in names:
-            members, notes_on_missing = members_of(name, problems)
+            members, notes_on_missing = _members_of(name, problems)
             notes += notes_on_missing
             if label:
                 groups[label] += members
@@ -124,6 +179,111 @@ def read_groups(
     _group_checkpoints(list(checkpoints.values()), groups)
     _check_names(groups, given_labels)
     return dict(groups), notes
+
+
+def _split_label(text: str, problems: Sequence[str]) -> tuple[str, list[str]]:
+    """Split `LABEL=A,B,C` into its label and its names.
+
+    Any other text is one name, with an empty label. An `=` or a `,` in a path that
+    exists belongs to that path.
+    """
+    label, equals_sign, rest = text.partition("=")
+    is_one_model = text.startswith(SB3_PREFIX) and f"={SB3_PREFIX}" not in text
+    if not equals_sign or not label or is_one_model or _exists(text, problems):
+        return "", [text]
+
+    pieces = rest.split(",")
+    names = []
+    while pieces:
+        # The next name is the longest path that exists, or else a single piece.
+        count = len(pieces)
+        while count > 1 and not _exists(",".join(pieces[:count]), problems):
+            count -= 1
+        names.append(",".join(pieces[:count]))
+        pieces = pieces[count:]
+    return label, names
+
+
+def _members_of(name: str, problems: Sequence[str]) -> tuple[list[Member], list[str]]:
+    """Return the policies that a name stands for, and notes on any that are missing."""
+    if PROBLEM not in name:
+        specs = _specs_of(name, problems)
+        origin = "" if specs[0].name == name else name
+        return [Member(spec, origin) for spec in specs], []
+
+    members = []
+    notes = []
+    for problem in problems:
+        path = name.replace(PROBLEM, problem)
+        if not _exists(path, ()):
+            notes.append(f"there is no {path}, so it is left out")
+            continue
+        for spec in _specs_of(path, problems):
+            members.append(Member(spec, origin=name, bound_to=problem))
+    if not members:
+        raise InputError(
+            f"policy {name!r}: there is no such path for any of the problems "
+            f"{', '.join(problems)}"
+        )
+    return members, notes
+
+
+def _exists(name: str, problems: Sequence[str]) -> bool:
+    """Return whether a name is that of a file or a folder, for any of the problems."""
+    path = name.removeprefix(SB3_PREFIX)
+    readings = [path]
+    without_variant, _, variant = path.rpartition("@")
+    if without_variant and "," not in variant:
+        readings.append(without_variant)
+
+    candidates = readings.copy()
+    for problem in problems:
+        candidates += [reading.replace(PROBLEM, problem) for reading in readings]
+    candidates += [f"{candidate}.zip" for candidate in candidates]
+    # Unlike `Path`'s methods, these take a text that is too long to be a path.
+    return any(map(os.path.exists, map(os.path.expanduser, candidates)))
+
+
+def _specs_of(name: str, problems: Sequence[str]) -> Sequence[PolicySpec]:
+    """Tell which kind of name this is, and return its policies."""
+    version = rotation_env.__version__
+    with located(f"policy {name!r}"):
+        if name in BASELINES:
+            name = str(name)  # a plain string, in place of any subclass
+            return [Baseline(name, name, with_our_code(version, "baselines"))]
+        if name in LEARNED:
+            return [Learned(name, name, with_our_code(version, "agents"), name)]
+        if name.startswith(SB3_PREFIX):
+            return saved_models_in(name, problems)
+        if name.lower().endswith(".zip"):
+            raise missing_prefix_error(name)
+        if name and Path(name).is_dir():
+            return checkpoints_in(name)
+        if name.endswith(SEARCH) and Path(name.removesuffix(SEARCH)).is_dir():
+            return checkpoints_in(name.removesuffix(SEARCH), SEARCH)
+        if ":" in name:
+            return [_factory_spec(name)]
+
+        check_is_ours("agents")  # if it is not, the name may be one of our agents
+        raise _unknown_name_error(name, [*BASELINES, *LEARNED])
+
+
+def _unknown_name_error(name: str, known: list[str]) -> InputError:
+    close = difflib.get_close_matches(name, known, n=1)
+    hint = f"the names are {', '.join(known)}"
+    if close:
+        hint = f"did you mean {close[0]!r}?"
+    return InputError(f"not a known name, a folder, or module:name; {hint}")
+
+
+def _factory_spec(name: str) -> Imported:
+    folder = str(Path.cwd())
+    files = digests_of_declared_files(import_factory(name, folder))
+    for file in files:
+        if not Path(file).exists():
+            raise InputError(f"it declares the file {file}, which does not exist")
+    fingerprint = with_our_code(" ".join(files.values()), "agents")
+    return Imported(name, name, fingerprint, folder)
 
 
 def _notes_on_assumed_seeds(name: str, members: list[Member]) -> list[str]:

@@ -6,17 +6,17 @@ wherever they were made for just the same request.
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 from baselines import make_policy
 from baselines.mip.schedule_file import StoredDay
 from baselines.mip.solver_limits import Limits, default_limits, is_provable, limits_for
 from baselines.mip.stored_schedules import Replay, stored_days
-from baselines.registry import MIP_POLICIES
-from eval.policies.policy_specs import Baseline, PolicySpec
-from eval.policies.problems_and_days import ChosenDays
+from baselines.registry import MIP_POLICIES, REGISTRY
+from eval.policies.policy_specs import Baseline, PolicySpec, Ready
+from eval.policies.problems_and_days import ChosenDays, unbroken_ranges
+from eval.statistics.dynamics import is_benchmark
 from rotation_env import InputError, Policy, Problem
 from rotation_env.declarations import needs_of
 
@@ -29,38 +29,27 @@ _SHARE_OF_A_WHOLE_DAY = 0.3  # what an hour's solve of `mip-rolling` costs on av
 
 
 @dataclass(frozen=True)
-class SolvedMip(Baseline):
-    """A MIP policy that solves its days now."""
+class Mip(Baseline):
+    """A MIP policy, which replays its `stored` days if it has any, and else solves."""
 
-    node_limit: int | None
+    limits: Limits
+    stored: dict[int, StoredDay] = field(compare=False)  # by scenario
 
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
-        """Make the policy with both of its limits."""
-        policy = make_policy(
-            self.name, problem, time_limit=time_limit, node_limit=self.node_limit
-        )
+    def build(self, problem: Problem, objective: str) -> Ready:
+        """Make a solver, or a replay at that solver's level of information."""
+        policy: Policy
+        if self.stored:
+            policy = Replay(self.stored, REGISTRY[self.name].information)
+        else:
+            seconds, nodes = self.limits
+            policy = make_policy(
+                self.name, problem, time_limit=seconds, node_limit=nodes
+            )
         return policy, needs_of(policy)
 
-
-@dataclass(frozen=True)
-class StoredMip(Baseline):
-    """A MIP policy that plays the stored schedules of one problem."""
-
-    days: dict[int, StoredDay] = field(compare=False)  # by scenario
-
-    def build(
-        self, problem: Problem, objective: str, time_limit: float
-    ) -> tuple[Policy, dict[str, Any]]:
-        """Make a replay, at the level of the policy that made the schedules."""
-        level = "realtime" if self.name == "mip-rolling" else "known"
-        policy = Replay(self.days, level)
-        return policy, needs_of(policy)
-
-    def stored_seconds(self, scenario: int) -> float:
-        """Return the processor time that the day's solves took."""
-        return self.days[scenario].seconds
+    def stored_seconds(self, scenario: int) -> float | None:
+        """Return the processor time that a stored day's solves took."""
+        return self.stored[scenario].seconds if self.stored else None
 
 
 def is_mip(spec: PolicySpec) -> bool:
@@ -106,28 +95,22 @@ class MipRequest:
             self._already_read[pair] = self._read(policy, problem, stream)
         return self._already_read[pair]
 
-    def days_not_stored(self, policy: str, problem: Problem) -> int:
-        """Return how many of the comparison's days would have to be solved."""
-        return self._days.scenarios - len(self.stored(policy, problem))
-
     def players(
-        self, mip: PolicySpec, problem: Problem, parts: Iterable[range]
-    ) -> Iterator[tuple[PolicySpec, range]]:
-        """Yield the scenarios of each job, after the form of the MIP that plays them.
+        self, mip: PolicySpec, problem: Problem, scenarios: list[int]
+    ) -> Iterator[tuple[Mip, range]]:
+        """Yield the days of each job, after the form of the MIP that plays them.
 
-        Stored days are quick, so all that follow each other are one job. The other
-        days keep the borders of `parts`.
+        Stored days are quick, so all that follow each other are one job. Each day that
+        must be solved is a job by itself.
         """
         stored = self.stored(mip.name, problem)
-        replaying = StoredMip(mip.name, mip.agent, mip.fingerprint, stored)
-        for scenarios in _unbroken_ranges(sorted(stored)):
-            yield replaying, scenarios
-
-        solving = SolvedMip(mip.name, mip.agent, mip.fingerprint, self.given.nodes)
-        for part in parts:
-            to_solve = [scenario for scenario in part if scenario not in stored]
-            for scenarios in _unbroken_ranges(to_solve):
-                yield solving, scenarios
+        solving = Mip(mip.name, mip.agent, mip.fingerprint, self.given, stored={})
+        replaying = replace(solving, stored=stored)
+        for days in unbroken_ranges([day for day in scenarios if day in stored]):
+            yield replaying, days
+        for day in scenarios:
+            if day not in stored:
+                yield solving, range(day, day + 1)
 
     def seconds_per_day(self, policy: str, problem: Problem) -> float:
         """Return a rough estimate of the processor time that solving a day takes."""
@@ -151,7 +134,7 @@ class MipRequest:
     def _read(self, policy: str, problem: Problem, stream: str) -> dict[int, StoredDay]:
         limits = default_limits(policy, problem)
         try:
-            return stored_days(
+            days = stored_days(
                 policy, problem, stream, self._days.scenarios, self._objective, limits
             )
         except InputError as error:
@@ -159,17 +142,8 @@ class MipRequest:
                 f"the stored schedules of {policy} are refused: {error}; install "
                 "rotation-env again, or solve the days with --solve-mips"
             ) from None
-
-
-def _unbroken_ranges(numbers: list[int]) -> list[range]:
-    """Convert rising numbers to ranges: 0, 1, 3 become range(0, 2) and range(3, 4)."""
-    ranges: list[range] = []
-    for number in numbers:
-        if ranges and ranges[-1].stop == number:
-            ranges[-1] = range(ranges[-1].start, number + 1)
-        else:
-            ranges.append(range(number, number + 1))
-    return ranges
+        # After an edit to the env, they would be the answers to another question.
+        return days if days and is_benchmark(problem) else {}
 
 
 def roughly(seconds: float) -> str:

@@ -7,7 +7,7 @@ add a part, write a module with a function `tables(request)`, and list it in `PA
 from pathlib import Path
 
 from baselines.mip.solver_limits import MAX_TIME_LIMIT
-from eval.execution.processes import MAX_PROCESSES, available_cores
+from eval.execution.runner import MAX_PROCESSES, available_cores
 from eval.reproduce import information, reference, staffing_tables, sweep, table_2
 from eval.reproduce.request import Request
 from rotation_env.support import cli

@@ -13,7 +13,7 @@ import numpy as np
 
 from baselines.mip import KnownDay, model_i
 from baselines.mip.solver_limits import Limits, without_last_bits
-from eval.execution.processes import process_pool
+from eval.execution.runner import in_processes
 from eval.presenting.tables import Table
 from eval.reproduce.printed import PRINTED
 from eval.reproduce.request import Request, scores_of
@@ -80,10 +80,9 @@ def _cut_short_values(results: Results, days: int, request: Request) -> Array:
     """Return `unaided_max_jsi` of the first days, shape (problems, days, limits)."""
     jobs = list(product(results.problems, range(days), [request.time_limit]))
     by_limit = []
-    with process_pool(request.jobs) as pool:
-        for nodes in _NODE_LIMITS:
-            solve = partial(unaided_max_jsi, node_limit=nodes)
-            by_limit.append(list(pool.map(solve, jobs)))
+    for nodes in _NODE_LIMITS:
+        solve = partial(unaided_max_jsi, node_limit=nodes)
+        by_limit.append(list(in_processes(solve, jobs, request.jobs)))
     by_job = np.transpose(by_limit)  # (jobs, limits)
     return by_job.reshape(len(results.problems), days, len(_NODE_LIMITS))
 

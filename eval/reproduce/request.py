@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eval.comparison import PROTOCOL_SCENARIOS, Comparison
+from eval.comparison import Comparison
+from eval.policies.problems_and_days import PROTOCOL_SCENARIOS
 from eval.storage.results import Results
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support import Array

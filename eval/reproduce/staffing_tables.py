@@ -23,7 +23,7 @@ from baselines.mip.staffing import (
     staff_base_crew,
     staff_from_pool,
 )
-from eval.execution.processes import process_pool
+from eval.execution.runner import in_processes
 from eval.presenting.tables import Table
 from eval.reproduce.printed import PRINTED
 from eval.reproduce.request import Request
@@ -60,8 +60,8 @@ def tables(request: Request) -> list[Table]:
     solve = partial(follow_report, time_limit=request.time_limit)
     plans = {}
     progress = Progress(len(STAFFING_PROBLEMS), "problem")
-    with process_pool(request.jobs) as pool, progress:
-        solved = pool.map(solve, STAFFING_PROBLEMS)
+    with progress:
+        solved = in_processes(solve, STAFFING_PROBLEMS, request.jobs)
         for problem, its_plans in zip(STAFFING_PROBLEMS, solved, strict=True):
             plans[problem] = its_plans
             progress.advance()

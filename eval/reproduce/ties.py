@@ -11,7 +11,7 @@ import numpy as np
 from baselines.mip import KnownDay, Solution
 from baselines.mip.models import worst_tie
 from baselines.mip.staffing import Staffing
-from eval.execution.processes import process_pool
+from eval.execution.runner import in_processes
 from eval.presenting.tables import Table
 from eval.reproduce.printed import PRINTED
 from eval.reproduce.request import Request
@@ -40,8 +40,7 @@ def ties_table(plans: dict[str, Staffing], request: Request) -> Table:
         for name, plan in plans.items()
         if "IV" in plan.models
     ]
-    with process_pool(request.jobs) as pool:
-        by_problem = list(pool.map(savings, jobs))
+    by_problem = list(in_processes(savings, jobs, request.jobs))
     table = Table(
         "Lost days that Model IV saves, over Model III's ties",
         dict.fromkeys(_HEADINGS, ".2f"),

@@ -1,5 +1,6 @@
 """What is kept: a run's folder, its rows, and which of them still hold.
 
-`store.py` looks after the folder. `results.py` defines a row, and holds a run's scores
-as arrays, from which everything in `presenting/` is made.
+A *pair* is the names of a problem and a policy, and a *row* is one day of a pair.
+`results.py` holds a run's scores as arrays, `rows_file.py` reads and writes
+`results.csv`, and `store.py` looks after the folder.
 """

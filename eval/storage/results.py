@@ -1,7 +1,7 @@
 """The rows of a run, and their scores as arrays. Every table and plot comes from these.
 
 A policy is one set of weights or rules. An agent is a row of the tables: one policy, or
-the training seeds of one learner. A pair is the names of a problem and a policy.
+the training seeds of one learner.
 """
 
 import json
@@ -16,30 +16,7 @@ from rotation_env.support import Array
 
 
 class Row(NamedTuple):
-    """One policy's play of one scenario: a line of `results.csv`.
-
-    Attributes:
-        problem: The problem's name.
-        policy: The policy's name.
-        scenario: The day's number.
-        max_jsi: The worst worker's JSI at the end of the day.
-        max_lost_days: The worst worker's lost days.
-        total_lost_days: The crew's lost days.
-        seconds: The time within the policy, or that of the solves of a stored schedule.
-        schedule: The worker who did each task, as JSON of the shape (hours, tasks).
-        repairs: The hours whose action was illegal.
-        status: How a solver ended, as in `rotation_env.policy.Proof`. Otherwise empty.
-        bound: That solver's bound.
-        gap: That solver's gap.
-        agent: The labels of the groups that the policy is in.
-        information: The policy's level of information.
-        days: The name of the stream, or of the recorded days.
-        regret: The expected lost days that the day's decisions gave away, if known.
-        adjusted_lost_days: The luck-free score, where that is valid.
-        hourly_regret: The regret of each decision, as JSON of the shape (hours,).
-        lost_days: The day's score under the run's objective.
-        stored: 1 if the day was played from a stored schedule, and otherwise 0.
-    """
+    """One policy's play of one day: a line of `results.csv`, as in docs/formats.md."""
 
     problem: str
     policy: str
@@ -93,11 +70,6 @@ def column_of(objective: str) -> str:
     own = f"{objective}_lost_days"
     is_required = own in Row._fields and own not in Row._field_defaults
     return own if is_required else "lost_days"
-
-
-def with_lost_days(row: Row, objective: str) -> Row:
-    """Return the row with `lost_days` copied from its objective's column, if any."""
-    return row._replace(lost_days=getattr(row, column_of(objective)))
 
 
 class Series(NamedTuple):

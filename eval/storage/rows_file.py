@@ -1,183 +1,162 @@
-"""The lines of `results.csv`, as we write them and as a spreadsheet saves them again.
+"""`results.csv`, as we write it and as a spreadsheet saves it again.
 
 A spreadsheet may change the encoding, the delimiter, the decimal mark and the order of
-the columns, and a user may add columns or a title. All that is read. A line whose
-numbers cannot be right is refused, so that it is never taken for a score.
+the columns, and a user may add columns or a title. All that is read. Each line is read
+by itself, so that one which a crash cut short cannot spoil the next. A line whose
+numbers cannot be right is left out, so that it is never taken for a score.
 """
 
+import codecs
 import csv
-import io
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from eval.storage.results import Row
 from rotation_env import INFORMATION_LEVELS, lost_days
 from rotation_env.support.errors import InputError, check_choice, shown
-from rotation_env.support.text import DELIMITERS, csv_text, folded, from_cell, read_text
-
-# Each format has added columns at the end. Those of format 1 are required.
-_REQUIRED_COLUMNS = [name for name in Row._fields if name not in Row._field_defaults]
-_FORMAT_2_COLUMNS = [
-    *_REQUIRED_COLUMNS,
-    "regret",
-    "adjusted_lost_days",
-    "hourly_regret",
-]
-HEADER = csv_text([Row._fields]).encode()
-_OUR_HEADERS = (
-    csv_text([_REQUIRED_COLUMNS]).encode(),
-    csv_text([_FORMAT_2_COLUMNS]).encode(),
-    HEADER,
+from rotation_env.support.text import (
+    DELIMITERS,
+    csv_text,
+    folded,
+    from_cell,
+    read_text,
+    to_cell,
 )
 
+HEADER = csv_text([Row._fields])
+KEY = ["problem", "policy", "scenario"]
+
+# Each format has added columns at the end. Those of format 1 are required.
+_REQUIRED = [name for name in Row._fields if name not in Row._field_defaults]
+_DTYPES = {
+    name: {str: object, int: int}.get(kind, float)
+    for name, kind in Row.__annotations__.items()
+}
 _LAST_LINE_FOR_A_HEADER = 49
-_LONGEST_HEADER = 4096  # bytes
+_LONGEST_HEADER = 4096  # characters
 _MOST_BYTES_TO_CONVERT = 2**30
+_ROWS_AT_A_TIME = 10_000
 _ROUNDING = 0.006  # a spreadsheet may keep only two decimals
 _ROUNDING_OF_A_SUM = 10 * _ROUNDING
 _SCHEDULE = re.compile(r"\[\[[\d,\[\] ]*\]\]")
 
 
-class _Header(NamedTuple):
-    line_number: int
-    delimiter: str
-    names: list[str]
-
-
-def line_of(row: Row) -> bytes:
-    """Return a row as we write it."""
-    return csv_text([row]).encode()
-
-
-class RowsFile:
-    """Reads a `results.csv` whose columns may be in any order, and among others.
-
-    Args:
-        path: The file.
-        names: Names that the file is known to hold, which help to tell its encoding.
+class RowsFile(NamedTuple):
+    """What a `results.csv` holds.
 
     Attributes:
-        is_ours: Whether it is as some release of ours wrote it.
-        is_current: Whether it is as this release writes it.
+        rows: The rows that can be trusted, with the columns of `Row`.
+        faults: What is wrong with each line that is left out, by its number.
+        has_more: Whether a user may have added to it, as a title or a column.
     """
 
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self._path = path
-        with path.open("rb") as file:
-            first_line = file.readline(len(HEADER))
-            self.is_ours = first_line in _OUR_HEADERS and all(map(_is_plain, file))
-        self.is_current = self.is_ours and first_line == HEADER
-        self._converted = None if self.is_ours else _convert(path, first_line, names)
+    rows: pd.DataFrame
+    faults: dict[int, str]
+    has_more: bool
 
-        with self.opened() as file:
-            self._header = _find_header(file)
-        _check_header(self._header)
-        self._index_of = {
-            name: self._header.names.index(name)
-            for name in Row._fields
-            if name in self._header.names
-        }
-        self._fewest_cells = max(self._index_of.values()) + 1
 
-    @contextmanager
-    def opened(self) -> Iterator[BinaryIO]:
-        """Yield the file as UTF-8. The offsets that `lines` gives are in this."""
-        if self._converted is not None:
-            yield io.BytesIO(self._converted)
-            return
-        with self._path.open("rb") as file:
-            yield file
+def frame_of(rows: Iterable[Row]) -> pd.DataFrame:
+    """Return rows as a table, with NaN for the numbers that they lack."""
+    return pd.DataFrame(rows, columns=Row._fields, dtype=object).astype(_DTYPES)
 
-    def lines(self) -> Iterator[tuple[int, int, bytes]]:
-        """Yield the number, the offset and the bytes of each line that holds a row."""
-        blank = b' \n"' + self._header.delimiter.encode()
-        offset = 0
-        with self.opened() as file:
-            for number, line in enumerate(file, 1):
-                if number > self._header.line_number and line.strip(blank):
-                    yield number, offset, line
-                offset += len(line)
 
-    def parse(self, line: bytes) -> Row:
-        """Convert a line to a row.
+def text_of(rows: pd.DataFrame) -> Iterator[str]:
+    """Yield a whole file of these rows, piece by piece."""
+    yield HEADER
+    texts = [name for name, dtype in _DTYPES.items() if dtype is object]
+    for first in range(0, len(rows), _ROWS_AT_A_TIME):
+        some = rows.iloc[first : first + _ROWS_AT_A_TIME].copy()
+        some[texts] = some[texts].map(to_cell)
+        yield some.to_csv(header=False, index=False, lineterminator="\n")
 
-        Raises:
-            ValueError: With the cause, if the line is incomplete or damaged.
-        """
+
+def read_rows(
+    path: Path, names: Sequence[str], complete: Callable[[Row], Row]
+) -> RowsFile:
+    """Read a file, which need not exist.
+
+    Args:
+        names: Names that it is known to hold, which help to tell its encoding.
+        complete: Fills in what a row lacks, or raises `ValueError` to leave it out.
+    """
+    lines = _lines_of(path, names)
+    header_line, delimiter, columns = _find_header(lines)
+    rows = {}  # by line
+    faults = {}
+    for number, line in enumerate(lines[header_line:], header_line + 1):
+        if not line.strip(f' "{delimiter}'):
+            continue
         try:
-            cells = _cells_of(line.decode(), self._header.delimiter)
-        except csv.Error as error:
-            raise ValueError(str(error)) from None
-        columns = len(self._header.names)
-        past_the_header = "".join(cells[columns:]).strip()
-        if len(cells) < self._fewest_cells or past_the_header:
-            raise ValueError(f"it has {len(cells)} cells, and the header has {columns}")
+            rows[number] = complete(_row_of(_cells_of(line, delimiter), columns))
+        except (ValueError, csv.Error) as error:
+            faults[number] = f"is incomplete or damaged ({error})"
 
-        values = {
-            name: _value_of(name, cells[index])
-            for name, index in self._index_of.items()
-        }
-        row = Row(**values)
-        _check_row(row)
-        if row.regret is not None and "hourly_regret" in self._index_of:
-            _check_hourly_regret(row)
-        return row
+    frame = frame_of(rows.values()).set_axis(list(rows))
+    trusted, repeats = _without_repeats(frame)
+    has_more = header_line > 1 or not set(columns) <= set(Row._fields)
+    return RowsFile(trusted, dict(sorted((faults | repeats).items())), has_more)
 
 
-def _is_plain(line: bytes) -> bool:
-    """Return whether a line is UTF-8 with a Unix line end."""
-    if b"\r" in line:
-        return False
-    may_be_cut = not line.endswith(b"\n")  # even within a character
-    return may_be_cut or "\N{REPLACEMENT CHARACTER}" not in line.decode(
-        errors="replace"
-    )
-
-
-def _convert(path: Path, first_line: bytes, names: Sequence[str]) -> bytes:
-    """Return a file that we did not write, or did not finish, as UTF-8."""
-    is_cut_in_header = HEADER.startswith(first_line) and first_line != HEADER
-    if is_cut_in_header:
-        return HEADER
-    text = read_text(path, _MOST_BYTES_TO_CONVERT, names)
-    return text.encode() if text.strip() else HEADER
+def _lines_of(path: Path, names: Sequence[str]) -> list[str]:
+    data = path.read_bytes() if path.exists() else b""
+    try:
+        # This decoder leaves out a last character that was cut in two.
+        text = codecs.getincrementaldecoder("utf-8-sig")().decode(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text[:_LONGEST_HEADER]:  # as UTF-16 without a byte order mark has
+        text = read_text(path, _MOST_BYTES_TO_CONVERT, names)
+    if HEADER.startswith(text.strip()):  # it ends before its first row
+        text = HEADER
+    return re.split("\r\n|\r|\n", text)
 
 
 def _cells_of(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
-def _find_header(file: BinaryIO) -> _Header:
-    """Return the line and the delimiter that give the most of the required columns."""
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """Return the line, the delimiter and the names that give most of our columns."""
     candidates = []
-    for number, line in enumerate(islice(file, _LAST_LINE_FOR_A_HEADER), 1):
-        text = line[:_LONGEST_HEADER].decode(errors="replace")
+    for number, line in enumerate(lines[:_LAST_LINE_FOR_A_HEADER], 1):
         for delimiter in DELIMITERS:
-            names = [folded(cell) for cell in _cells_of(text, delimiter)]
-            candidates.append(_Header(number, delimiter, names))
-    required = set(_REQUIRED_COLUMNS)
-    return max(candidates, key=lambda header: len(required.intersection(header.names)))
+            cells = _cells_of(line[:_LONGEST_HEADER], delimiter)
+            candidates.append((number, delimiter, [folded(cell) for cell in cells]))
+    best = max(candidates, key=lambda each: len(set(_REQUIRED).intersection(each[2])))
+
+    number, _, columns = best
+    faults = [f"lacks {name}" for name in _REQUIRED if name not in columns]
+    faults += [f"has {name} twice" for name in Row._fields if columns.count(name) > 1]
+    if faults:
+        raise InputError(
+            f"line {number}: the header {', and '.join(faults)}; mend the header, or "
+            "choose another --out"
+        )
+    return best
 
 
-def _check_header(header: _Header) -> None:
-    missing = [name for name in _REQUIRED_COLUMNS if name not in header.names]
-    repeated = [name for name in Row._fields if header.names.count(name) > 1]
-    if missing:
-        fault = f"lacks {', '.join(missing)}"
-    elif repeated:
-        fault = f"has {repeated[0]} twice"
-    else:
-        return
-    raise InputError(
-        f"line {header.line_number}: the header {fault}; mend the header, or choose "
-        "another --out"
-    )
+def _row_of(cells: list[str], columns: list[str]) -> Row:
+    lacks_one_of_ours = any(name in _DTYPES for name in columns[len(cells) :])
+    if lacks_one_of_ours or "".join(cells[len(columns) :]).strip():
+        raise ValueError(
+            f"it has {len(cells)} cells, and the header has {len(columns)}"
+        )
+    values = {
+        name: _value_of(name, cell)
+        for name, cell in zip(columns, cells, strict=False)
+        if name in _DTYPES
+    }
+    row = Row(**values)
+    _check_row(row)
+    if row.regret is not None and "hourly_regret" in values:
+        _check_hourly_regret(row)
+    return row
 
 
 def _value_of(column: str, cell: str) -> Any:
@@ -195,15 +174,12 @@ def _value_of(column: str, cell: str) -> Any:
         number = float(cell.replace(",", "."))
     except ValueError:
         raise ValueError(f"{column} is {shown(cell)}") from None
-    if kind is int:
-        is_valid = number.is_integer()
-    elif is_optional:  # a solver may leave a bound or a gap that is not finite
-        is_valid = not math.isnan(number) or cell.strip() == "nan"
-    else:
-        is_valid = math.isfinite(number)
-    if not is_valid:
-        raise ValueError(f"{column} is {shown(cell)}")
-    return int(number) if kind is int else number
+    if kind is int and number.is_integer() and abs(number) < 2**63:
+        return int(number)
+    # A solver may leave a bound or a gap that is not finite.
+    if kind is not int and (is_optional or math.isfinite(number)):
+        return number
+    raise ValueError(f"{column} is {shown(cell)}")
 
 
 def _check_row(row: Row) -> None:
@@ -216,10 +192,9 @@ def _check_row(row: Row) -> None:
     if not _SCHEDULE.fullmatch(row.schedule) or not brackets_match:
         raise ValueError("its schedule is cut short")
 
-    least = lost_days(row.max_jsi - _ROUNDING) - _ROUNDING
-    most = lost_days(row.max_jsi + _ROUNDING) + _ROUNDING
-    most = min(most, row.total_lost_days + _ROUNDING)
-    if not least <= row.max_lost_days <= most:
+    least, most = lost_days([row.max_jsi - _ROUNDING, row.max_jsi + _ROUNDING])
+    most = min(most, row.total_lost_days)
+    if not least - _ROUNDING <= row.max_lost_days <= most + _ROUNDING:
         raise ValueError(
             "its lost days do not follow from its JSI; has a decimal mark been read "
             "as thousands?"
@@ -239,3 +214,18 @@ def _check_hourly_regret(row: Row) -> None:
         raise ValueError(
             "its hourly_regret is cut short, or does not add up to its regret"
         )
+
+
+def _without_repeats(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, str]]:
+    """Keep one line of each row, or none if its lines disagree, and name the others."""
+    distinct = rows.drop_duplicates(rows.columns.drop("seconds"))
+    is_disputed = distinct.duplicated(KEY, keep=False)
+    disputed = set(distinct.loc[is_disputed, KEY].itertuples(index=False))
+
+    faults = {}
+    for line, *key in rows.loc[rows.duplicated(KEY), KEY].itertuples():
+        problem, policy, scenario = key
+        faults[line] = f"repeats the row of {policy} on {problem}, scenario {scenario}"
+        if tuple(key) in disputed:
+            faults[line] += ", with other scores, so neither counts"
+    return distinct[~is_disputed], faults

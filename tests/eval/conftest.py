@@ -21,6 +21,11 @@ def noisy(problem):
         return np.roll(np.random.permutation(workers), own.integers(workers))
     return act
 
+class Seeded:
+    def __init__(self, problem): self.act = noisy(problem); self.problem = problem
+    def reset(self, seed): self.act = noisy(self.problem)
+    def __call__(self, observation): return self.act(observation)
+
 @rotation_env.declare(information="known", actions="scores")
 def informed(problem):
     layout = rotation_env.ObservationLayout.of(problem, "known")
@@ -62,7 +67,7 @@ def workspace(tmp_path, monkeypatch):
 @pytest.fixture
 def without_measures(monkeypatch):
     """Give no day a luck-free score or a regret, which take seconds to prepare."""
-    monkeypatch.setattr(jobs, "adjust_scores", lambda *_: AdjustedScores())
+    monkeypatch.setattr(jobs, "measure_days", lambda *_: AdjustedScores())
 
 
 @pytest.fixture(autouse=True)

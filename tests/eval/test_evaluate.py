@@ -7,7 +7,7 @@ import pytest
 
 from eval import evaluate, load_results
 from eval.evaluation import BASELINE_ROWS
-from eval.execution import jobs, row_cache
+from eval.execution import collecting, jobs
 from rotation_env import InputError, declare, load_problem
 from tests.helpers import read_rows
 
@@ -26,13 +26,13 @@ def by_policy(table):
 def played(monkeypatch):
     """The names of the policies whose jobs have been played."""
     names = []
-    play_job = jobs.play_job
+    play_job = jobs.Job.run
 
     def play_and_note(job):
         names.append(job.spec.name)
         return play_job(job)
 
-    monkeypatch.setattr(jobs, "play_job", play_and_note)
+    monkeypatch.setattr(jobs.Job, "run", play_and_note)
     return names
 
 
@@ -120,7 +120,7 @@ def test_a_users_factory_is_never_taken_from_memory(played):
 
 
 def test_the_rows_that_were_used_longest_ago_make_room(played, monkeypatch):
-    monkeypatch.setattr(row_cache, "MOST_ROWS", 4)
+    monkeypatch.setattr(collecting, "MOST_CACHED_JOBS", 2)
     for baseline in ("cyclic", "fixed", "cyclic", "random", "cyclic", "fixed"):
         evaluate(never_rotates, against=[baseline], scenarios=2)
     baselines = [name for name in played if name != "mine"]

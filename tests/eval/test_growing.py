@@ -66,7 +66,10 @@ def test_only_what_has_changed_is_played_again_and_its_rows_are_set_aside(
     run([problem, "lifting-2"], ["fixed", "mine:illegal"], days="validation")
     before = ROWS.read_bytes()
     changed = [replace(problem, workers=problem.workers[::-1]), "lifting-2"]
-    assert run(changed, ["fixed", "mine:illegal"], days="validation").kept == 6
+    again = Comparison(
+        changed, ["fixed", "mine:illegal"], scenarios=3, days="validation"
+    )
+    assert again.run("out", resume=True, report=False).kept == 6
     assert Path("out/results-earlier-1.csv").read_bytes() == before
 
 

@@ -1,11 +1,9 @@
 """A policy that cannot serve a size sits out at once, and the others play."""
 
-import json
-
 import pytest
 
 from eval import Comparison
-from eval.policies.policy_specs import check_serves
+from eval.policies.resolve import resolve
 from rotation_env import InputError, generate_problem
 
 
@@ -21,11 +19,10 @@ from rotation_env import InputError, generate_problem
 )
 @pytest.mark.slow
 def test_a_policy_serves_up_to_its_stated_limit(policy, workers, hours, limit):
-    check_serves(policy, generate_problem(workers, workers, hours=hours, seed=0))
+    (spec,) = resolve([policy])
+    spec.check_plays(generate_problem(workers, workers, hours=hours, seed=0))
     with pytest.raises(InputError, match=f"serves up to {limit} hours × workers"):
-        check_serves(
-            policy, generate_problem(workers, workers, hours=hours + 1, seed=0)
-        )
+        spec.check_plays(generate_problem(workers, workers, hours=hours + 1, seed=0))
 
 
 @pytest.mark.slow
@@ -37,17 +34,3 @@ def test_those_that_cannot_serve_a_size_sit_out_with_a_note(tmp_path):
     assert list(results.series(problem.name)) == ["cyclic"]
     assert results.failures == []
     assert [note.partition(" sits out")[0] for note in results.notes] == sitting_out
-
-
-@pytest.mark.parametrize(("hours", "kept"), [(12, 4), (13, 2)])
-@pytest.mark.slow
-def test_format_1_rows_of_the_heuristic_on_long_days_are_played_again(
-    tmp_path, hours, kept
-):
-    comparison = Comparison(
-        [generate_problem(5, 5, hours=hours, seed=0)], ["robust", "cyclic"], scenarios=2
-    )
-    comparison.run(tmp_path, report=False)
-    run = tmp_path / "run.json"
-    run.write_text(json.dumps(json.loads(run.read_text()) | {"format": 1}))
-    assert comparison.run(tmp_path, report=False).kept == kept

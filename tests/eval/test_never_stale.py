@@ -1,111 +1,25 @@
 """A stored row is kept only while its policy is the same, however that is played."""
 
-import json
 import shutil
-import sys
-from itertools import chain
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from eval import Comparison, compare, evaluate
+from eval import Comparison, compare, evaluate, load_results
 from eval.policies import fingerprints
 from eval.policies.resolve import resolve
 from rotation_env import InputError, declare, load_problem
-from tests.helpers import ROOT, cluster_of_one_worker, read_rows
+from tests.helpers import ROOT, read_rows
 
 FIXED_AND_PPO = [
     *("--problems", "lifting-1", "--policies", "fixed", "ppo"),
     *("--scenarios", "5", "--jobs", "1", "--out", "out"),
 ]
-OWN = {
-    "own.py": """
-import os, rotation_env
-AT_IMPORT = int(open("at-import.txt").read())
-
-@rotation_env.declare(files=["declared"])
-def policy(problem):
-    def act(observation):
-        from tools import helper
-        return helper.turn(AT_IMPORT + int(open("undeclared.txt").read()))
-    return act
-""",
-    "tools/__init__.py": "",
-    "tools/helper.py": """
-from .deeper import ORDER
-def turn(by):
-    return ORDER[by:] + ORDER[:by]
-""",
-    "tools/deeper.py": "ORDER = [0, 1, 2, 3]\n",
-    "at-import.txt": "0",
-    "undeclared.txt": "1",
-    "declared/weights.bin": "",
-    "unrelated.py": "",
-}
 
 
-def forget_own_modules():
-    for name in ("own", "tools", "tools.helper", "tools.deeper"):
-        sys.modules.pop(name, None)
-
-
-@pytest.fixture
-def own(workspace, without_measures):
-    for name, text in OWN.items():
-        Path(name).parent.mkdir(exist_ok=True)
-        Path(name).write_text(text)
-    yield lambda: Comparison(["lifting-1"], ["own:policy", "fixed"], scenarios=3)
-    forget_own_modules()
-
-
-@pytest.mark.parametrize("changed", OWN)
-@pytest.mark.slow
-def test_a_change_in_anything_that_a_policy_uses_makes_it_another(own, changed):
-    assert not own().run("results", report=False).failures
-    assert own().run("results", report=False).kept == 6
-    with Path(changed).open("a") as file:
-        file.write("\n")
-    if changed == "unrelated.py":
-        assert own().run("results", report=False).kept == 6
-        return
-    if changed.endswith(".py"):
-        with pytest.raises(InputError, match="was edited after it was imported"):
-            own().run("results")
-    forget_own_modules()
-    results = own().run("results", report=False)
-    assert (results.kept, results.rows) == (3, 6)
-    assert "own:policy changed" in results.flags[0]
-
-
-@pytest.mark.parametrize(
-    ("changed", "text"),
-    [("tools/deeper.py", "ORDER = [3, 2, 1, 0]  # edited"), ("at-import.txt", "1")],
-)
-@pytest.mark.slow
-def test_a_cluster_that_stays_up_plays_the_edited_policy(own, changed, text):
-    def lost_days(folder, **where):
-        # This problem has no regret, which a worker would take long to prepare.
-        comparison = Comparison(["disrupted-1"], ["own:policy"], scenarios=3)
-        assert not comparison.run(folder, report=False, **where).failures
-        return [row["max_lost_days"] for row in read_rows(folder)]
-
-    with cluster_of_one_worker() as address:
-        before = lost_days("before", scheduler=address)
-        Path(changed).write_text(text)
-        forget_own_modules()
-        after = lost_days("after", scheduler=address)
-    assert sorted(after) == sorted(lost_days("here")) != sorted(before)
-
-
-def test_a_declared_file_must_exist(own):
-    shutil.rmtree("declared")
-    with pytest.raises(InputError, match="declares the file declared"):
-        own()
-
-
-def test_only_a_real_change_in_our_policies_weights_or_scoring_makes_another_policy(
+def test_a_change_in_our_policies_weights_or_scoring_makes_another_policy(
     tmp_path, monkeypatch
 ):
     def fingerprints_now():
@@ -123,7 +37,7 @@ def test_only_a_real_change_in_our_policies_weights_or_scoring_makes_another_pol
     for name in (
         card,
         heuristic,
-        "rotation_env/rendering.py",
+        "eval/presenting/plots.py",
         "eval/statistics/regret.py",
         "eval/execution/jobs.py",
     ):
@@ -131,8 +45,7 @@ def test_only_a_real_change_in_our_policies_weights_or_scoring_makes_another_pol
         shutil.copy(ROOT / name, tmp_path / name)
     monkeypatch.setattr(fingerprints, "OUR_FOLDER", tmp_path)
     try:
-        assert changed_by(heuristic, "\n# A comment\n") == [False, False]
-        assert changed_by("rotation_env/rendering.py", "COLOUR = 1\n") == [False, False]
+        assert changed_by("eval/presenting/plots.py", "COLOUR = 1\n") == [False, False]
         assert changed_by(card, "\n") == [False, True]
         for name in (heuristic, "eval/statistics/regret.py", "eval/execution/jobs.py"):
             assert changed_by(name, "LIMIT = 1\n") == [True, True]
@@ -140,36 +53,17 @@ def test_only_a_real_change_in_our_policies_weights_or_scoring_makes_another_pol
         fingerprints._code_digest.cache_clear()
 
 
-@pytest.mark.parametrize(
-    "pattern",
-    [
-        *chain(*fingerprints.PLAYING_FILES.values()),
-        *fingerprints.SCORING_FILES,
-        *fingerprints.FILES_WITHOUT_EFFECT,
-    ],
-)
+@pytest.mark.parametrize("pattern", fingerprints.OUR_FILES["agents"])
 def test_each_pattern_of_the_files_that_bear_on_rows_matches_a_file(pattern):
     assert any(path.is_file() for path in ROOT.glob(pattern))
 
 
 def test_all_cards_and_stored_schedules_count_in_fingerprints():
     counted = set()
-    for pattern in chain(*fingerprints.PLAYING_FILES.values()):
+    for pattern in fingerprints.OUR_FILES["agents"]:
         counted.update(ROOT.glob(pattern))
     assert set(ROOT.glob("agents/**/agent.json")) <= counted
     assert set(ROOT.glob("baselines/**/*.json")) <= counted
-
-
-def test_code_text_leaves_out_comments_docstrings_and_layout_and_nothing_else(tmp_path):
-    def text_of(source):
-        (tmp_path / "file.py").write_text(source)
-        return fingerprints.code_text(tmp_path / "file.py")
-
-    plain = text_of("def f(x):\n    return [x, '# a']\n")
-    assert plain == text_of(
-        '"""Doc."""\n\ndef f(\n  x,\n):  # why\n  """Doc."""\n  return [x,\n "# a"]\n'
-    )
-    assert plain != text_of("def f(x):\n    return [x, '# b']\n")
 
 
 @pytest.mark.slow
@@ -185,23 +79,47 @@ def test_the_output_counts_played_and_kept_rows(workspace, capsys):
     assert read_rows("out") == whole
 
 
-@pytest.mark.slow
-def test_a_released_run_goes_on_but_the_retrained_ppo_plays_again(workspace, capsys):
-    compare.main(FIXED_AND_PPO)
-    before = Path("out/results.csv").read_text()
-    run = json.loads(Path("out/run.json").read_text())
-    released = {
-        name: {"agent": name, "fingerprint": "0.1.0"} for name in run["policies"]
-    }
-    del run["reads"]
-    Path("out/run.json").write_text(json.dumps(run | {"policies": released}))
-    capsys.readouterr()
+@pytest.mark.parametrize(
+    "folder",
+    ["format-1/results", "format-2/results", "release-52dd720/checkpoint-results"],
+)
+@pytest.mark.filterwarnings("ignore:an earlier release")
+def test_a_folder_of_an_earlier_release_grows_and_keeps_every_score(
+    workspace, without_measures, folder
+):
+    shutil.copytree((ROOT / "tests/data" / folder).parent, "old")
+    out = Path("old", Path(folder).name)
+    before = read_rows(out)
+    run = load_results(out).run
+    days = "old/days.csv" if run["days"]["recorded"] else run["days"]["name"]
+    Comparison(
+        ["old/problem.toml"],
+        ["random"],
+        days=days,
+        objective=run["objective"],
+        scenarios=1,
+    ).run(out, report=False)
+    added, *after = read_rows(out)
+    assert added["policy"] == "random"
+    assert len(after) == len(before)
+    assert all(any(old.items() <= new.items() for new in after) for old in before)
 
-    compare.main(FIXED_AND_PPO)
-    output = capsys.readouterr()
-    assert "Played 5 rows, and kept 5" in output.out
-    assert "ppo changed" in output.err
-    assert Path("out/results-earlier-1.csv").read_text() == before
+
+def test_regret_from_an_earlier_release_is_flagged_until_it_is_played_again(
+    workspace, monkeypatch, without_measures
+):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/data/format-2", "old"))
+    with pytest.warns(UserWarning, match="regret can be too high"):
+        stored = load_results("results").run
+    options = {"scenarios": 2, "days": "validation", "objective": stored["objective"]}
+    for _ in range(2):
+        other = Comparison(["problem.toml"], ["fixed"], **options)
+        assert "regret can be too high" in other.run("results", report=False).flags[0]
+    before = Path("results/results.csv").read_bytes()
+    again = Comparison(["problem.toml"], list(stored["policies"]), **options)
+    assert again.run("results", report=False).kept == 0
+    assert Path("results/results-earlier-1.csv").read_bytes() == before
+    assert again.run("results", report=False).flags == []
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """No finished row is lost to a kill, a full disk, another run or a lost cluster."""
 
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,7 +13,7 @@ import pytest
 from eval import Comparison, compare
 from rotation_env import InputError, generate_problem, save_problem
 from rotation_env.support.files import locked_folder
-from tests.helpers import python, read_rows, start_python, wait_until
+from tests.helpers import ROOT, python, read_rows, start_python, wait_until
 
 resource = pytest.importorskip(
     "resource", reason="these tests use POSIX limits and signals"
@@ -21,8 +22,8 @@ resource = pytest.importorskip(
 pytestmark = pytest.mark.slow
 
 PROBLEM = "pair.toml"
-POLICIES = ["recourse", "mine:noisy"]
-RUN = ["--problems", PROBLEM, "--policies", *POLICIES, "--scenarios", "100"]
+POLICIES = ["recourse", "mine:Seeded"]
+RUN = ["--resume", "--problems", PROBLEM, "--policies", *POLICIES, "--scenarios", "100"]
 
 
 def rows_in(folder):
@@ -101,6 +102,27 @@ def test_strange_or_busy_folders_are_refused(workspace, without_measures):
         request.run("out")
 
 
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_folder_of_trials_is_refused_and_left_untouched(workspace, overwrite):
+    shutil.copytree(
+        ROOT / "tests/data/release-52dd720/learning/trials", "results/trials"
+    )
+    before = sorted(Path("results").rglob("*"))
+    request = Comparison(["lifting-1"], ["fixed"], scenarios=3)
+    with pytest.raises(InputError, match="trials"):
+        request.run("results", overwrite=overwrite)
+    assert sorted(Path("results").rglob("*")) == before
+    assert request.default_folder() == Path("results-2")
+
+
+def test_a_tls_address_without_certificates_is_refused_with_the_remedy(workspace):
+    request = Comparison(["lifting-1"], ["fixed"], scenarios=3)
+    with socket.create_server(("127.0.0.1", 0)) as own:
+        address = f"tls://127.0.0.1:{own.getsockname()[1]}"
+        with pytest.raises(InputError, match="needs certificates"):
+            request.run("out", scheduler=address)
+
+
 @contextmanager
 def run_on_a_cluster(workspace, workers):
     """Yield the scheduler, the workers and the run, once that is over half done."""
@@ -169,7 +191,9 @@ def test_no_workers_left_and_a_lost_scheduler_are_said_and_the_run_resumes(
         Path("said").read_text(),
     )
     (workspace / "slow").unlink()
-    assert Comparison([PROBLEM], POLICIES).run("out", report=False).kept > 110
+    assert (
+        Comparison([PROBLEM], POLICIES).run("out", resume=True, report=False).kept > 110
+    )
     assert read_rows("out") == unbroken
 
 

@@ -68,12 +68,12 @@ def test_its_scores_are_stored_beside_those_of_the_other_objectives():
 @pytest.mark.slow
 def test_what_cannot_serve_it_says_so_and_the_report_names_it():
     results = run(["cyclic", "optimal", "mine:illegal", "ppo"], report=True)
-    assert set(results.series("lifting-1")) == {"cyclic", "mine:illegal", "ppo"}
+    assert set(results.series("lifting-1")) == {"cyclic", "mine:illegal"}
     assert "optimal sits out every problem" in results.notes[0]
     assert "two-worst" in results.notes[0]
     assert "two-worst" in results.run["no_regret"]["lifting-1"]
     assert results.run["bounds"] == {}
-    assert results.notes[-1].startswith("ppo aims at the objective 'max', but")
+    assert results.notes[-1].startswith("ppo sits out every problem")
     tables = Path("out/tables.md").read_text("utf-8")
     assert "two worst workers" in tables
     assert "No bound on the optimum is shown" in tables
@@ -82,25 +82,24 @@ def test_what_cannot_serve_it_says_so_and_the_report_names_it():
 @pytest.mark.parametrize(
     ("objective", "expected"),
     [
-        ("max", ["trained aims at the objective 'total'"]),
-        ("total", ["recourse, mip, matching-q aim at the objective 'max'"]),
-        (
-            "two-worst",
-            [
-                "recourse, mip, matching-q aim at the objective 'max'",
-                "trained aims at the objective 'total'",
-            ],
-        ),
+        ("max", {"trained": "total"}),
+        ("total", {"recourse": "max"}),
+        ("two-worst", {"recourse": "max", "trained": "total"}),
     ],
 )
-def test_a_note_names_the_policies_made_for_another_objective(objective, expected):
+def test_a_run_records_the_policies_made_for_another_objective(
+    without_measures, objective, expected
+):
     card, weights = load_checkpoint(folder_of("ppo", load_problem("lifting-1")))
     Path("trained").mkdir()
     save_checkpoint(Path("trained"), replace(card, objective="total"), weights)
-    policies = ["cyclic", "recourse", "optimal", "mip", "matching-q", "trained"]
+    policies = ["cyclic", "recourse", "trained"]
     comparison = Comparison(["lifting-1"], policies, scenarios=1, objective=objective)
-    notes = [note for note in comparison._notes if "at the objective" in note]
-    assert [note.partition(", but")[0] for note in notes] == expected
+    results = comparison.run("out", report=False)
+    aims = {
+        name: results.details("lifting-1", name).get("aims_at") for name in policies
+    }
+    assert aims == dict.fromkeys(policies) | expected
 
 
 @pytest.mark.parametrize("lost_bytes", [2, 3, 6])

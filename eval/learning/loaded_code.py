@@ -18,7 +18,7 @@ from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
-from eval.policies.user_files import digest_of
+from eval.policies.fingerprints import digest_of
 from rotation_env import InputError
 
 _UNREADABLE = (SyntaxError, ValueError, OSError)

@@ -1,20 +1,12 @@
-"""The user's files on which a policy depends: its modules, and the files that it reads.
-
-A user's file is any that is neither ours, nor an installed library's, nor the system's.
-Their digests go into a policy's fingerprint and into `run.json`, so that a change in
-any of them has the policy's rows played again.
-"""
+"""The user's modules on which a learner depends, and the code that they hold."""
 
 import ast
-import hashlib
 import os
 import site
 import sys
 import sysconfig
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -26,84 +18,7 @@ OUR_FOLDER = Path(rotation_env.__file__).parent.parent
 OUR_PACKAGES = ("rotation_env", "baselines", "agents", "eval")  # from the lowest up
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib")
-_COMPILED_SUFFIXES = (".pyc", ".nbc", ".nbi")  # Python's and Numba's caches
-_DIGEST_LENGTH = 16  # hexadecimal digits
-
-# In a thread that is within `files_read`, `paths` is the set of files opened so far.
-_watched = threading.local()
-
-
-def digest_of(paths: Iterable[Path]) -> str:
-    """Return a digest of these files' contents, and of all files in these folders."""
-    digests = []
-    for path in paths:
-        files = sorted(path.rglob("*")) if path.is_dir() else [path]
-        for file in files:
-            if not file.is_dir() and file.suffix not in _COMPILED_SUFFIXES:
-                digests.append(_file_digest(file))
-    if len(digests) == 1:
-        return digests[0]
-    return hashlib.sha256(" ".join(digests).encode()).hexdigest()[:_DIGEST_LENGTH]
-
-
-def any_changed(digests: dict[str, str]) -> bool:
-    """Return whether any file of `files_read` is now different, or gone."""
-    return any(digest_of([Path(name)]) != digest for name, digest in digests.items())
-
-
-def _file_digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_LENGTH]
-    except OSError:
-        return "missing"
-
-
-@contextmanager
-def files_read() -> Iterator[Callable[[], dict[str, str]]]:
-    """Watch which of the user's files Python opens to read within the block.
-
-    Yields:
-        A function that returns the digest of each such file so far, by its path.
-    """
-    _install_audit_hook()
-    opened: set[str] = set()
-    examined: set[str] = set()
-    digests: dict[str, str] = {}
-
-    def digests_so_far() -> dict[str, str]:
-        for path in map(Path, sorted(opened - examined)):
-            is_compiled = path.suffix in _COMPILED_SUFFIXES
-            if not is_compiled and _is_users_file(path):
-                digests[str(path)] = digest_of([path])
-        examined.update(opened)
-        return digests.copy()
-
-    of_outer_block = getattr(_watched, "paths", None)
-    _watched.paths = opened
-    try:
-        yield digests_so_far
-    finally:
-        _watched.paths = of_outer_block
-
-
-@cache
-def _install_audit_hook() -> None:
-    """Have Python report each file that it opens. A hook cannot be removed again."""
-
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event != "open":
-            return
-        opened = getattr(_watched, "paths", None)
-        path, _, flags = arguments
-        if opened is None or isinstance(path, int):  # a number is a file descriptor
-            return
-        is_writing = flags & (os.O_WRONLY | os.O_RDWR)
-        if not is_writing:
-            # Unlike `Path.resolve`, this keeps the name of a link.
-            opened.add(os.path.abspath(os.fsdecode(path)))  # noqa: PTH100
-
-    sys.addaudithook(hook)
+_WITH_DOCSTRINGS = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 def sources_of(module: Any) -> dict[str, Path]:
@@ -122,16 +37,6 @@ def sources_of(module: Any) -> dict[str, Path]:
             if imported not in sources and (path := _file_of_users_module(imported)):
                 sources[imported] = path
                 to_read.append(imported)
-    return sources
-
-
-def sources_behind(code: Iterable[Any]) -> dict[str, Path]:
-    """Return `sources_of` the user's modules that define these classes or functions."""
-    sources: dict[str, Path] = {}
-    for name in sorted({each.__module__ or "" for each in code}):
-        # What a script defines is pickled whole, and so is in the model's own file.
-        if name != "__main__" and is_users_module(name):
-            sources |= sources_of(sys.modules[name])
     return sources
 
 
@@ -221,3 +126,26 @@ def _installed_folders() -> tuple[str, ...]:
         *_SYSTEM_FOLDERS,
     ]
     return tuple(folder + os.sep for folder in folders)
+
+
+def code_tree(path: Path) -> ast.Module:
+    """Return the syntax tree of a Python file, without its docstrings."""
+    tree = ast.parse(path.read_bytes(), str(path))
+    _drop_docstrings(tree)
+    return tree
+
+
+def code_text(path: Path) -> str:
+    """Return a Python file's code, without its comments, docstrings and layout."""
+    return ast.unparse(code_tree(path))
+
+
+def _drop_docstrings(node: ast.AST) -> None:
+    if isinstance(node, _WITH_DOCSTRINGS):
+        has_docstring = ast.get_docstring(node, clean=False) is not None
+        if has_docstring:
+            node.body = node.body[1:]
+    for child in ast.iter_child_nodes(node):
+        # Most nodes lie within expressions, where none has a docstring.
+        if not isinstance(child, ast.expr):
+            _drop_docstrings(child)
