@@ -1,7 +1,7 @@
 """Trains the generalist by fitted value iteration on generated problems.
 
 In each state a short search proposes *plans* for the rest of the day, and a value
-network judges them. It predicts the worst worker's final Job Severity Index (JSI).
+network judges them. It predicts the worst worker's final JSI.
 
 Each *round* plays a batch of days (episodes) of `RandomJobRotation-v0`, of one size:
 
@@ -22,11 +22,18 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from agents.common.checkpoint import Card, Weights
 from agents.common.torch_state import set_state, state_of, weights_of
-from agents.generalist.policy import Generalist, Judgement, check_objective
+from agents.generalist.candidates import DAY_FEATURES, WORKER_FEATURES
+from agents.generalist.policy import (
+    Generalist,
+    Judgement,
+    check_objective,
+    whole_setting,
+)
+from agents.generalist.value_network import predict_outcome
 from baselines.search.encoding import schedule_of
 from baselines.search.remaining_horizon import Outlook
 from rotation_env import play_days
@@ -44,6 +51,37 @@ _STD_SMOOTHING = 0.02  # in JSI; keeps the error finite where the std is near ze
 _ROUNDS_IN_AN_UPDATE = 2  # so that no one size of crew pulls the weights its way
 _LEAST_RATE_SHARE = 0.02  # the learning rate falls linearly, to this share of its first
 _MAX_GRADIENT_NORM = 1.0
+_INITIAL_OUTPUT_SCALE = 0.1  # so that training starts from the search's own estimate
+
+
+class OutcomeNetwork(nn.Module):
+    """Holds the weights of `predict_outcome`, under their names in a checkpoint.
+
+    The layers are never called. To change the network, change `predict_outcome` and
+    `weight_shapes`, and give any new layer its weights here.
+    """
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.read_worker = nn.Linear(WORKER_FEATURES - 1, width)
+        self.read_day = nn.Linear(DAY_FEATURES, width)
+        self.worker = nn.Sequential(nn.ReLU(), nn.Linear(width, width), nn.ReLU())
+        self.threat = nn.Linear(width, 1)
+        self.crew = nn.Sequential(
+            nn.Linear(2 * width + DAY_FEATURES + 1, 2 * width),
+            nn.ReLU(),
+            nn.Linear(2 * width, 2),
+        )
+        with torch.no_grad():
+            for layer in (self.threat, self.crew[-1]):
+                for parameter in layer.parameters():
+                    parameter.mul_(_INITIAL_OUTPUT_SCALE)
+
+    def forward(
+        self, workers: Tensor, days: Tensor, crew_mean: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Run `predict_outcome`, which describes the arguments, on these weights."""
+        return predict_outcome(dict(self.named_parameters()), workers, days, crew_mean)
 
 
 class _Examples(NamedTuple):
@@ -60,7 +98,8 @@ class GeneralistLearner:
     """The `Learner` of the generalist.
 
     Attributes:
-        agent: The agent that is trained.
+        network: The weights that are trained.
+        agent: The agent that plays by them.
         steps: The hours that it has played. Each of them takes several searches.
     """
 
@@ -71,8 +110,12 @@ class GeneralistLearner:
         self._rng = np.random.default_rng([card.seed, 0])
         torch.manual_seed(card.seed)
 
-        self.agent = Generalist(card.settings)
-        self._optimizer = torch.optim.Adam(self.agent.network.parameters())
+        self.network = OutcomeNetwork(whole_setting(card.settings, "width"))
+        # These arrays share the network's memory, so the agent follows every update.
+        tensors = self.network.state_dict()
+        weights = {name: tensor.numpy() for name, tensor in tensors.items()}
+        self.agent = Generalist(card.settings, weights)
+        self._optimizer = torch.optim.Adam(self.network.parameters())
         self._replay: deque[_Examples] = deque(maxlen=card.settings["memory_rounds"])
         self.steps = 0
 
@@ -88,7 +131,7 @@ class GeneralistLearner:
 
     def weights(self) -> Weights:
         """Return a copy of the network's weights."""
-        return weights_of(self.agent.network)
+        return weights_of(self.network)
 
     def validate(self) -> float:
         """Return the mean lost days on validation days of generated problems."""
@@ -103,11 +146,11 @@ class GeneralistLearner:
 
     def state(self) -> Weights:
         """Return the network and its optimiser. The replay buffer is not kept."""
-        return state_of(self.agent.network, self._optimizer)
+        return state_of(self.network, self._optimizer)
 
     def restore(self, state: Weights, steps: int) -> None:
         """Go on, with new days, from a `state` that was taken after `steps`."""
-        set_state(self.agent.network, self._optimizer, state)
+        set_state(self.network, self._optimizer, state)
         self.steps = steps
         self._rng = np.random.default_rng([self._seed, steps])
 
@@ -124,7 +167,8 @@ class GeneralistLearner:
             picked = self._pick_tried(self.agent.judge(found))  # (days, tried)
             tried = (days[:, None], picked)  # indexes each day's own picks
             first_hours = found.first_hour[tried]  # (days, tried, workers)
-            inputs = (found.workers[tried], found.days[tried], found.level[tried])
+            described = (found.worker_features, found.day_features, found.crew_mean)
+            inputs = [part[tried] for part in described]
             targets = self._targets(outlooks, first_hours)
             by_hour.append((*inputs, *targets))  # the fields of `_Examples`
 
@@ -167,7 +211,7 @@ class GeneralistLearner:
         judged = self.agent.judge(self.agent.search(_next_outlooks(outlooks, jsi)))
         best = (np.arange(len(judged.best)), judged.best)
         mean = judged.mean[best].reshape(jsi.shape[:-1])  # (outcomes, days, tried)
-        std = judged.spread[best].reshape(jsi.shape[:-1])
+        std = judged.std[best].reshape(jsi.shape[:-1])
         variance = (std**2).mean(axis=0) + mean.var(axis=0)  # the law of total variance
         return mean.mean(axis=0), np.sqrt(variance)
 
@@ -205,7 +249,7 @@ class GeneralistLearner:
 
             self._optimizer.zero_grad()
             loss.backward()
-            parameters = self.agent.network.parameters()
+            parameters = self.network.parameters()
             torch.nn.utils.clip_grad_norm_(parameters, _MAX_GRADIENT_NORM)
             self._optimizer.step()
             losses.append(loss.item())
@@ -220,7 +264,7 @@ class GeneralistLearner:
 
     def _loss(self, examples: _Examples) -> Tensor:
         """Return the squared error, in which a state's common error counts little."""
-        mean, std = self.agent.network(
+        mean, std = self.network(
             examples.worker_features, examples.day_features, examples.crew_mean
         )
         mean_errors = mean - examples.target_mean

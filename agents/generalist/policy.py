@@ -8,8 +8,7 @@ hour of the best plan is played.
 the observations of one env.
 """
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +23,6 @@ from rotation_env.ergonomics.injury import expected_lost_days
 from rotation_env.ergonomics.objectives import WORST_WORKER, require_objective
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice, check_whole
-
-if TYPE_CHECKING:
-    from agents.generalist.torch_network import OutcomeNetwork
 
 _LARGEST_SETTING = 4096
 _MOST_TRADES = 30_000
@@ -46,13 +42,13 @@ class Judgement(NamedTuple):
     Attributes:
         candidates: The plans.
         mean: The mean of the worst worker's final JSI, shape (days, candidates).
-        spread: Its standard deviation, of the same shape.
+        std: Its standard deviation, of the same shape.
         best: The candidate with the fewest expected lost days, shape (days,).
     """
 
     candidates: Candidates
     mean: Array
-    spread: Array
+    std: Array
     best: Array
 
 
@@ -61,27 +57,18 @@ class Generalist:
 
     Args:
         settings: The generalist's table of `settings.toml`.
+        weights: The network's. They are not copied, so it follows a learner's updates.
         learned: If false, it picks among the same plans by `lookahead`'s rule.
-        weights: Trained weights. Without them it draws new ones, which needs torch.
     """
 
     def __init__(
-        self,
-        settings: dict[str, Any],
-        learned: bool = True,
-        weights: Weights | None = None,
+        self, settings: dict[str, Any], weights: Weights, learned: bool = True
     ) -> None:
-        self._width = _whole_setting(settings, "width")
-        self._candidates = _whole_setting(settings, "candidates")
-        self._trades_per_pair = _whole_setting(settings, "trades_per_pair")
-        self._coolings = _whole_setting(settings, "coolings")
+        self._weights = weights
+        self._candidates = whole_setting(settings, "candidates")
+        self._trades_per_pair = whole_setting(settings, "trades_per_pair")
+        self._coolings = whole_setting(settings, "coolings")
         self._learned = learned
-        if weights is None:
-            from agents.generalist.torch_network import OutcomeNetwork
-
-            self.network = OutcomeNetwork(self._width)
-        else:
-            self._weights = check_shapes(weights, weight_shapes(self._width))
 
     @classmethod
     def from_checkpoint(
@@ -90,24 +77,11 @@ class Generalist:
         """Return a checkpoint's agent, which plays without torch."""
         _check_information(card.information)
         check_objective(card.objective)
-        return cls(card.settings, learned, weights)
-
-    @cached_property
-    def network(self) -> "OutcomeNetwork":
-        """The weights as a torch module. Once that exists, the agent plays by it."""
-        import torch
-
-        from agents.common.torch_state import set_weights
-        from agents.generalist.torch_network import OutcomeNetwork
-
-        # Building a module draws from torch's global generator, which is the user's.
-        with torch.random.fork_rng(devices=[]):
-            network = OutcomeNetwork(self._width)
-        set_weights(network, self._weights)
-        return network
+        shapes = weight_shapes(whole_setting(card.settings, "width"))
+        return cls(card.settings, check_shapes(weights, shapes), learned)
 
     def policy(self, source: Problem | ObservationLayout) -> "GeneralistPolicy":
-        """Return a policy for a problem, or for a `RandomJobRotation-v0`'s layout."""
+        """Return a policy for a problem, or for the layout of random problems."""
         return GeneralistPolicy(self, source)
 
     def search(self, outlooks: Outlook) -> Candidates:
@@ -118,9 +92,9 @@ class Generalist:
 
     def judge(self, found: Candidates) -> Judgement:
         """Predict how the day ends after each candidate, and pick the best."""
-        crew_means = found.level.astype(np.float32)
+        crew_means = found.crew_mean.astype(np.float32)
         mean, std = predict_outcome(
-            self._present_weights(), found.workers, found.days, crew_means
+            self._weights, found.worker_features, found.day_features, crew_means
         )
         lost_days = expected_lost_days(mean.astype(np.float64), std.astype(np.float64))
         return Judgement(found, mean, std, best=lost_days.argmin(axis=1))
@@ -158,20 +132,11 @@ class Generalist:
         assignment[rows[:, None], task_order] = chosen_workers
         return assignment
 
-    def _present_weights(self) -> Weights:
-        """Return the torch module's weights if it exists, since it may be training."""
-        if "network" not in vars(self):
-            return self._weights
-        parameters = self.network.named_parameters()
-        return {name: parameter.detach().numpy() for name, parameter in parameters}
-
 
 class GeneralistPolicy:
     """Plays a `Generalist`. Its action depends on the observation alone.
 
-    Args:
-        agent: The search and its network.
-        source: The problem, or the layout of observations that hold their forecast.
+    `source` is the problem, or the layout of observations that hold their forecast.
     """
 
     information = "realtime"
@@ -223,7 +188,8 @@ class GeneralistPolicy:
         return [seen.mean, seen.spread, seen.qualified]
 
 
-def _whole_setting(settings: dict[str, Any], name: str) -> int:
+def whole_setting(settings: dict[str, Any], name: str) -> int:
+    """Return a setting, or refuse it unless it is a whole number within the limit."""
     return check_whole(name, settings.get(name), 1, _LARGEST_SETTING)
 
 

@@ -1,9 +1,9 @@
 """The generalist's value network, in NumPy or in torch.
 
-From the features of a plan (`features.py`) it predicts the mean and the standard
-deviation of the JSI on which the worst worker will end the day. It treats every worker
-alike and then pools them, as Deep Sets do, so it serves any crew in any order. Its
-outputs correct the search's own estimate, the *stressed* soft maximum of the leads.
+From the features of a plan it predicts the mean and the standard deviation of the JSI
+on which the worst worker will end the day. It treats every worker alike and then pools
+them, as Deep Sets do, so it serves any crew in any order. Its outputs correct the
+search's own estimate, the *stressed* soft maximum of the leads.
 """
 
 from agents.common.array_ops import (
@@ -14,7 +14,7 @@ from agents.common.array_ops import (
     log_sum_exp,
     relu,
 )
-from agents.generalist.features import (
+from agents.generalist.candidates import (
     DAY_FEATURES,
     FEATURE_LIMIT,
     LEAD,
@@ -46,7 +46,7 @@ def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
 
 
 def predict_outcome(
-    weights: AnyWeights, workers: AnyArray, days: AnyArray, level: AnyArray
+    weights: AnyWeights, workers: AnyArray, days: AnyArray, crew_mean: AnyArray
 ) -> tuple[AnyArray, AnyArray]:
     """Predict the worst worker's final JSI after each plan.
 
@@ -54,7 +54,7 @@ def predict_outcome(
         weights: Arrays of the `weight_shapes`.
         workers: Each worker's features, shape (..., workers, WORKER_FEATURES).
         days: The features of the whole plan, shape (..., DAY_FEATURES).
-        level: The plan's crew mean in JSI, shape (...).
+        crew_mean: The plan's, in JSI, shape (...).
 
     Returns:
         The mean and the standard deviation, both in JSI and of shape (...).
@@ -85,8 +85,8 @@ def predict_outcome(
     threat_correction = _WORST_THREAT_WEIGHT * (worst_threat[..., 0] - stressed)
     worst_lead = stressed + output[..., 0] + threat_correction
     lead_std = _LEAST_STD + _softplus(output[..., 1])
-    jsi_per_lead = level * (LEAD_SCALE / CLIFF_START)
-    return level + jsi_per_lead * worst_lead, jsi_per_lead * lead_std
+    jsi_per_lead = crew_mean * (LEAD_SCALE / CLIFF_START)
+    return crew_mean + jsi_per_lead * worst_lead, jsi_per_lead * lead_std
 
 
 def _bounded(value: AnyArray) -> AnyArray:

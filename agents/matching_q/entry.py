@@ -7,8 +7,7 @@ import numpy as np
 from agents.common.agent import Agent, TrainingRequest
 from agents.common.checkpoint import Card, Weights
 from agents.common.training import Learner
-from agents.matching_q.networks.build import build_network, check_objective
-from agents.matching_q.networks.storage import to_stored
+from agents.matching_q.networks.build import build_network, check_objective, to_stored
 from agents.matching_q.policy import MatchingQPolicy
 from agents.matching_q.q_function import served_objective
 from agents.matching_q.search import MatchingQSearch

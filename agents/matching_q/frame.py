@@ -1,15 +1,4 @@
-"""The frame: the forecasts of a stack of problems, as `matching-q` reads them.
-
-These terms are used throughout `matching-q`:
-
-- A *place* is a task, or rest if there are spare workers. Rest is the last place.
-- A *pair* is a worker and a place.
-- The *crew mean* is the mean of the workers' JSI, weighted by their prices.
-- The *pace* is the crew mean, hour by hour, of a mean day that is shared evenly.
-- A worker's *lead* is the worker's JSI above the crew mean.
-- Leads and costs are measured in *units*. A problem's unit is the amount of JSI that
-  makes an hour of its usual task weigh `USUAL_LOAD`, so all problems look alike.
-"""
+"""The frame: the forecasts of a stack of problems, as `matching-q` reads them."""
 
 from typing import NamedTuple
 
@@ -21,7 +10,7 @@ from rotation_env.ergonomics.injury import CLIFF_END, CLIFF_START
 from rotation_env.support import Array
 
 # In units. On a day of eight hours that ends at the cliff, a unit is one JSI.
-USUAL_LOAD = CLIFF_START / 8
+_USUAL_LOAD = CLIFF_START / 8
 CLIFF_MIDDLE = (CLIFF_START + CLIFF_END) / 2
 _LEAST_END_STD = 0.01  # in units; keeps Q smooth where demands are fixed
 
@@ -65,11 +54,7 @@ class Frame(NamedTuple):
         return jsi / self.unit[:, None, None, None]
 
     def gains(self) -> AnyArray:
-        """Return the lead that each pair adds on a mean day.
-
-        Returns:
-            In units, shape (problems, hours, workers, places).
-        """
+        """Return the gains, in units, shape (problems, hours, workers, places)."""
         hourly_pace = self.pace[:, 1:] - self.pace[:, :-1]
         return self.in_units(self.mean - hourly_pace[:, :, None, None])
 
@@ -77,15 +62,11 @@ class Frame(NamedTuple):
         """Return the JSI that the pace adds from each hour on, (problems, hours)."""
         return self.pace[:, -1:] - self.pace[:, :-1]
 
-    def common_spread(self, variance: AnyArray) -> AnyArray:
+    def end_std(self, variance: AnyArray) -> AnyArray:
         """Return the standard deviation of the final crew mean, seen from each hour.
 
-        Args:
-            variance: The variance of the JSI that each worker gains in each hour, shape
-                (problems, hours, workers).
-
-        Returns:
-            In JSI, shape (problems, hours).
+        `variance` is that of the JSI that each worker gains in each hour, shape
+        (problems, hours, workers). The result is in JSI, shape (problems, hours).
         """
         hours = variance.shape[1]
         hourly = (variance * self.prices[:, None] ** 2).sum(axis=-1)
@@ -94,8 +75,8 @@ class Frame(NamedTuple):
         return (to_come + least) ** 0.5
 
     def usual_end_std(self) -> AnyArray:
-        """Return `common_spread` for workers who take every place equally often."""
-        return self.common_spread((self.spread**2).mean(axis=-1))
+        """Return `end_std` for workers who take every place equally often."""
+        return self.end_std((self.spread**2).mean(axis=-1))
 
     def workers_needed(self) -> Array:
         """Return how many workers each place takes, shape (places,), in NumPy."""
@@ -110,4 +91,4 @@ def _unit_of(mean: Array) -> Array:
     strength = 1 / np.maximum(mean.sum(axis=(1, 3)), 1e-12)  # (problems, workers)
     task_loads = np.einsum("pw,phwt->pht", normalized(strength), mean)
     usual_load = task_loads.mean(axis=(1, 2))
-    return np.maximum(usual_load, 1e-9) / USUAL_LOAD
+    return np.maximum(usual_load, 1e-9) / _USUAL_LOAD

@@ -1,9 +1,7 @@
 """Linear interpolation of curves, in NumPy or in torch.
 
-A *curve* is a function of a worker's *lead*, which is their Job Severity Index above
-the crew's mean. It is stored as its values at evenly spaced leads around zero, the
-*bins*. A *position* counts bins from the first, so 2.5 lies halfway between the third
-bin and the fourth.
+A *curve* is a function of a worker's lead, stored as its values at the bins. A
+*position* counts bins from the first, so 2.5 lies halfway from the third to the fourth.
 """
 
 import numpy as np
@@ -46,15 +44,9 @@ def blend(low: AnyArray, high: AnyArray, share: AnyArray) -> AnyArray:
 
 
 def shifted(curves: AnyArray, shifts: AnyArray, bins: int) -> AnyArray:
-    """Return the curves `lead -> curve(lead + shift)`.
+    """Return the curves `lead -> curve(lead + shift)`, shape (..., bins).
 
-    Args:
-        curves: Shape (..., stored bins).
-        shifts: In bins, shape (...). The curves are broadcast to it.
-        bins: How many bins around zero to return.
-
-    Returns:
-        Shape (..., bins).
+    `shifts` is in bins, shape (...). `curves` broadcasts to (..., stored bins).
     """
     stored_bins = curves.shape[-1]
     unshifted = constant(np.arange(bins) + (stored_bins - bins) / 2, shifts)
@@ -65,8 +57,7 @@ def shifted(curves: AnyArray, shifts: AnyArray, bins: int) -> AnyArray:
 def hats(position: AnyArray, bins: int) -> AnyArray:
     """Encode positions by hat functions, which is also called a two-hot encoding.
 
-    Returns:
-        Shape (..., bins). The two bins around a position share a weight of 1.
+    The shape is (..., bins). The two bins around a position share a weight of 1.
     """
     distance = abs(position[..., None] - constant(np.arange(bins), position))
     return relu(1 - distance)

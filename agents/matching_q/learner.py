@@ -27,8 +27,7 @@ from agents.common.checkpoint import Card, Weights
 from agents.common.torch_state import set_state, state_of
 from agents.common.training import mean_score
 from agents.matching_q.loss import q_loss
-from agents.matching_q.networks.build import build_network, convert_arrays
-from agents.matching_q.networks.storage import to_stored
+from agents.matching_q.networks.build import build_network, convert_arrays, to_stored
 from agents.matching_q.policy import MatchingQPolicy
 from agents.matching_q.q_function import DecomposedQ, TabularQ, served_objective
 from agents.matching_q.targets import OUTCOMES_OF_A_STEP, play_round

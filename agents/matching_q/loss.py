@@ -1,8 +1,6 @@
 """The loss by which `learner.py` fits Q to the targets of `targets.py`.
 
-An action is a matching of workers to *places* (tasks, or rest). The network gives each
-worker's place a *cost*, and Q, in lost days, rises with their sum. For each matching
-that was tried in a state,
+For each matching that was tried in a state,
 
     error = (Q - TD(λ) target) / (dQ/dcost + _ADDED_SLOPE) / _ERROR_SCALE
 
@@ -36,15 +34,7 @@ def q_loss(
     difference_weight: float,
     huber_delta: float,
 ) -> Tensor:
-    """Return the loss on some whole days.
-
-    Args:
-        q: The Q-function, through which the gradient flows.
-        examples: Every hour of the days.
-        trace_decay: The λ of TD(λ).
-        difference_weight: The weight of the differences among a state's errors.
-        huber_delta: The error beyond which the loss grows linearly.
-    """
+    """Return the loss on some whole days. `trace_decay` is the λ of TD(λ)."""
     costs, state_term = q.costs(_ALL_HOURS, examples.jsi, examples.context)
     cost = _cost_of_tried(costs, examples.places)  # (problems, hours, days, tried)
     values = q.value(_ALL_HOURS, state_term, cost)
@@ -73,9 +63,7 @@ def _lambda_targets(targets: Tensor, values: Tensor, trace_decay: float) -> Tens
     Without them, weights that the hours share can diverge. With δ as target - Q of a
     state's best matching, the target at hour t gains the sum of λ^k × δ[t + k], k > 0.
 
-    Args:
-        targets: In lost days, shape (problems, hours, days, tried).
-        values: Q, of the same shape, which is also that of the result.
+    Both arrays and the result are in lost days, shape (problems, hours, days, tried).
     """
     hours = torch.arange(values.shape[1])
     ahead = hours - hours[:, None]  # (hours, later hours)

@@ -11,9 +11,8 @@ import numpy as np
 
 from agents.common.checkpoint import Card, Weights
 from agents.common.grouping import rows_by_hour
-from agents.matching_q.networks.build import build_network, convert_arrays
+from agents.matching_q.networks.build import build_network, convert_arrays, from_stored
 from agents.matching_q.networks.disrupted import DisruptedNetwork, context_of
-from agents.matching_q.networks.storage import from_stored
 from agents.matching_q.q_function import DecomposedQ, summed_costs
 from baselines.search.encoding import plan_of, schedule_of
 from rotation_env import Forecast, InputError, Observation, ObservationLayout, Problem
@@ -31,11 +30,8 @@ _COSTS_IN_A_PASS = 1 << 15
 class MatchingQPolicy:
     """The greedy policy of a checkpoint. Its action depends on the observation alone.
 
-    Args:
-        card: The checkpoint's card.
-        weights: The checkpoint's weights, as they are stored.
-        source: The problem. Weights for any crew also take the layout of a
-            `RandomJobRotation-v0`, and then read each day's problem from observations.
+    `source` is the problem. Weights for any crew also take the layout of random
+    problems' observations, and then read each day's forecast from those.
     """
 
     information = "realtime"
@@ -75,12 +71,8 @@ class MatchingQPolicy:
     def q_values(self, observation: Array, assignments: Array) -> Array:
         """Return the lost days that the network expects after each of some assignments.
 
-        Args:
-            observation: One observation.
-            assignments: Legal ones, as each task's worker, shape (actions, tasks).
-
-        Returns:
-            Shape (actions,).
+        It takes one observation, and legal assignments as each task's worker, shape
+        (actions, tasks). The result has the shape (actions,).
         """
         seen = self._layout.split(np.reshape(observation, (1, -1)))
         q, hour, rows = next(self._groups(seen))
@@ -101,10 +93,7 @@ class MatchingQPolicy:
     ) -> DecomposedQ:
         """Run the network on one problem's forecast.
 
-        Args:
-            forecast: The problem's forecast.
-            precision: The dtype to compute in. In float64, the order in which a
-                processor adds does not change an action.
+        In float64, the order in which a processor adds does not change an action.
         """
         _check_cells(forecast.mean.shape)
         with waiting("`matching-q` is writing its tables for a large crew"):

@@ -7,11 +7,6 @@ Q is the day's expected lost days. Each pair of a worker and a place has a cost,
 where f rises with the sum. So the action with the least Q is the matching with the
 least sum of costs, which an assignment solver finds exactly.
 
-A *place* is a task or rest. The *crew mean* is a weighted mean of the workers' Job
-Severity Index (JSI), and the *pace* is its course on a mean day. A worker's *lead* is
-their JSI above the crew mean. Leads and costs are in *units*, which are JSI rescaled so
-that all problems look alike. `frame.py` has these quantities.
-
 The networks in `networks/` build these Q-functions. Everything here runs in NumPy or in
 torch.
 """
@@ -55,8 +50,7 @@ class DecomposedQ:
     """The base of the Q-functions. A subclass gives the `costs`, and f as `value`.
 
     Every method works on many states at once, along the axes (problems, hours, days).
-    The argument `hours` says which hours of the day the second axis holds. The argument
-    `level` is the state term of `costs`, and not a level of information.
+    The argument `hours` says which hours of the day the second axis holds.
     """
 
     frame: Frame
@@ -67,7 +61,6 @@ class DecomposedQ:
         """Return the cost of every pair in each state.
 
         Args:
-            hours: The hours of the states.
             jsi: Each worker's JSI so far, shape (problems, hours, days, workers).
             context: What else is known on a disrupted day, shape
                 (problems, hours, days, numbers).
@@ -78,27 +71,19 @@ class DecomposedQ:
         """
         raise NotImplementedError
 
-    def value(self, hours: slice, level: AnyArray, cost: AnyArray) -> AnyArray:
+    def value(self, hours: slice, state_term: AnyArray, cost: AnyArray) -> AnyArray:
         """Return Q in lost days for some actions in each state.
 
-        Args:
-            hours: The hours of the states.
-            level: The state term that `costs` returned.
-            cost: Each action's sum of costs, shape (problems, hours, days, actions).
-
-        Returns:
-            An array of the shape of `cost`.
+        `cost` is each action's sum of costs. It and the result have the shape
+        (problems, hours, days, actions).
         """
         raise NotImplementedError
 
     def best_places(self, costs: AnyArray) -> AnyArray:
         """Return the legal matching with the least sum of costs.
 
-        Args:
-            costs: Shape (problems, ..., workers, places).
-
-        Returns:
-            Each worker's place, shape (problems, ..., workers).
+        Costs of the shape (problems, ..., workers, places) give each worker's place,
+        shape (problems, ..., workers).
         """
         task_costs = self._task_costs(np.asarray(detached(costs)))
         *states, workers, tasks = task_costs.shape
@@ -109,13 +94,10 @@ class DecomposedQ:
         places[np.arange(matchings)[:, None], worker_of_task] = np.arange(tasks)
         return library_of(costs).asarray(places.reshape(*states, workers))
 
-    def least(self, hours: slice, costs: AnyArray, level: AnyArray) -> AnyArray:
-        """Return the least Q of each state, shape (problems, hours, days).
-
-        `costs` and `level` are the two results of the method `costs`.
-        """
+    def least(self, hours: slice, costs: AnyArray, state_term: AnyArray) -> AnyArray:
+        """Return the least Q of each state, shape (problems, hours, days)."""
         least_cost = at_places(costs, self.best_places(costs)).sum(axis=-1)
-        return self.value(hours, level, least_cost[..., None])[..., 0]
+        return self.value(hours, state_term, least_cost[..., None])[..., 0]
 
     def _task_costs(self, costs: Array) -> Array:
         """Convert costs by place to the solver's costs by task."""
@@ -150,8 +132,7 @@ class TabularQ(DecomposedQ):
         Q = offset + scale × cost
 
     Attributes:
-        tables: Costs in units, shape (problems, hours, workers, bins, places). The
-            *bins* are evenly spaced leads around zero.
+        tables: Costs in units, shape (problems, hours, workers, bins, places).
         bin_width: The lead between two bins of a table.
         offset: Shape (problems, hours). It is in JSI for the worst worker, and in lost
             days for the total.
@@ -165,8 +146,8 @@ class TabularQ(DecomposedQ):
     bin_width: float
     offset: AnyArray
     scale: AnyArray
-    objective: str = "max"
-    interplay: Interplay | None = None
+    objective: str
+    interplay: Interplay | None
 
     @cached_property
     def _is_linear(self) -> bool:
@@ -196,14 +177,14 @@ class TabularQ(DecomposedQ):
             costs = costs + self.interplay(hours, costs, leads, crew_lead)
         return costs, origin
 
-    def value(self, hours: slice, level: AnyArray, cost: AnyArray) -> AnyArray:
-        """Return Q by the class's equations. `level` is the state term."""
+    def value(self, hours: slice, state_term: AnyArray, cost: AnyArray) -> AnyArray:
+        """Return Q by the class's equations."""
         offset = self.offset[:, hours, None, None]
         scale = self.scale[:, hours, None, None]
         if self._is_linear:
             return offset + scale * cost
         unit = self.frame.unit[:, None, None, None]
-        final_jsi = level[..., None] + offset + unit * cost
+        final_jsi = state_term[..., None] + offset + unit * cost
         return expected_lost_days(final_jsi, scale)
 
     def _look_up(self, hours: slice, leads: AnyArray) -> AnyArray:
@@ -218,24 +199,14 @@ class TabularQ(DecomposedQ):
 
 
 def at_places(table: AnyArray, places: AnyArray) -> AnyArray:
-    """Return each worker's entry of a table, at the worker's own place.
-
-    Args:
-        table: Shape (..., workers, places).
-        places: Shape (..., workers), which is also the shape of the result.
-    """
+    """Index a table (..., workers, places) by each worker's place, (..., workers)."""
     return take_last(table, places[..., None])[..., 0]
 
 
 def summed_costs(costs: Array, places: Array) -> Array:
-    """Return the sum of the chosen costs for each of several actions, in NumPy.
+    """Return each action's sum of costs, shape (..., actions), in NumPy.
 
-    Args:
-        costs: Shape (..., workers, places).
-        places: Each worker's place in each action, shape (actions, workers).
-
-    Returns:
-        Shape (..., actions).
+    `costs` has the shape (..., workers, places), and `places` (actions, workers).
     """
     workers = np.arange(places.shape[-1])
     return costs[..., workers, places].sum(axis=-1)

@@ -1,9 +1,7 @@
 """`matching-q@search`: a lookahead of one hour, with the network's Q at its leaves.
 
-The network gives a cost to each worker in each *place* (a task or rest), and the Q of a
-matching rises with their sum. Such a sum cannot quite say whether a good matching will
-exist next hour. Solving that matching for some draws of this hour's demands can. So,
-each hour:
+A sum of costs cannot quite say whether a good matching will exist next hour. Solving
+that matching for some draws of this hour's demands can. So, each hour:
 
 1. Noise on the network's costs *proposes* matchings.
 2. Each is judged by the least Q of the states that it leads to, over common draws. In
@@ -61,12 +59,7 @@ _SHIFT_PURPOSE = 1
 
 
 class MatchingQSearch:
-    """The policy that searches. Its action depends on the observation alone.
-
-    Args:
-        guide: The policy whose network proposes and judges.
-        problem: The problem, from whose ranges the demands are drawn.
-    """
+    """The search that a policy's network guides. It acts on the observation alone."""
 
     information = "realtime"
     actions = "assignment"

@@ -6,9 +6,7 @@ under noisy costs. The target of each is
     target = mean over outcomes of (the least Q of the next state)
 
 or, in the day's last hour, the mean of the objective itself. An *outcome* is one draw
-of the hour's demands. A matching gives each worker a *place*, which is a task or rest.
-Q rises with the sum of the *costs* that the network gives those places. A state is the
-hour and each worker's Job Severity Index (JSI) so far.
+of the hour's demands.
 
 Only the differences among a state's matchings decide an action, and two things make
 those far less noisy. All of them meet the same outcomes (common random numbers), and
@@ -118,11 +116,8 @@ def _try_matchings(
 ) -> Tensor:
     """Return the best matching and its rivals.
 
-    Args:
-        costs: Shape (problems, 1, days, workers, places).
-
-    Returns:
-        Each worker's place, shape (problems, 1, days, tried, workers).
+    `costs` has the shape (problems, 1, days, workers, places). The result is each
+    worker's place, shape (problems, 1, days, tried, workers).
     """
     problems, _, days, workers, places = costs.shape
     crew_noise = noise * (_USUAL_WORKERS / workers) ** _NOISE_POWER
@@ -183,12 +178,7 @@ def _pick_played(days: int, exploration: float, random: torch.Generator) -> Tens
 def _follow(branches: Tensor, played: Tensor) -> Tensor:
     """Keep the branch in which each day's played matching meets the day's own demands.
 
-    Args:
-        branches: Shape (problems, 1, days, tried, outcomes, ...).
-        played: Shape (days,).
-
-    Returns:
-        Shape (problems, 1, days, ...).
+    It takes (problems, 1, days, tried, outcomes, ...) to (problems, 1, days, ...).
     """
     days = torch.arange(len(played))
     return branches[:, :, days, played, OWN_OUTCOME]
@@ -197,8 +187,7 @@ def _follow(branches: Tensor, played: Tensor) -> Tensor:
 def _last_hour_loads(round_: Round, draws: int, random: torch.Generator) -> Tensor:
     """Return many outcomes of the last hour, which is cheap since it needs no network.
 
-    Returns:
-        JSI, shape (problems, 1, days, 2 × draws, workers, places).
+    They are JSI, shape (problems, 1, days, 2 × draws, workers, places).
     """
     if round_.last_loads is not None:
         return round_.last_loads

@@ -4,7 +4,6 @@ Every hour is drawn with two *outcomes*, which are antithetic draws. One is the 
 own. The other is its mirror image, in which each demand lies as far to the other side
 of the middle of its range, and which is just as likely.
 
-A *load* is the JSI that a worker would gain from a place (a task or rest) in an hour.
 `learner.py` draws one `Round` at a time, and `targets.py` plays it.
 """
 
@@ -19,8 +18,9 @@ from baselines.search.exogenous_state import Situations
 from rotation_env import Forecast, InputError, Problem, generate_problem, jsi_of
 from rotation_env.days.disrupted import Moment
 from rotation_env.days.streams import TRAINING_BIT, draw_days
-from rotation_env.ergonomics.severity import Lifting, hourly_severity
-from rotation_env.problems.generator import Recipe, arrays_from_keys
+from rotation_env.ergonomics.severity import hourly_severity
+from rotation_env.problems.generator import arrays_from_keys
+from rotation_env.problems.recipe import Recipe
 from rotation_env.support import Array
 from rotation_env.support.errors import check_number, located
 from rotation_env.workplace.arrays import ProblemArrays, arrays_of
@@ -149,32 +149,14 @@ def _independent_round(
     loads_by_problem = []
     for index, ranges in enumerate(problems.ranges):
         demands = draw_days(ranges, _training_keys(rng, days))
-        by_day = mirrored_loads(problems, index, demands)
+        mirror_image = ranges.sum(axis=-1) - demands  # (days, hours, lifts, 3)
+        outcomes = np.stack([demands, mirror_image], axis=-3)
+        jsi = hourly_severity(problems.lifting(index), outcomes)
+        by_day = _by_place(jsi.astype(np.float32))
         loads_by_problem.append(by_day.swapaxes(0, 1))  # hours before days
     loads = np.array(loads_by_problem)
     no_contexts = np.empty((*loads.shape[:4], 0))
     return Round(loads, no_contexts)
-
-
-def mirrored_loads(
-    problems: ProblemArrays, index: int, demands: Array, hour: int | slice = slice(None)
-) -> Array:
-    """Return the loads under some demands and under their antithetic mirror image.
-
-    Args:
-        problems: A stack of problems.
-        index: Which of them the demands belong to.
-        demands: Shape (days, hours, lifts, 3), or (days, lifts, 3) for one hour.
-        hour: The hour or hours of the demands.
-
-    Returns:
-        JSI, shape (days, hours, outcomes, workers, places). For one hour there is no
-        axis of hours.
-    """
-    low_plus_high = problems.ranges[index, hour].sum(axis=-1)
-    outcomes = np.stack([demands, low_plus_high - demands], axis=-3)
-    lifting = Lifting(*(stack[index] for stack in Lifting.of(problems)))
-    return _by_place(hourly_severity(lifting, outcomes).astype(np.float32))
 
 
 def _disrupted_round(

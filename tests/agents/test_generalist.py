@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from agents import SHIPPED_FOLDER
 from agents.common.checkpoint import load_checkpoint
-from agents.generalist import Generalist
+from agents.common.torch_state import set_weights
+from agents.generalist.learner import GeneralistLearner
 from agents.loading import load_agent
 from baselines import make_policy
 from baselines.search.remaining_horizon import Outlook
@@ -89,18 +90,19 @@ def test_generalist_beats_recourse():
 
 
 def test_the_generalists_network_is_the_same_in_numpy_and_in_torch():
-    agent = Generalist.from_checkpoint(*load_checkpoint(SHIPPED_FOLDER / "generalist"))
+    card, weights = load_checkpoint(SHIPPED_FOLDER / "generalist")
+    learner = GeneralistLearner(card)
+    agent, network = learner.agent, learner.network
+    set_weights(network, weights)
     mean, spread, qualified, *_ = load_problem("staffing-9").forecast()
     found = agent.search(
         Outlook.of(mean[None], spread[None] ** 2, qualified[None], np.zeros((1, 6)))
     )
-    played, network = agent.judge(found), agent.network
-    workers, days, level = (
-        torch.from_numpy(array).float()
-        for array in (found.workers, found.days, found.level)
-    )
+    played = agent.judge(found)
+    inputs = (found.worker_features, found.day_features, found.crew_mean)
+    in_torch = network(*(torch.from_numpy(array).float() for array in inputs))
     np.testing.assert_allclose(
-        torch.stack(network(workers, days, level)).detach(), played[1:3], rtol=1e-5
+        torch.stack(in_torch).detach(), (played.mean, played.std), rtol=1e-5
     )
     with torch.no_grad():
         network.crew[-1].bias[0] += 1

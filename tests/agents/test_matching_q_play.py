@@ -13,8 +13,12 @@ from hypothesis import strategies as st
 from agents import SHIPPED_FOLDER
 from agents.common.checkpoint import load_checkpoint, save_checkpoint
 from agents.loading import load_agent
-from agents.matching_q.networks.build import build_network, convert_arrays
-from agents.matching_q.networks.storage import from_stored, to_stored
+from agents.matching_q.networks.build import (
+    build_network,
+    convert_arrays,
+    from_stored,
+    to_stored,
+)
 from agents.matching_q.policy import MatchingQPolicy
 from baselines import make_policy
 from rotation_env import (

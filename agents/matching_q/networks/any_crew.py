@@ -10,14 +10,8 @@
    little more than looking them up.
 5. In each state, `crowding.py` corrects the costs for the rest of the crew.
 
-A *pair* is a worker and a *place*, which is a task or rest. A worker's *lead* is their
-Job Severity Index (JSI) above the *crew mean*, and the *pace* is the crew mean's course
-on a mean day. A pair's *gain* is the lead that it adds. Leads and costs are in *units*,
-which are JSI rescaled so that all problems look alike. `frame.py` has these quantities.
-
-A worker's *price* is their weight in the crew mean, and their *worth* is that price
-drawn halfway to an even one. A layer whose name starts with `out.` corrects something
-that would work without it, and so starts small.
+A layer whose name starts with `out.` corrects something that would work without it, and
+so starts small.
 """
 
 from typing import NamedTuple
@@ -38,11 +32,12 @@ from agents.common.checkpoint import Weights
 from agents.matching_q.networks.cells import CELL_FEATURES, Cells, read_cells
 from agents.matching_q.networks.crowding import (
     CREW_FEATURES,
+    LATE_HOURS,
     PAIR_FEATURES,
     PAIR_WIDTH,
     Crowding,
+    predict_late_choices,
 )
-from agents.matching_q.networks.late_choices import LATE_HOURS, predict_late_choices
 from agents.matching_q.networks.worker_tables import (
     BIN_WIDTH,
     LEAD_FEATURES,
@@ -124,7 +119,7 @@ class AnyCrewNetwork:
             hidden = hidden + _messages(weights, layer, hidden, cells.shares)
 
         workers = hidden.shape[_WORKER_AXIS]
-        place_prices = cells.prices
+        place_prices = cells.place_prices
         sweep = _sweep(weights, cells, hidden, place_prices)
         for _ in range(self._sweeps - 1):
             traffic, crowding = forward_traffic(cells, sweep.choices, sweep.gain_std)
@@ -240,7 +235,7 @@ def _final_jsi(
     for_hour = linear(weights, "out.hour", sweep.by_worker.mean(axis=_WORKER_AXIS))
     learned_offset = _OFFSET_SCALE * frame.unit[:, None] * for_hour[..., 0]
     planned_variance = (cells.shares * frame.spread**2).sum(axis=-1)
-    std = frame.common_spread(planned_variance) * xp.exp(xp.tanh(for_hour[..., 1]))
+    std = frame.end_std(planned_variance) * xp.exp(xp.tanh(for_hour[..., 1]))
     return frame.pace_to_come() + learned_offset, std
 
 

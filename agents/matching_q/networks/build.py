@@ -1,4 +1,4 @@
-"""Builds the network that a checkpoint's card describes.
+"""Builds the network that a checkpoint's card describes, and stores its weights.
 
 A network holds no weights itself, so the same object serves NumPy and torch. It has:
 
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from agents.common.array_ops import AnyArray
-from agents.common.checkpoint import Card
+from agents.common.checkpoint import Card, Weights, check_shapes
 from agents.matching_q.networks.any_crew import AnyCrewNetwork
 from agents.matching_q.networks.disrupted import DisruptedNetwork
 from agents.matching_q.networks.one_problem import OneProblemNetwork
@@ -31,13 +31,16 @@ _MOST_WIDTH = 4096
 _MOST_DEPTH = 16  # layers, or sweeps
 _MOST_SIZE = 256  # hours, workers or tasks
 
+# These hold nearly all the weights of a network for one problem. Each has the shape
+# (hours, rows, columns).
+_QUANTIZED = ("table.read", "hidden", "output")
+_LARGEST_BYTE = 127
+
 
 def build_network(card: Card, problem: Problem | None = None) -> Network:
     """Return the card's network. A card without a shape is that of any crew.
 
-    Args:
-        card: Describes a checkpoint or a training run.
-        problem: The problem. It matters only if it is disrupted.
+    The problem matters only if it is disrupted.
     """
     check_choice("matching-q's information level", card.information, ["realtime"])
     width = check_whole("width", card.settings.get("width"), 1, _MOST_WIDTH)
@@ -84,3 +87,45 @@ def _checked_shape(shape: list[int]) -> tuple[int, int, int]:
         check_whole("each of shape", size, 1, _MOST_SIZE) for size in shape
     )
     return hours, workers, tasks
+
+
+def to_stored(weights: Weights) -> Weights:
+    """Return trained weights as a checkpoint stores them.
+
+    The large matrices take one byte a number, with each column's quantization step
+    under `{name}.step`. The rest is float32.
+    """
+    stored = {name: array.astype(np.float32) for name, array in weights.items()}
+    for name in weights.keys() & _QUANTIZED:
+        largest = np.abs(stored[name]).max(axis=-2, keepdims=True)
+        resolution = largest / _LARGEST_BYTE + 1e-30  # a column may be all zeros
+        stored[name] = (stored[name] / resolution).round().astype(np.int8)
+        stored[f"{name}.step"] = resolution
+    return stored
+
+
+def from_stored(network: Network, weights: Weights) -> Weights:
+    """Undo `to_stored`, and refuse weights that do not fit the network."""
+    _check_kind_of_hours(network, weights)
+    quantized = network.shapes.keys() & _QUANTIZED
+    stored_shapes = dict(network.shapes)
+    for name in quantized:
+        hours, _, columns = network.shapes[name]
+        stored_shapes[f"{name}.step"] = (hours, 1, columns)
+
+    restored = check_shapes(weights, stored_shapes)
+    for name in quantized:
+        restored[name] = restored[name] * restored.pop(f"{name}.step")
+    return restored
+
+
+def _check_kind_of_hours(network: Network, weights: Weights) -> None:
+    """Refuse weights for independent hours on a disrupted problem, and the reverse."""
+    made_for_disrupted = "table.shift" in weights  # no other network has this array
+    is_disrupted = isinstance(network, DisruptedNetwork)
+    if made_for_disrupted and not is_disrupted:
+        raise InputError("it was made for disrupted hours, and this problem's are not")
+    if is_disrupted and not made_for_disrupted:
+        raise InputError(
+            "it was made for independent hours, and this problem's are disrupted"
+        )

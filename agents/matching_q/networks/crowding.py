@@ -4,17 +4,18 @@ Each table is for one worker, so two workers can both save themselves for the sa
 task. In each state this layer corrects the costs for that:
 
 1. It matches softly, by Sinkhorn's iterations.
-2. From the workers' wishes (`late_choices.py`) it finds each pair's *excess*: how many
-   too many others want the late places to which that pair leads. A *wish* is the chance
-   that a worker will take a place in one of the day's last hours.
+2. From the workers' wishes it finds each pair's *excess*: how many too many others want
+   the late places to which that pair leads.
 3. It charges for the excess, and matches again.
 4. A small network adds to the charge, from the excess and from where the pair would
    stand beside the crew's worst lead.
 
-A *pair* is a worker and a *place*, which is a task or rest. A worker's *lead* is their
-Job Severity Index (JSI) above the *crew mean*, and the *pace* is the crew mean's course
-on a mean day. A pair's *gain* is the lead that it adds. Leads and costs are in *units*,
-which are JSI rescaled so that all problems look alike. `frame.py` has these quantities.
+A *wish* is the chance that a worker takes a place in one of the day's last hours, if
+the worker goes on choosing alone as in `worker_tables.py`. That choice depends only on
+the worker's lead. So the lead is a Markov chain on the bins, and wishes are carried
+back through its transition matrices:
+
+    wish before an hour = that hour's transition @ wish after it
 
 In a shape, `...` stands for the axes of states: (problems, hours, days). The factors on
 features only bring each to about ±1.
@@ -37,9 +38,10 @@ from agents.common.array_ops import (
     take_rows,
 )
 from agents.matching_q.frame import CLIFF_MIDDLE, Frame
-from agents.matching_q.interpolation import first_rows
-from agents.matching_q.networks.late_choices import LATE_HOURS
+from agents.matching_q.interpolation import first_rows, lead_grid
 
+# Earlier conflicts can still be made up for, so watching more hours gains nothing.
+LATE_HOURS = 2
 PAIR_FEATURES = 3 + LATE_HOURS
 CREW_FEATURES = 2
 PAIR_WIDTH = 12
@@ -54,6 +56,7 @@ _SINKHORN_ITERATIONS = 4
 _FORBIDDEN_COST = 1e4
 _MOST_EXPONENT = 25  # keeps a share from underflowing
 _WORST_SOFTNESS = 0.04  # of the soft maximum of leads, in units
+_MOST_SQUARED_DISTANCE = 40  # in variances; keeps a density from underflowing
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,6 @@ class Crowding:
     """The `interplay` of a `TabularQ`.
 
     Attributes:
-        weights: The network's weights.
-        frame: The problems.
         wishes: What `predict_late_choices` returned.
         bin_width: The lead between two bins of the wishes.
         cells: What the network knows of each pair beforehand, shape
@@ -79,15 +80,14 @@ class Crowding:
     log_strengths: AnyArray
 
     def __call__(
-        self, hours: slice, costs: AnyArray, leads: AnyArray, level_lead: AnyArray
+        self, hours: slice, costs: AnyArray, leads: AnyArray, crew_lead: AnyArray
     ) -> AnyArray:
         """Return what to add to the costs.
 
         Args:
-            hours: The hours of the states.
             costs: From the tables, shape (..., workers, places), as is the result.
             leads: In units, shape (..., workers).
-            level_lead: The crew mean's own lead on the pace, in units, shape (...).
+            crew_lead: The crew mean's own lead on the pace, in units, shape (...).
         """
         xp = library_of(costs)
         workers = leads.shape[-1]
@@ -97,7 +97,7 @@ class Crowding:
 
         wishes = self._wishes_at(hours, after)
         shares, excess = self._match(detached(costs), wishes, detached(strengths))
-        learned = self._correction(hours, after, level_lead, shares, excess)
+        learned = self._correction(hours, after, crew_lead, shares, excess)
         charge = (excess * strengths[..., None, None, :]).sum(axis=-1)
         return charge + _COST_SCALE / workers * learned
 
@@ -211,3 +211,57 @@ def _soft_matching(costs: AnyArray, allowed: AnyArray, needed: AnyArray) -> AnyA
         takers = shares.sum(axis=-2, keepdims=True) + 1e-3
         shares = shares * (needed / takers)
     return normalized(shares)
+
+
+def predict_late_choices(
+    choices: list[AnyArray], gains: AnyArray, gain_std: AnyArray, bin_width: float
+) -> AnyArray:
+    """Return a worker's wishes, for each lead that an hour may be planned to end on.
+
+    Args:
+        choices: For each hour, the chance that a worker with some lead takes each
+            place, shape (problems, workers, places, bins).
+        gains: The mean lead that a pair adds, shape (problems, hours, workers, places).
+        gain_std: Its standard deviation, of the same shape.
+        bin_width: The lead between two bins.
+
+    Returns:
+        Shape (problems, hours, workers, bins, LATE_HOURS × places), with the last hour
+        first on the last axis. After a late hour, the wishes for that hour are zero.
+    """
+    xp = library_of(gains)
+    hours = len(choices)
+    bins = choices[0].shape[-1]
+    moves = lead_grid(2 * bins - 1, bin_width, gains)  # from any bin to any other
+    # The index in `moves` that leads from one bin to another, shape (bins, next bins).
+    move_between = xp.asarray(np.arange(bins) - np.arange(bins)[:, None] + bins - 1)
+    from_bin = xp.arange(bins)[:, None]
+
+    # For each late hour, the wishes at each lead, (problems, workers, bins, places).
+    wishes = [xp.zeros_like(choices[0].swapaxes(-1, -2))] * LATE_HOURS
+    by_hour = []
+    for hour in reversed(range(hours)):
+        # The std is at least half a bin, so that no density falls between two bins.
+        std = (gain_std[:, hour, ..., None] ** 2 + bin_width**2 / 4) ** 0.5
+
+        # The hour's own noise still comes between the planned lead and the real one.
+        noise = _normal_density(moves, std.mean(axis=-2))
+        planned_to_real = normalized(noise[..., move_between])
+        by_hour.append(planned_to_real @ xp.concatenate(wishes, axis=-1))
+
+        # Go back to the leads before this hour.
+        choice = choices[hour].swapaxes(-1, -2)
+        move_by_place = _normal_density(moves - gains[:, hour, ..., None], std)
+        move_by_bin = choice @ move_by_place  # (problems, workers, bins, moves)
+        transition = normalized(move_by_bin[..., from_bin, move_between])
+        wishes = [transition @ wish for wish in wishes]
+        later_hours = hours - 1 - hour
+        if later_hours < LATE_HOURS:
+            wishes[later_hours] = choice
+    return xp.stack(by_hour[::-1], axis=1)
+
+
+def _normal_density(offsets: AnyArray, std: AnyArray) -> AnyArray:
+    """Return the density at offsets from the mean, up to a constant factor."""
+    squared_distance = ((offsets / std) ** 2).clip(0, _MOST_SQUARED_DISTANCE)
+    return library_of(offsets).exp(-squared_distance / 2) / std

@@ -13,11 +13,6 @@ The *start* is a first guess. The *curve* is learned for each hour and worker, a
 the *constant* for each hour and pair. The *correction* comes from the *crew network*,
 a small network for each hour (`layers.py`).
 
-A *pair* is a worker and a *place*, which is a task or rest. A worker's *lead* is their
-Job Severity Index (JSI) above the *crew mean*, and the *pace* is the crew mean's course
-on a mean day. A pair's *gain* is the lead that it adds. Leads and costs are in *units*,
-which are JSI rescaled so that all problems look alike. `frame.py` has these quantities.
-
 There is only one problem, so the first axis of every array of states has a length of 1.
 """
 
@@ -113,8 +108,7 @@ class _Outputs(NamedTuple):
 def context_of(situation: Situation) -> Array:
     """Flatten situations to the `context` of `DisruptedQ.costs`.
 
-    Returns:
-        The tasks' features and then who is present, (..., features × tasks + workers).
+    It holds the tasks' features and who is present, (..., features × tasks + workers).
     """
     features = situation.features()
     flat = features.reshape(*features.shape[:-2], -1)
@@ -195,10 +189,10 @@ class DisruptedQ(DecomposedQ):
         absent_costs = _ABSENT_COST * (1 - present)[..., None] * is_task
         return costs + absent_costs, self._state_term(hours, projection, outputs)
 
-    def value(self, hours: slice, level: AnyArray, cost: AnyArray) -> AnyArray:
-        """Return Q by the class's equation. `level` is the state term."""
-        mean = level[..., :1]
-        std = level[..., 1:]
+    def value(self, hours: slice, state_term: AnyArray, cost: AnyArray) -> AnyArray:
+        """Return Q by the class's equation."""
+        mean = state_term[..., :1]
+        std = state_term[..., 1:]
         return expected_lost_days(mean + self.frame.unit[0] * cost, std)
 
     def _project(

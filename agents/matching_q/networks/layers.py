@@ -2,8 +2,7 @@
 
 Both learn a *curve* for each hour and worker, which is a cost for every lead that the
 worker could have after that hour. Both also have a small *crew network* for each hour,
-which reads all the leads at once. A worker's *lead* is their Job Severity Index above
-the crew's mean, in the rescaled *units* of `frame.py`.
+which reads all the leads at once.
 
 Weights whose names start with `table.` are trained at `table_learning_rate`.
 """
@@ -69,11 +68,7 @@ def lead_curves(weights: AnyWeights) -> AnyArray:
 def read_coarsely(leads: AnyArray) -> AnyArray:
     """Encode each lead on a few bins, which are finest near zero.
 
-    Args:
-        leads: In units, shape (..., leads).
-
-    Returns:
-        Shape (..., leads × READ_BINS).
+    Leads in units, shape (..., leads), give the shape (..., leads × READ_BINS).
     """
     squashed = 0.5 + _READ_REACH * leads / (_READ_SOFTNESS + abs(leads))
     position = squashed.clip(0, 1) * (READ_BINS - 1)
@@ -83,13 +78,7 @@ def read_coarsely(leads: AnyArray) -> AnyArray:
 def crew_hidden(weights: AnyWeights, hours: slice, inputs: AnyArray) -> AnyArray:
     """Run the crew network's first two layers, of which the second is residual.
 
-    Args:
-        weights: The network's weights.
-        hours: The hours of the inputs.
-        inputs: Shape (problems, hours, days, inputs).
-
-    Returns:
-        Shape (problems, hours, days, width).
+    Inputs of the shape (problems, hours, days, inputs) give (..., width).
     """
     hidden = relu(inputs @ weights["table.read"][hours])
     return hidden + relu(hidden @ weights["hidden"][hours])

@@ -1,10 +1,5 @@
 """The network of `matching-q` for one problem with independent hours.
 
-A *pair* is a worker and a *place*, which is a task or rest. A worker's *lead* is their
-Job Severity Index (JSI) above the *crew mean*, and the *pace* is the crew mean's course
-on a mean day. A pair's *gain* is the lead that it adds. Leads and costs are in *units*,
-which are JSI rescaled so that all problems look alike. `frame.py` has these quantities.
-
 With `after` = lead + gain, the cost of a pair is
 
     cost = start(after) + curve(after) + constant + interplay(all the leads)
@@ -18,7 +13,7 @@ With `after` = lead + gain, the cost of a pair is
   that two workers will want the same task.
 
 The first three depend on one worker's lead alone, so they are written into the tables
-of a `TabularQ`, at evenly spaced leads, the *bins*.
+of a `TabularQ`.
 """
 
 from functools import partial
@@ -74,13 +69,7 @@ class _Start(NamedTuple):
 
 
 class OneProblemNetwork:
-    """Turns weights into a `TabularQ`. See `build.py` for what a network offers.
-
-    Args:
-        shape: The problem's hours, workers and tasks.
-        width: The width of the interplay's hidden layers.
-        objective: The name of the objective.
-    """
+    """Turns weights into a `TabularQ`. See `build.py` for what a network offers."""
 
     def __init__(self, shape: tuple[int, int, int], width: int, objective: str) -> None:
         self._objective = served_objective(objective).name

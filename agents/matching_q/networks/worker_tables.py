@@ -1,10 +1,8 @@
 """Solves each worker's day alone, for the network in `any_crew.py`.
 
 This is a Lagrangian relaxation of the rule that a task takes one worker. A worker may
-take any *place* (a task or rest), and pays its *place price*. The only state is then
-the worker's *lead*: their Job Severity Index above the crew's mean, in the rescaled
-*units* of `frame.py`. A place adds its *gain* to the lead. Backward induction solves a
-soft Bellman equation on a grid of leads:
+take any place, and pays its place price. The only state is then the worker's lead, so
+backward induction solves a soft Bellman equation on the bins:
 
     after(hour, place, lead) = E[value(hour + 1, lead + gain(place))]
     value(hour, lead) = soft minimum over places of (after + place price)
@@ -56,8 +54,6 @@ def backward_induction(
     """Solve the module's Bellman equation, from the last hour to the first.
 
     Args:
-        weights: The network's weights.
-        cells: The problems.
         place_prices: In units, shape (problems, hours, workers, places).
         gain_std: The standard deviation of the lead that a pair adds, of that shape.
         for_worker: The network's outputs, shape (problems, hours, workers, 1 + width).
