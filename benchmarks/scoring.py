@@ -1,8 +1,9 @@
-"""Regret and luck-free scores beside the plain ones, on 10,000 fresh days.
+"""Regret and luck-free scores beside the plain ones, and what scoring costs.
 
 Name the parts to run, or none for all, which takes about half an hour on one core.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,18 @@ from benchmarks.fresh_days import play_fresh_days
 from benchmarks.parts import print_tables
 from benchmarks.problem_sets import CLIFF_PROBLEMS, SMALL_CLIFF_PROBLEMS
 from benchmarks.stored_scores import LUCK_FREE, PLAIN, difference, scores
+from benchmarks.timing import race
+from eval import evaluate
 from eval.presenting.tables import Table
 from eval.statistics.dynamics import jsi_by_hour
 from eval.statistics.intervals import estimate
 from eval.statistics.regret import hourly_regret
-from rotation_env import load_problem
+from rotation_env import Policy, Problem, load_problem
 from rotation_env.support import Array
 
 DAYS = 10_000
 GRID_DAYS = 300
+TIMED_DAYS = 2000
 FINER = 1.5
 
 # `benchmarks.regret` has the problems whose regret is corrected.
@@ -105,5 +109,31 @@ def luck() -> Table:
     return table
 
 
+def batching() -> Table:
+    columns = {
+        "problem": "",
+        "batched, ms a day": ".3f",
+        "singly": ".3f",
+        "ratio": ".1f",
+    }
+    title = f"The time of `evaluate` for one quick policy, on {TIMED_DAYS:,} days"
+    table = Table(title, columns)
+    for problem in map(load_problem, ("lifting-1", "lifting-9")):
+        policy = least_loaded_first(problem)
+        options: dict[str, Any] = {"days": "validation", "scenarios": TIMED_DAYS}
+        score = partial(evaluate, policy, problem, against=[], **options)
+        batched, singly = race(partial(score, batched=True), score, rounds=3)
+        milliseconds = [1000 * seconds / TIMED_DAYS for seconds in (batched, singly)]
+        table.rows.append([problem.name, *milliseconds, singly / batched])
+    return table
+
+
+def least_loaded_first(problem: Problem) -> Policy:
+    """Return a policy that takes one observation or a batch, and costs very little."""
+    jsi_starts = problem.hours + 1
+    jsi = slice(jsi_starts, jsi_starts + len(problem.workers))
+    return lambda observation: observation[..., jsi].argsort()
+
+
 if __name__ == "__main__":
-    print_tables({"regret": regret, "grid": grid, "luck": luck})
+    print_tables({"regret": regret, "grid": grid, "luck": luck, "batching": batching})
