@@ -3,8 +3,7 @@
 `problem.forecast()` says what is known before a day starts. During the day a policy may
 know more: hours that are revealed in advance, and in a disrupted problem also which
 tasks are stopped, who has left, and demands that may persist. `Forecaster` conditions
-on these, for planners. What it forecasts is the Job Severity Index (JSI) that an hour
-at a task would add to a worker.
+on these, for planners. It forecasts the JSI that an hour at a task would add.
 """
 
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from rotation_env.support.errors import InputError
 from rotation_env.workplace.arrays import jsi_of, moments_by_status
 from rotation_env.workplace.disruptions import (
     RUNNING,
-    STOPPED,
+    WORKING,
     day_status,
     mixture_moments,
     status_of,
@@ -65,8 +64,7 @@ class Forecaster:
         # and catching up. Means and stds have the shape (2, hours, workers, tasks).
         self._moments = moments_by_status(self._problem)
         chances = self._process.disruptions.status_chances(self._problem.hours)
-        working = slice(STOPPED)  # `RUNNING` and `CATCHING_UP` come before `STOPPED`
-        self._chances = chances[..., working]  # (hours later, tasks, status now, 2)
+        self._chances = chances[..., WORKING]  # (hours later, tasks, status now, 2)
 
     def __call__(self, observation: Array) -> ConditionalForecast:
         """Forecast the hours that are left, of which a finished day has none."""

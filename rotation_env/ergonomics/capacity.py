@@ -1,6 +1,4 @@
-"""How much a worker can lift, which is the denominator of the Job Severity Index.
-
-This model is a reconstruction, because the 2004 report does not print its own. In kg::
+"""How much a worker can lift, which is the denominator of the JSI. In kg::
 
     capacity = strength × frequency factor × reach factor
 
@@ -14,13 +12,15 @@ and sigma depend on gender and on the lift's height. Each factor has its own
 coefficients for each gender.
 
 The strengths come from the 2004 report's Table 2.2, and the way that they vary from the
-Liberty Mutual lifting equations. docs/benchmark.md gives the sources and the reasons.
+Liberty Mutual lifting equations.
 """
 
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
+from rotation_env.support.compiled import inline_kernel
 from rotation_env.support.errors import check_choice
 
 # Where a lift starts and ends: at the Floor, Knuckle, Shoulder or overhead Reach.
@@ -42,6 +42,22 @@ LEAST_FREQUENCY = 1 / 480  # once in a shift; any rarer lifting counts as this
 _NEAREST_HAND_METRES = 0.20
 _CM_IN_A_METRE = 100
 
+# Along an axis of the five coefficients that `GenderCapacity.factors` returns.
+_CONSTANT, _LINEAR, _QUADRATIC, _REACH_BASE, _REACH_SLOPE = range(5)
+
+
+@inline_kernel
+def frequency_factor(factors: Any, log_frequency: Any) -> Any:
+    """Return what capacity is multiplied by, at the log of a task's total frequency."""
+    slope = factors[_LINEAR] + log_frequency * factors[_QUADRATIC]
+    return factors[_CONSTANT] + log_frequency * slope
+
+
+@inline_kernel
+def reach_factor(factors: Any, distance: Any) -> Any:
+    """Return what capacity is multiplied by, at a distance in cm."""
+    return factors[_REACH_BASE] + factors[_REACH_SLOPE] * distance
+
 
 @dataclass(frozen=True)
 class GenderCapacity:
@@ -61,11 +77,7 @@ class GenderCapacity:
     reach: tuple[float, float]
 
     def strength(self, percentile: float) -> list[float]:
-        """Return the capacity in kg for each of `HEIGHTS`, where both factors are 1.
-
-        Args:
-            percentile: The worker's rank in strength within the gender, from 1 to 99.
-        """
+        """Return the capacity in kg for each of `HEIGHTS`, where both factors are 1."""
         z = NormalDist().inv_cdf(percentile / 100)
         return [
             median * math.exp(sigma * z)
@@ -110,23 +122,16 @@ class CapacityModel:
     ) -> float:
         """Return one worker's capacity for one lift, in kg.
 
-        Args:
-            gender: One of `GENDERS`.
-            percentile: The worker's rank in strength within the gender, from 1 to 99.
-            height: One of `HEIGHTS`.
-            frequency: The lifts a minute of the whole task, not of this lift alone.
-            distance: From the body to the load, in cm.
+        `percentile` ranks the worker's strength within the gender, from 1 to 99.
+        `frequency` is in lifts a minute of the whole task, and `distance` is in cm.
         """
         model = self.of(gender)
-        strengths = model.strength(percentile)
         check_choice("height", height, HEIGHTS)
-        strength = strengths[HEIGHTS.index(height)]
-
-        a, b, c, *reach = model.factors()
+        strength = model.strength(percentile)[HEIGHTS.index(height)]
+        factors = model.factors()
         log_frequency = math.log(max(frequency, LEAST_FREQUENCY))
-        frequency_factor = _polynomial((a, b, c), log_frequency)
-        reach_factor = _polynomial(tuple(reach), distance)
-        return strength * frequency_factor * reach_factor
+        at_frequency = frequency_factor(factors, log_frequency)
+        return strength * at_frequency * reach_factor(factors, distance)
 
 
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:

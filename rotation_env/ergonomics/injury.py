@@ -1,17 +1,13 @@
-"""The injury curve, which turns a worker's Job Severity Index (JSI) into lost days.
+"""The injury curve, which turns the JSI of a worker's whole day into lost days.
 
-*Lost days* are the working days that a worker is expected to lose to back injury. The
-curve is from the 2004 report, which is the study that this project follows (see
-docs/benchmark.md), with the unrounded coefficients of its third appended paper. It has
-three straight pieces, and the steep one is called the *cliff*::
+These are the unrounded coefficients of the 2004 report's third appended paper. The
+curve has three straight pieces, and the steep one is called the *cliff*::
 
     lost days =     0.888  +   8.633 × JSI    up to a JSI of 1.5
                  -547.5405 + 374.252 × JSI    from 1.5 to 1.6
                    20.0467 +  19.51  × JSI    past 1.6
 
-The JSI is that of one worker's whole day. `objectives.py` combines the workers' lost
-days into a score. Functions whose names end in `_at` take one number, and can be called
-from compiled kernels.
+Functions whose names end in `_at` can be called from kernels.
 
 To change the curve, edit the three pieces, and set `CLIFF_START` and `CLIFF_END` to
 where they now cross. `lost_days` reads only the pieces, but `expected_lost_days` and
@@ -48,21 +44,17 @@ def lost_days(jsi: ArrayLike) -> Any:
 
     A number gives a float, and an array gives an array of the same shape.
     """
-    values = np.asarray(jsi, dtype=np.float64)
-    low = LOW_PIECE[0] + LOW_PIECE[1] * values
-    cliff = CLIFF_PIECE[0] + CLIFF_PIECE[1] * values
-    high = HIGH_PIECE[0] + HIGH_PIECE[1] * values
-    result = np.maximum(low, np.minimum(cliff, high))
+    result = lost_days_at(np.asarray(jsi, dtype=np.float64))
     return result if result.ndim else float(result)
 
 
 @inline_kernel
 def lost_days_at(jsi: Any) -> Any:
-    """Return `lost_days` of one number, for use inside kernels."""
+    """Return `lost_days` of a float or of an array of floats."""
     low = LOW_PIECE[0] + LOW_PIECE[1] * jsi
     cliff = CLIFF_PIECE[0] + CLIFF_PIECE[1] * jsi
     high = HIGH_PIECE[0] + HIGH_PIECE[1] * jsi
-    return max(low, min(cliff, high))
+    return np.maximum(low, np.minimum(cliff, high))
 
 
 def _build_expected_lost_days(
@@ -70,8 +62,7 @@ def _build_expected_lost_days(
 ) -> Callable[[Any, Any], Any]:
     """Build `expected_lost_days`, so that arrays and kernels share one formula.
 
-    Args:
-        expected_excess: Gives E[max(z + Z, 0)] for a standard normal Z.
+    `expected_excess(z)` gives E[max(z + Z, 0)] for a standard normal Z.
     """
 
     def expected_lost_days(mean: Any, spread: Any) -> Any:
@@ -82,9 +73,7 @@ def _build_expected_lost_days(
 
             E[max(JSI - k, 0)] = std × (z Φ(z) + φ(z)),    z = (mean - k) / std
 
-        Args:
-            mean: The mean of the day's JSI.
-            spread: Its standard deviation, above zero. It broadcasts with `mean`.
+        `spread` is the standard deviation, which must be above zero.
         """
         low_piece = LOW_PIECE[0] + LOW_PIECE[1] * mean
         start = _BEND_AT_START * spread * expected_excess((mean - CLIFF_START) / spread)

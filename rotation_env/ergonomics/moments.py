@@ -23,7 +23,11 @@ import math
 
 import numpy as np
 
-from rotation_env.ergonomics.capacity import LEAST_FREQUENCY
+from rotation_env.ergonomics.capacity import (
+    LEAST_FREQUENCY,
+    frequency_factor,
+    reach_factor,
+)
 from rotation_env.ergonomics.severity import (
     DISTANCE,
     FREQUENCY,
@@ -31,8 +35,6 @@ from rotation_env.ergonomics.severity import (
     LOW,
     WEIGHT,
     Lifting,
-    frequency_factor,
-    reach_factor,
 )
 from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, kernel
@@ -49,12 +51,8 @@ _MEAN, _VARIANCE = range(2)
 def jsi_moments(lifting: Lifting, ranges: Array) -> tuple[Array, Array]:
     """Return the mean and the standard deviation of an hour's JSI, for many problems.
 
-    Args:
-        lifting: Its fields have a first axis of problems.
-        ranges: The ends of each demand's range, shape (problems, hours, lifts, 3, 2).
-
-    Returns:
-        Two arrays of the shape (problems, hours, workers, tasks).
+    `lifting` has a first axis of problems, and `ranges` has the shape (problems, hours,
+    lifts, 3, 2). Both results have the shape (problems, hours, workers, tasks).
     """
     workers = lifting.strain.shape[1]
     tasks = lifting.first_lift.shape[1] - 1

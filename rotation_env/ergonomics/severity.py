@@ -18,15 +18,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotation_env.ergonomics.capacity import LEAST_FREQUENCY
+from rotation_env.ergonomics.capacity import (
+    LEAST_FREQUENCY,
+    frequency_factor,
+    reach_factor,
+)
 from rotation_env.support import Array
 from rotation_env.support.compiled import as_cases, inline_kernel, lean_kernel
 from rotation_env.support.portable_math import portable_log
 
 WEIGHT, FREQUENCY, DISTANCE = range(3)  # along an axis of demands
 LOW, HIGH = range(2)  # along an axis of a range's two ends
-# Along an axis of the five coefficients that `GenderCapacity.factors` returns.
-CONSTANT, LINEAR, QUADRATIC, REACH_BASE, REACH_SLOPE = range(5)
 
 # The most lifts a minute in one task, and the same with room for rounding in their sum.
 FREQUENCY_LIMIT = 30.0
@@ -57,19 +59,6 @@ class Lifting(NamedTuple):
     def of(cls, problem: Any) -> "Lifting":
         """Take these four fields from any object that has them."""
         return cls(*(getattr(problem, name) for name in cls._fields))
-
-
-@inline_kernel
-def frequency_factor(factors: Array, log_frequency: Any) -> Any:
-    """Return what capacity is multiplied by, at the log of a task's total frequency."""
-    slope = factors[LINEAR] + log_frequency * factors[QUADRATIC]
-    return factors[CONSTANT] + log_frequency * slope
-
-
-@inline_kernel
-def reach_factor(factors: Array, distance: Any) -> Any:
-    """Return what capacity is multiplied by, at a distance in cm."""
-    return factors[REACH_BASE] + factors[REACH_SLOPE] * distance
 
 
 @inline_kernel

@@ -1,20 +1,11 @@
 """Drawing problems from a `Recipe`, many at a time, as arrays.
 
-A *key* is a 64-bit number that stands for one problem. A *draft* is that problem before
-`generator.py` turns it into objects or into a stack. `draw_drafts` has the steps: it
-draws how heavy each task is, then its lifts, then the crew, and scales the weights.
+A *draft* is the problem that a 64-bit *key* stands for, before `generator.py` turns it
+into objects or into a stack. `draw_drafts` has the steps: it draws the recipe's open
+knobs, how heavy each task is, its lifts and the crew, and then scales the weights.
 
-Four *knobs* shape a problem. Each is drawn from its range in `KNOBS`, unless the recipe
-sets it. JSI is the Job Severity Index, which a worker accumulates over a day.
-
-- `load` is everyone's JSI at the end of a mean day, if it could be shared evenly.
-- `task_mix` is the heaviest task's JSI divided by the lightest's.
-- `variability` is the half-width of the weights' ranges, as a share of their middle.
-- `timing` moves that variability to the morning if positive, and else to the afternoon.
-
-The first axis of every array counts problems. A day has four *blocks* of hours, each
-with its own ranges. Every constant here, and the order of the draws, decides which
-problem a seed gives.
+The first axis of every array counts problems. Every constant here, and the order of the
+draws, decides which problem a seed gives.
 """
 
 from functools import cache
@@ -259,12 +250,8 @@ def _scale_weights(
     JSI is proportional to the weights, so each target takes one multiplication. The
     weights are then rounded and capped at their limit, so a very high load is not met.
 
-    Args:
-        recipe: The problems' size and disruptions.
-        drafts: The problems.
-        task_loads: The relative loads that the tasks are to have, shape
-            (problems, tasks).
-        load: The JSI at which the even pace is to end, shape (problems,).
+    `task_loads` gives the tasks' relative loads, shape (problems, tasks), and `load`
+    the JSI at which the even pace is to end, shape (problems,).
     """
     lifting = lifting_of(recipe, drafts)
     qualified = qualified_by_skill(drafts.worker_skill, drafts.task_skill)

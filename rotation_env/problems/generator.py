@@ -1,9 +1,7 @@
 """Generating problems from a seed, one at a time or as a stack for a batch of envs.
 
-A `Recipe`, in `recipe.py`, gives a problem's size and settings. A *key* is a 64-bit
-number that picks one problem of that recipe. `drafts.py` does the drawing, and this
-file turns its arrays into a `Problem` or into a *stack*, which is one `ProblemArrays`
-for many problems.
+`drafts.py` draws the problem of a `Recipe` that a 64-bit *key* stands for. This file
+turns its arrays into a `Problem`, or into one `ProblemArrays` for many problems.
 
 To change what generated problems are like, edit the ranges of `KNOBS` in `recipe.py`,
 or the steps and constants of `drafts.py`. This file draws nothing at random.

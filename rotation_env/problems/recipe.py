@@ -3,8 +3,6 @@
 A *knob* is a setting that shapes a problem, such as how heavy its work is. A generated
 day has four *blocks*, or quarters, each with its own ranges of demands. `drafts.py`
 draws problems from a recipe, and `generator.py` has the functions that users call.
-
-JSI is the Job Severity Index, the load that a worker accumulates over a day.
 """
 
 from collections.abc import Mapping, Sequence

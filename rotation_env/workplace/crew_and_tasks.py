@@ -6,18 +6,16 @@ build a `Problem`, which is a `Workplace` that can also draw its days.
 Every class is frozen, and checks its fields when it is made, so the rest of the code
 can trust them. `with located(...)` puts a place in front of an error's message.
 
-Stored results and checkpoints know their problem by `Workplace.digest`. It hashes each
-`Worker` whole, so a new or renamed field there changes every digest. It picks the
-fields of `Task` and `Lift` one by one, so a new field there must be added to it.
-
-JSI is the Job Severity Index, the load that a worker accumulates over a day.
+Stored results and checkpoints know their problem by `Workplace.digest`. Give a new
+field of `Worker`, `Task` or `Lift` a default, and put it last. It then enters the
+digest wherever it has another value, and all other digests stay as they are.
 """
 
 import hashlib
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -86,6 +84,12 @@ TASK_DISRUPTIONS = {
 }
 
 _DIGEST_LENGTH = 16
+# The fields that `digest` writes out itself. Stored digests fix them, so add none.
+_WORKER_FIELDS = ("name", "gender", "percentile", "skill", "cost")
+_TASK_FIELDS = ("name", "lifts", "skill")
+_DISRUPTION_FIELDS = ("persistence", "breakdown", "repair", "catch_up")
+_LIFT_FIELDS = ("height", "weight", "frequency", "distance")
+
 # Unicode's categories for controls, surrogates, and line and paragraph separators.
 _NOT_IN_NAMES = ("Cc", "Cs", "Zl", "Zp")
 
@@ -252,14 +256,13 @@ class Workplace:
         tasks = []
         for task in self.tasks:
             heights = [lift.height for lift in task.lifts]
-            tasks.append((task.name, task.skill, heights))
+            tasks.append((task.name, task.skill, heights, *_further_settings(task)))
         own_capacity = None if self.capacity == DEFAULT_CAPACITY else self.capacity
         text = ascii(((self.name, self.workers, tasks), own_capacity))
 
-        # Disruptions count only where there are some, so that the digests in files of
-        # the first release, which had none, still match.
-        text = text.replace(", absence=0.0)", ")")
-        if self.disrupted:
+        for field in reversed(fields(Worker)[len(_WORKER_FIELDS) :]):
+            text = text.replace(f", {field.name}={field.default!a})", ")")
+        if self.disrupted:  # otherwise these fields have no effect
             text += ascii([_disruptions_of(task) for task in self.tasks])
 
         ranges = self.ranges().astype("<f8")  # the same bytes on every machine
@@ -295,7 +298,19 @@ def _set(frozen: object, field: str, value: Any) -> None:
 
 
 def _disruptions_of(task: Task) -> list[float]:
-    return [getattr(task, name) for name in TASK_DISRUPTIONS]
+    return [getattr(task, name) for name in _DISRUPTION_FIELDS]
+
+
+def _further_settings(task: Task) -> list[tuple[int, str, Any]]:
+    """Return the other fields of a task and its lifts that are not at their default."""
+    settings = []
+    for number, part in enumerate((task, *task.lifts)):
+        written = _TASK_FIELDS + _DISRUPTION_FIELDS if part is task else _LIFT_FIELDS
+        for field in fields(part):
+            value = getattr(part, field.name)
+            if field.name not in written and value != field.default:
+                settings.append((number, field.name, value))
+    return settings
 
 
 def _check_name(name: Any) -> str:

@@ -7,8 +7,6 @@ demand in one of three forms::
     20                                            # the same in every hour
     (15, 25)                                      # one range for the whole day
     (Block(1, 4, 15, 25), Block(5, 8, 10, 12))    # a range for each block of hours
-
-`Lift`, in `crew_and_tasks.py`, checks its demands with this file.
 """
 
 from collections.abc import Sequence
@@ -49,12 +47,7 @@ Demand = float | tuple[float, float] | tuple[Block, ...]
 
 
 def check_demand(name: str, demand: Any) -> Demand:
-    """Return a demand as floats and tuples, or refuse it.
-
-    Args:
-        name: One of `DEMANDS`.
-        demand: A number, a (low, high) range, or a sequence of `Block`s.
-    """
+    """Return a demand as floats and tuples, or refuse it. `name` is in `DEMANDS`."""
     if not isinstance(demand, tuple | list):
         return check_number(name, demand, 0, DEMAND_LIMITS[name])
     if not demand or not all(isinstance(block, Block) for block in demand):

@@ -11,8 +11,6 @@ In each hour a task has a *status*, which follows a Markov chain::
 A stopped task adds no JSI, and one that is catching up is worked faster. This file
 holds the arithmetic. `days/disrupted.py` draws what happens on a given day.
 
-JSI is the Job Severity Index, the load that a worker accumulates over a day.
-
 A new kind of disruption has these parts:
 
 - Its chance is a field of `Task` or `Worker` in `crew_and_tasks.py`, which that file's

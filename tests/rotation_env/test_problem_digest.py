@@ -1,6 +1,6 @@
 """A problem's digest covers every field, so no stored score outlives a change."""
 
-from dataclasses import fields, replace
+from dataclasses import dataclass, replace
 
 import pytest
 
@@ -11,7 +11,6 @@ TASK = Task("pack", (LIFT,), breakdown=0.1, repair=0.5)
 FIRST_WORKER = Worker("Ann", "female", 50, skill=2)
 SPARE_WORKER = Worker("Bo", "male", 50)
 
-# A new field needs another value here, and then a place in `Workplace.digest`.
 OTHER_VALUES = {
     Worker: {
         "name": "Cy",
@@ -51,7 +50,34 @@ def digest_with(part):
     "part", [SPARE_WORKER, TASK, LIFT], ids=["worker", "task", "lift"]
 )
 def test_every_field_changes_the_digest(part):
-    other_values = OTHER_VALUES[type(part)]
-    for field in fields(part):
-        changed = replace(part, **{field.name: other_values[field.name]})
-        assert digest_with(changed) != digest_with(part), field.name
+
+    for name, value in OTHER_VALUES[type(part)].items():
+        assert digest_with(replace(part, **{name: value})) != digest_with(part), name
+
+
+@dataclass(frozen=True)
+class LoudTask(Task):
+    noise: float = 0.0
+
+
+@dataclass(frozen=True)
+class TwistedLift(Lift):
+    twist: float = 0.0
+
+
+@pytest.mark.parametrize(
+    ("part", "extended", "new_field"),
+    [(TASK, LoudTask, "noise"), (LIFT, TwistedLift, "twist")],
+)
+def test_a_new_field_counts_only_away_from_its_default(part, extended, new_field):
+    by_default, one, two = (
+        digest_with(extended(**vars(part), **{new_field: value})) for value in (0, 1, 2)
+    )
+    assert by_default == digest_with(part)
+    assert len({by_default, one, two}) == 3
+
+
+def test_it_matters_which_lift_has_the_new_setting():
+    twisted = TwistedLift(**vars(LIFT), twist=1.0)
+    first = digest_with(replace(TASK, lifts=(twisted, LIFT)))
+    assert first != digest_with(replace(TASK, lifts=(LIFT, twisted)))
