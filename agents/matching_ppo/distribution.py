@@ -15,11 +15,14 @@ faster along a long one.
 """
 
 import math
+from typing import NoReturn, Self
 
 import torch
-from torch import Tensor
+from stable_baselines3.common.distributions import Distribution
+from torch import Tensor, nn
 
 from agents.matching_ppo.player import best_matchings
+from rotation_env import InputError
 
 # These logits stand for "never". They are finite, so that gradients stay finite. The
 # second holds even against a worker whose balanced chance is as low as the first.
@@ -31,7 +34,7 @@ _LEAST_LATER_CHANCE = 1e-4  # keeps the odds finite for a worker with no later p
 _LEAST_UNIFORM = 1e-20  # keeps the logarithm of a random number finite
 
 
-class MatchingDistribution:
+class MatchingDistribution(Distribution):
     """One distribution for each day of a batch.
 
     An action gives each task's worker, so a batch of them has the shape (days, tasks).
@@ -48,9 +51,15 @@ class MatchingDistribution:
     def __init__(
         self, scores: Tensor, allowed: Tensor, task_order: Tensor, sinkhorn_rounds: int
     ) -> None:
+        self._task_order = task_order
+        self._sinkhorn_rounds = sinkhorn_rounds
+        self.proba_distribution(scores, allowed)
+
+    def proba_distribution(self, scores: Tensor, allowed: Tensor) -> Self:
+        """Become the distribution of these scores."""
         self._scores = scores
         self._allowed = allowed
-        self._task_order = task_order
+        task_order = self._task_order
         _, workers, places = scores.shape
         tasks = places - 1
 
@@ -63,11 +72,12 @@ class MatchingDistribution:
         legal_scores = scores.masked_fill(~allowed, _FORBIDDEN)
         days_last = legal_scores.permute(1, 2, 0).contiguous()
         in_order = days_last.index_select(1, place_order)  # (workers, places, days)
-        log_chances = balanced(in_order, tasks, sinkhorn_rounds)
+        log_chances = balanced(in_order, tasks, self._sinkhorn_rounds)
 
         # Both have the shape (workers, turns, days).
         self._logits = log_odds_against_later_places(log_chances, tasks)
         self._unqualified = ~allowed.permute(1, 2, 0).index_select(1, task_order)
+        return self
 
     def sample(self) -> Tensor:
         """Draw one matching for each day, shape (days, tasks)."""
@@ -94,10 +104,6 @@ class MatchingDistribution:
         matchings = best_matchings(scores, self._allowed.cpu().numpy())
         return torch.as_tensor(matchings, device=self._scores.device)
 
-    def get_actions(self, deterministic: bool = False) -> Tensor:
-        """Return `mode` if `deterministic`, and otherwise `sample`."""
-        return self.mode() if deterministic else self.sample()
-
     def log_prob(self, actions: Tensor) -> Tensor:
         """Return the log-probability of each day's action, shape (days,)."""
         chosen = self._chosen_in_each_turn(actions)
@@ -114,6 +120,36 @@ class MatchingDistribution:
         log_prob = _log_prob_of(chosen, log_probabilities)
         entropy = -(log_probabilities.exp() * log_probabilities).sum(dim=(0, 1))
         return log_prob, entropy
+
+    def entropy(self) -> None:
+        """Return None, which tells the library that there is no closed form."""
+
+    def proba_distribution_net(self, latent_dim: int) -> nn.Module:
+        """Return a layer that gives scores, shape (days, workers, places)."""
+        _, workers, places = self._scores.shape
+        layer = nn.Linear(latent_dim, workers * places)
+        return nn.Sequential(layer, nn.Unflatten(1, (workers, places)))
+
+    def actions_from_params(
+        self, scores: Tensor, allowed: Tensor, deterministic: bool = False
+    ) -> Tensor:
+        """Become the distribution of these scores, and return its actions."""
+        return self.proba_distribution(scores, allowed).get_actions(deterministic)
+
+    def log_prob_from_params(
+        self, scores: Tensor, allowed: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Return what `actions_from_params` draws, and its log-probabilities."""
+        actions = self.actions_from_params(scores, allowed)
+        return actions, self.log_prob(actions)
+
+    @property
+    def distribution(self) -> NoReturn:  # type: ignore[override]
+        """The library reads this for an exact KL divergence, which matchings lack."""
+        raise InputError(
+            "distributions over matchings have no exact KL divergence, which TRPO "
+            "needs; train with PPO or A2C"
+        )
 
     def _chosen_in_each_turn(self, actions: Tensor) -> Tensor:
         """Return the worker who is chosen in each turn, shape (turns, days)."""

@@ -5,9 +5,8 @@ reads the demands' ranges or the forecast, so the agent is model-free.
 
 A *place* is where a worker can spend an hour: at one of the tasks or, in the last
 place, at rest. A worker's *lead* is their JSI so far, less the mean of those who are
-present. The env shows each JSI less the *even pace*, which is what everyone would have
-by now on a mean day that is shared evenly. *Knots* are evenly spaced points from -1 to
-1, between which a number is interpolated.
+present. *Knots* are evenly spaced points from -1 to 1, between which a number is
+interpolated.
 """
 
 from typing import NamedTuple

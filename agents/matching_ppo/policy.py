@@ -1,11 +1,11 @@
 """`MatchingPolicy`, a policy class for Stable-Baselines3's PPO.
 
 The actor gives a score to each worker for each *place*, which is a task or rest. Most
-of a score comes from a learned *curve* of the worker's *lead*: their Job Severity Index
-so far, less the crew's mean. A curve is piecewise linear, and its corners are the
-*knots*. A small network that sees the whole crew adds the remainder. The scores define
-a distribution over matchings, from which actions are drawn (`distribution.py`). The
-critic is another small network.
+of a score comes from a learned *curve* of the worker's *lead*: their JSI so far, less
+the crew's mean. A curve is piecewise linear, and its corners are the *knots*. A small
+network that sees the whole crew adds the remainder. The scores define a distribution
+over matchings, from which actions are drawn (`distribution.py`). The critic is another
+small network.
 
 In a shape, `days` is the batch: each row is from one day, which is an episode.
 """
@@ -26,7 +26,12 @@ from agents.matching_ppo.observations import (
     ObservationReader,
     knot_weights,
 )
-from agents.matching_ppo.spaces import check_not_rescaled, reader_for_spaces
+from agents.matching_ppo.spaces import (
+    check_not_rescaled,
+    held_problem,
+    reader_for_spaces,
+)
+from rotation_env import InputError
 from rotation_env.problems.problem_file import ProblemSource
 
 _COARSE_KNOTS = 5
@@ -37,11 +42,11 @@ class MatchingPolicy(ActorCriticPolicy):
     """An actor and a critic for an env with `assignment` actions. It plays legally.
 
     Use it as `PPO(MatchingPolicy, envs, policy_kwargs={"problem": "lifting-9"})`. It
-    builds its own networks, so it takes no `net_arch` and no `activation_fn`.
+    reads observations in NumPy, so it cannot be traced or exported to ONNX.
 
     Args:
         problem: The env's problem. Only its shape, its skills and its observation's
-            layout are read.
+            layout are read. A saved model holds it whole.
         information: The env's level of information. By default it is the one that fits
             the observation space.
         width: The units in each of the networks' two hidden layers.
@@ -51,6 +56,8 @@ class MatchingPolicy(ActorCriticPolicy):
         use_sde: PPO always passes it, and refuses True for these actions.
         optimizer_class: As for any Stable-Baselines3 policy.
         optimizer_kwargs: These replace our options for Adam, which are set below.
+        unsupported: It builds its own networks, so it refuses the library's other
+            `policy_kwargs`, such as `net_arch` and `activation_fn`.
     """
 
     def __init__(
@@ -66,11 +73,17 @@ class MatchingPolicy(ActorCriticPolicy):
         use_sde: bool = False,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
+        **unsupported: Any,
     ) -> None:
+        if unsupported:
+            raise InputError(
+                "MatchingPolicy builds its own networks, and takes no "
+                f"{' and no '.join(unsupported)}; size them with `width`"
+            )
+        self.problem = held_problem(problem, observation_space)
         self.reader: ObservationReader = reader_for_spaces(
-            problem, information, observation_space, action_space
+            self.problem, information, observation_space, action_space
         )
-        self.problem = problem
         self.width = width
         self.curve_gain = curve_gain
         self.sinkhorn_rounds = sinkhorn_rounds
@@ -87,6 +100,7 @@ class MatchingPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         """Make the networks and their optimiser. The base class calls this."""
+        del self.action_dist  # the base class's, in which each task picks alone
         reader = self.reader
         self.curves = ScoreCurves(
             reader.hours, reader.workers, reader.places, self.curve_gain
@@ -107,8 +121,8 @@ class MatchingPolicy(ActorCriticPolicy):
             The actions, shape (days, tasks); the values, shape (days, 1); and the
             actions' log-probabilities, shape (days,).
         """
-        check_not_rescaled(obs.cpu().numpy(), self.reader.layout)
         inputs = self._read(obs)
+        check_not_rescaled(obs.cpu().numpy(), self.reader.layout)
         distribution = self._distribution(inputs)
         actions = distribution.get_actions(deterministic)
         return actions, self.critic(inputs.features), distribution.log_prob(actions)
@@ -126,8 +140,8 @@ class MatchingPolicy(ActorCriticPolicy):
         log_prob, entropy = self._distribution(inputs).log_prob_and_entropy(actions)
         return self.critic(inputs.features), log_prob, entropy
 
-    def get_distribution(self, obs: Any) -> Any:
-        """Return a batch's `MatchingDistribution`. `predict` draws from it."""
+    def get_distribution(self, obs: Any) -> MatchingDistribution:
+        """Return a batch's distribution. `predict` draws from it."""
         return self._distribution(self._read(obs))
 
     def predict_values(self, obs: Any) -> Tensor:
@@ -136,6 +150,12 @@ class MatchingPolicy(ActorCriticPolicy):
 
     def _read(self, observations: Tensor) -> Any:
         """Convert observations to `Inputs` whose arrays are tensors."""
+        if torch.jit.is_tracing() or torch.compiler.is_exporting():
+            # A trace would keep this batch's inputs as constants.
+            raise InputError(
+                "MatchingPolicy works partly in NumPy, so it cannot be traced or "
+                "exported. A checkpoint of `python -m agents.train` plays without torch"
+            )
         arrays = self.reader.read(observations.float().cpu().numpy())
         device = observations.device
         return Inputs._make(torch.as_tensor(array, device=device) for array in arrays)

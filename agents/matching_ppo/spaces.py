@@ -4,14 +4,40 @@ Stable-Baselines3 shows a policy only the spaces of its env, so the user names t
 problem a second time. This file catches the case in which the two disagree.
 """
 
+import os
 from typing import Any
 
 from gymnasium import spaces
 
 from agents.matching_ppo.observations import ObservationReader
-from rotation_env import INFORMATION_LEVELS, InputError, ObservationLayout, load_problem
+from rotation_env import (
+    INFORMATION_LEVELS,
+    InputError,
+    ObservationLayout,
+    Problem,
+    load_problem,
+)
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support import Array
+
+
+def held_problem(source: ProblemSource | None, space: spaces.Space[Any]) -> Problem:
+    """Return the problem of this name or path, and keep it on an observation space.
+
+    A model's `.zip` holds `policy_kwargs` as the user wrote them, but it holds that
+    space whole. So the model finds its problem there, wherever it is loaded.
+    """
+    if source is None:
+        raise InputError(
+            "MatchingPolicy needs the env's problem, "
+            'as in policy_kwargs={"problem": "lifting-9"}'
+        )
+    if not isinstance(source, str | os.PathLike):
+        return load_problem(source)
+    held = vars(space).setdefault("rotation_problems", {})
+    if os.fspath(source) not in held:
+        held[os.fspath(source)] = load_problem(source)
+    return held[os.fspath(source)]
 
 
 def reader_for_spaces(
@@ -24,12 +50,7 @@ def reader_for_spaces(
 
     Without `information`, the level is the only one whose observations have this space.
     """
-    if problem is None:
-        raise InputError(
-            "MatchingPolicy needs the env's problem, "
-            'as in policy_kwargs={"problem": "lifting-9"}'
-        )
-    problem = load_problem(problem)
+    problem = held_problem(problem, observation_space)
     _, workers, tasks = problem.shape
     if action_space != spaces.MultiDiscrete([workers] * tasks):
         raise InputError(

@@ -56,6 +56,21 @@ def probabilities(crew, actions, rounds=2):
     return distribution.log_prob(torch.tensor(actions)).exp().numpy()
 
 
+@given(crews())
+def test_the_librarys_methods_give_the_distribution_of_new_scores(crew):
+    distribution = distribution_of(crew._replace(scores=0 * crew.scores), days=3)
+    scores = torch.tensor(crew.scores).float().expand(3, -1, -1)
+    allowed = torch.tensor(crew.allowed).expand(3, -1, -1)
+    actions, log_prob = distribution.log_prob_from_params(scores, allowed)
+    assert torch.equal(log_prob, distribution_of(crew, 3).log_prob(actions))
+    best = distribution.actions_from_params(scores, allowed, deterministic=True)
+    assert torch.equal(best, distribution_of(crew, 3).mode())
+    assert (
+        distribution.proba_distribution_net(2)(torch.ones(3, 2)).shape == scores.shape
+    )
+    assert distribution.entropy() is None
+
+
 @given(crews(), st.integers(0, 3))
 def test_the_legal_matchings_have_all_the_probability(crew, rounds):
     workers, places = crew.allowed.shape

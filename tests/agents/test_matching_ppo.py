@@ -3,12 +3,15 @@
 import csv
 import shutil
 from dataclasses import replace
+from pathlib import Path
 from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
+import torch
+from sb3_contrib import TRPO
+from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import train
@@ -17,7 +20,7 @@ from agents.common.torch_state import weights_of
 from agents.loading import load_agent
 from agents.matching_ppo import MatchingPolicy
 from agents.matching_ppo.observations import ObservationReader
-from agents.sb3.training_aids import TerminalReward
+from agents.sb3.load_zip import SavedModel
 from agents.vec_env import make_vec_env
 from eval import Comparison, evaluate
 from rotation_env import (
@@ -27,6 +30,7 @@ from rotation_env import (
     generate_problem,
     load_problem,
     play_days,
+    save_problem,
 )
 from tests.helpers import ROOT
 
@@ -155,6 +159,7 @@ def test_a_resumed_run_learns_and_scores_what_its_card_says(tmp_path):
     ("env", "told", "message"),
     [
         ({}, {}, "needs the env's problem"),
+        ({}, {"net_arch": [8], "ortho_init": False}, "no net_arch and no ortho_init"),
         ({"actions": "scores"}, {"problem": "lifting-1"}, "actions='assignment'"),
         ({}, {"problem": "lifting-9"}, "each of 8 tasks one of 8 workers"),
         ({"forecast": True}, {"problem": "lifting-1"}, "takes no forecast"),
@@ -205,17 +210,47 @@ def test_two_copied_files_are_a_learner_of_ones_own(tmp_path, monkeypatch):
     assert not np.array_equal(weights_learned_by(my_policy.MatchingPolicy), ours)
 
 
-def test_the_terminal_reward_is_the_days_return():
-    def rewards_of_two_days(envs):
-        envs.seed(0)
-        observations = envs.reset()
-        rewards = []
-        for _ in range(16):
-            observations, reward, _, _ = envs.step(fixed_assignment(observations))
-            rewards.append(reward)
-        return np.reshape(rewards, (2, 8, 3))  # days, hours, envs
+@pytest.mark.parametrize("path", ["bay.toml", Path("bay.toml")])
+def test_a_saved_model_holds_its_problem(path, tmp_path, monkeypatch):
+    problem = disrupted_crew()
+    monkeypatch.chdir(tmp_path)
+    save_problem(problem, path)
+    envs = make_vec_env(num_envs=4, problem=path)
+    model = users_model(envs, path, n_steps=6, batch_size=24).learn(24)
+    model.save("model.zip")
+    model.policy.save("network.pt")
+    observations = envs.reset()
+    expected, _ = model.predict(observations, deterministic=True)
 
-    shaped = rewards_of_two_days(make_vec_env(num_envs=3))
-    deferred = rewards_of_two_days(TerminalReward(make_vec_env(num_envs=3)))
-    assert not deferred[:, :-1].any()
-    np.testing.assert_allclose(deferred[:, -1], shaped.sum(axis=1), rtol=1e-5)
+    # Here that path names another problem.
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    save_problem(load_problem("lifting-1"), path)
+    PPO.load("../model.zip", env=envs).save("again.zip")
+    for loaded in (
+        PPO.load("again.zip"),
+        SavedModel(Path("../model.zip")),
+        MatchingPolicy.load("../network.pt"),
+    ):
+        actions, _ = loaded.predict(observations, deterministic=True)
+        assert np.array_equal(actions, expected)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+@pytest.mark.parametrize("export", [torch.jit.trace, torch.export.export])
+def test_an_export_is_refused_since_it_would_freeze_the_observation(export):
+    envs = make_vec_env(num_envs=2)
+    model = users_model(envs, "lifting-1")
+    with pytest.raises(InputError, match="cannot be traced"):
+        export(model.policy, (torch.as_tensor(envs.reset()),))
+
+
+def test_a2c_trains_it_and_trpo_is_refused():
+    def trained_by(algorithm, **settings):
+        envs = make_vec_env(num_envs=2)
+        settings |= {"n_steps": 8, "policy_kwargs": {"problem": "lifting-1"}}
+        return algorithm(MatchingPolicy, envs, seed=0, **settings).learn(16)
+
+    assert trained_by(A2C).policy.curves.own.any()
+    with pytest.raises(InputError, match="TRPO"):
+        trained_by(TRPO, batch_size=16)

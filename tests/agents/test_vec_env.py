@@ -1,6 +1,8 @@
 """Stable-Baselines3 can use our envs, and our `VecEnv` behaves as its own do."""
 
+import copy
 import itertools
+import pickle
 import warnings
 
 import gymnasium as gym
@@ -59,6 +61,7 @@ def test_the_adapter_agrees_with_sb3s_own_vec_env(depot, masked):
         )
         assert np.array_equal(rewards, their_rewards)
         assert np.array_equal(dones, their_dones)
+        assert infos[0].keys() ^ their_infos[0].keys() <= {"action_mask"}
         assert dones.all() or np.array_equal(observations, their_observations)
 
     assert (observations[:, 0] == 1).all()  # the first hour of a new day
@@ -103,6 +106,89 @@ def test_the_adapter_keeps_a_users_attribute_and_refuses_to_change_an_envs_own()
             envs.set_attr(name, None)
     with pytest.raises(InputError, match="on the VecEnv itself"):
         envs.env_method("reset")
+
+
+def test_gymnasiums_methods_for_attributes_answer_as_in_sb3s_own_vec_env():
+    def answers(envs):
+        return [
+            envs.env_method("has_wrapper_attr", "mu"),
+            envs.env_method("set_wrapper_attr", "mu", 1, force=False),
+            envs.env_method("set_wrapper_attr", "mu", 2, indices=-1),
+            envs.env_method("has_wrapper_attr", "mu"),
+            envs.env_method("set_wrapper_attr", "mu", 3, force=False),
+            envs.env_method("get_wrapper_attr", "mu", indices=[1]),
+            envs.get_attr("mu", 1),
+            envs.has_attr("mu"),
+        ]
+
+    theirs = DummyVecEnv([lambda: gym.make("JobRotation-v0")] * 2)
+    assert answers(make_vec_env(num_envs=2)) == answers(theirs)
+
+
+class Weighted(gym.vector.VectorRewardWrapper):
+    weight = 1.0
+
+    def rewards(self, rewards):
+        return self.weight * rewards
+
+    def double(self):
+        self.weight *= 2
+        return self.weight
+
+
+def test_a_wrapper_of_the_batch_is_changed_for_all_its_envs_or_for_none():
+    envs = RotationVecEnv(Weighted(make_vec_env(num_envs=2).env))
+    assert envs.env_method("double") == [2, 2]
+    with pytest.raises(InputError, match="indices"):
+        envs.env_method("double", indices=0)
+    with pytest.raises(InputError, match="indices"):
+        envs.set_attr("weight", 0, indices=0)
+    assert envs.get_attr("weight") == [2, 2]
+
+    envs.env_method("set_wrapper_attr", "weight", 0)
+    envs.reset()
+    assert not any(envs.step([[0, 1, 2, 3]] * 2)[1].any() for _ in range(8))
+
+
+def test_a_day_that_is_cut_short_is_reported_as_in_sb3s_own_vec_env():
+    makers = [
+        lambda: gym.make("JobRotation-v0", max_episode_steps=2),
+        lambda: gym.make("JobRotation-v0"),
+    ]
+
+    def outcomes(envs):
+        envs.reset()
+        for _ in range(8):
+            _, _, dones, infos = envs.step(np.array([[0, 1, 2, 3]] * 2))
+            yield [*dones, *((each["TimeLimit.truncated"], {*each}) for each in infos)]
+
+    ours = RotationVecEnv(gym.vector.SyncVectorEnv(makers, autoreset_mode="SameStep"))
+    assert list(outcomes(ours)) == list(outcomes(VecMonitor(DummyVecEnv(makers))))
+
+
+def day_of(envs, hours=8):
+    """Play some hours, and return each env's JSI after them."""
+    for _ in range(hours):
+        *_, infos = envs.step(np.array([[0, 1, 2, 3]] * envs.num_envs))
+    return tuple(np.ravel([info["jsi"] for info in infos]))
+
+
+def test_copies_that_are_made_before_a_seeded_reset_play_days_of_their_own():
+    def days_of(make_twins):
+        envs = make_vec_env(num_envs=2)
+        envs.seed(0)
+        everyone = [envs, *make_twins(envs)]
+        for each in everyone:
+            each.reset()
+        return [day_of(each) for each in everyone]
+
+    def two_copies(envs):
+        return copy.deepcopy(envs), copy.deepcopy(envs)
+
+    days = days_of(two_copies)
+    assert len(set(days)) == 3
+    assert days_of(two_copies) == days
+    assert days_of(lambda envs: [pickle.loads(pickle.dumps(envs))]) == [days[0]] * 2
 
 
 def test_a_maskable_model_never_picks_an_absent_worker():
