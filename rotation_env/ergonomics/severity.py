@@ -122,6 +122,7 @@ def assigned_severity(
     tasks = len(lifting.first_lift) - 1
     if np.size(workers) and not 0 <= np.min(workers) <= np.max(workers) < crew:
         raise IndexError(f"each task's worker must be from 0 to {crew - 1}")
+    speeds = np.ones(tasks) if speeds is None else speeds
     batch = np.broadcast_shapes(
         demands.shape[:-2], np.shape(workers)[:-1], np.shape(speeds)[:-1]
     )
@@ -130,7 +131,7 @@ def assigned_severity(
         lifting,
         _demands_as_cases(lifting, demands, batch),
         as_cases(workers, batch, (tasks,), np.int64),
-        as_cases(1.0 if speeds is None else speeds, batch, (tasks,)),
+        as_cases(speeds, batch, (tasks,)),
         jsi,
     )
     return jsi.reshape(*batch, crew)

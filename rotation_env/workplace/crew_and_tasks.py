@@ -304,7 +304,8 @@ def _disruptions_of(task: Task) -> list[float]:
 def _further_settings(task: Task) -> list[tuple[int, str, Any]]:
     """Return the other fields of a task and its lifts that are not at their default."""
     settings = []
-    for number, part in enumerate((task, *task.lifts)):
+    parts: list[Task | Lift] = [task, *task.lifts]
+    for number, part in enumerate(parts):
         written = _TASK_FIELDS + _DISRUPTION_FIELDS if part is task else _LIFT_FIELDS
         for field in fields(part):
             value = getattr(part, field.name)
