@@ -60,7 +60,8 @@ def read_days(
     problem: Workplace, path: str | os.PathLike[str]
 ) -> tuple[Scenarios, list[str]]:
     """Do what `load_days` does, but return the warnings beside the days."""
-    names = [each.name for each in (*problem.tasks, *problem.workers)]
+    names = [task.name for task in problem.tasks]
+    names += [worker.name for worker in problem.workers]
     doubts: Warnings = {}
     with located(str(path)), waiting(f"reading the days in {path}"):
         sheet = open_sheet(read_bytes(Path(path), MAX_FILE_BYTES), names, doubts)

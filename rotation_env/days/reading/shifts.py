@@ -151,11 +151,8 @@ def _runs_forward(given: list[Hour]) -> bool:
         times = [start]
         for hour in given[1:]:
             times.append(times[-1] + _wait(times[-1], readings[hour]))
-        length = times[-1] - start
-        if (
-            max(_intervals(times)) <= _LONGEST_INTERVAL
-            and length <= _LONGEST_SPLIT_SHIFT
-        ):
+        is_unbroken = max(_intervals(times)) <= _LONGEST_INTERVAL
+        if is_unbroken and times[-1] - start <= _LONGEST_SPLIT_SHIFT:
             return True
     return False
 

@@ -227,6 +227,7 @@ def likely_unit(demand: str, values: Array, ranges: Array) -> str:
     )
 
 
+@lru_cache(maxsize=8)  # each cell of a row is split twice
 def _split(cell: str) -> tuple[str, ...]:
     """Return a cell's number and what follows it. Without a number, both are empty."""
     text = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
