@@ -46,8 +46,7 @@ from rotation_env.ergonomics.objectives import (
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_number
 from rotation_env.support.files import locked_folder
-from rotation_env.support.progress import write_line
-from rotation_env.support.status import waiting
+from rotation_env.support.status import waiting, write_line
 from rotation_env.support.text import listed
 
 _TIME_LIMIT_RANGE = (1e-9, MAX_TIME_LIMIT)  # seconds

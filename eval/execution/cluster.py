@@ -17,7 +17,7 @@ from itertools import count
 from typing import Any
 
 from rotation_env import InputError
-from rotation_env.support.progress import write_line
+from rotation_env.support.status import write_line
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_EVENTS = 0.1  # of one task, since all pass through the scheduler

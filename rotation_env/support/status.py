@@ -6,7 +6,6 @@ Each is shown at most once in a process.
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -16,7 +15,6 @@ PATIENCE = 1.5  # seconds, so that the note is out before two have passed
 
 _said: set[str] = set()
 _elsewhere: list[Callable[[str], None]] = []  # see `send_notes_to`
-_waits_started_at: list[float] = []  # of the `waiting` blocks that are open
 
 
 def write_line(text: str) -> None:
@@ -51,16 +49,7 @@ def waiting(reason: str, likely: bool = True) -> Iterator[None]:
     timer = threading.Timer(PATIENCE, say, [reason])
     timer.daemon = True
     timer.start()
-    started_at = time.monotonic()
-    _waits_started_at.append(started_at)
     try:
         yield
     finally:
-        _waits_started_at.remove(started_at)
         timer.cancel()
-
-
-def is_in_long_wait() -> bool:
-    """Return whether any `waiting` block has been open long enough for its note."""
-    now = time.monotonic()
-    return now - min(_waits_started_at.copy(), default=now) > PATIENCE
