@@ -1,9 +1,17 @@
 """Job rotation under uncertain lifting demands, as Gymnasium environments.
 
-Importing this package registers `JobRotation-v0` and `RandomJobRotation-v0`, for both
-`gymnasium.make` and `gymnasium.make_vec`. The docstring of `JobRotationEnv` is their
-manual, `engine/rules.py` states the decision process, and `engine/reward.py` holds the
-reward. To score a policy on a day, see `play_day`.
+Importing this package registers `JobRotation-v1` and `RandomJobRotation-v1`, and their
+v0, for `gymnasium.make` and `gymnasium.make_vec`. The docstring of `JobRotationEnv` is
+their manual, and `engine/mdp.py` is the decision process. To score a policy on a day,
+see `play_day`. These terms are used throughout:
+
+    JSI         The Job Severity Index, the load that a worker accumulates over a day.
+    lost days   The working days that a worker is expected to lose to injury, given
+                their JSI. They rise steeply on the *cliff*, from a JSI of 1.5 to 1.6.
+    demands     The weight, frequency and distance of each *lift* of a task.
+    even pace   The JSI that everyone would have so far, if the expected load were
+                shared evenly. A worker's *lead* is their JSI less it.
+    level       How much of the day the observation reveals: the env's `information`.
 """
 
 import gymnasium
@@ -12,6 +20,7 @@ from rotation_env.days.recorded import load_days, save_days
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.days.streams import DAY_STREAMS
 from rotation_env.engine.actions import ACTION_FORMS, legal_assignments
+from rotation_env.engine.reward import REWARDS
 from rotation_env.env import JobRotationEnv, RandomJobRotationEnv
 from rotation_env.ergonomics.capacity import (
     DEFAULT_CAPACITY,
@@ -19,7 +28,7 @@ from rotation_env.ergonomics.capacity import (
     GenderCapacity,
 )
 from rotation_env.ergonomics.injury import lost_days
-from rotation_env.ergonomics.objectives import OBJECTIVES
+from rotation_env.ergonomics.objectives import OBJECTIVES, Objective
 from rotation_env.forecasting import ConditionalForecast, Forecaster
 from rotation_env.observation import INFORMATION_LEVELS, Observation, ObservationLayout
 from rotation_env.policy import Policy, PolicyFactory, declare, play_day, play_days
@@ -50,6 +59,7 @@ __all__ = [
     "INFORMATION_LEVELS",
     "LIFTING_PROBLEMS",
     "OBJECTIVES",
+    "REWARDS",
     "STAFFING_PROBLEMS",
     "Block",
     "CapacityModel",
@@ -60,6 +70,7 @@ __all__ = [
     "InputError",
     "JobRotationEnv",
     "Lift",
+    "Objective",
     "Observation",
     "ObservationLayout",
     "OneChoiceAtATime",
@@ -86,13 +97,12 @@ __all__ = [
 ]
 
 
-gymnasium.register(
-    "JobRotation-v0",
-    entry_point="rotation_env.env:JobRotationEnv",
-    vector_entry_point="rotation_env.vector:JobRotationVectorEnv",
-)
-gymnasium.register(
-    "RandomJobRotation-v0",
-    entry_point="rotation_env.env:RandomJobRotationEnv",
-    vector_entry_point="rotation_env.vector:RandomJobRotationVectorEnv",
-)
+# The classes' default reward is v0's, since the specs that v0 has stored name none.
+for _name in ("JobRotation", "RandomJobRotation"):
+    for _version, _arguments in (("v0", {}), ("v1", {"reward": "hourly"})):
+        gymnasium.register(
+            f"{_name}-{_version}",
+            entry_point=f"rotation_env.env:{_name}Env",
+            vector_entry_point=f"rotation_env.vector:{_name}VectorEnv",
+            kwargs=_arguments,
+        )

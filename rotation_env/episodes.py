@@ -12,8 +12,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
 
-from rotation_env.engine.simulator import Simulator
-from rotation_env.engine.state import StepOutput
+from rotation_env.engine.simulator import Outcome, Simulator
 from rotation_env.env import RotationEnv
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, shown
@@ -43,6 +42,8 @@ class Episode:
         self.over = False
         self.observation, _ = env.reset(options={"scenario": scenario})
         _check_same_day(self.base_env.simulator, scenario)
+        # A wrapper that plans on copies of the env then plays this day repeatably.
+        self.base_env.seed_copies(b"scenario %d" % scenario)
 
     def step(self, action: Any) -> None:
         """Play one action in the wrapped env."""
@@ -57,7 +58,7 @@ class Episode:
         """The number of hours in which the env or a wrapper repaired an action."""
         return len(self._flagged_hours.union(self.base_env.repaired_hours))
 
-    def final_output(self) -> StepOutput:
+    def final_output(self) -> Outcome:
         """Return what the env underneath shows, if it has played the whole day."""
         _check_whole_day(self.base_env.simulator, self._scenario)
         return self.base_env.simulator.show()
@@ -153,8 +154,8 @@ def _reset_one_by_one(envs: VectorEnv, scenarios: Array) -> Any:
 
 
 def _check_same_day(simulator: Simulator, scenario: int) -> None:
-    wanted = simulator.choose_days({"scenario": scenario})
-    if simulator.chosen_days != wanted or simulator.redrawn:
+    wanted = simulator.pool.choose({"scenario": scenario}, 1)
+    if simulator.day_ids != wanted or simulator.redrawn:
         raise InputError(
             "a wrapper changed the day: "
             "it must hand on reset's options, and not reset by itself"
@@ -164,7 +165,7 @@ def _check_same_day(simulator: Simulator, scenario: int) -> None:
 def _check_whole_day(simulator: Simulator, scenario: int) -> None:
     _check_same_day(simulator, scenario)
     hours_worked = simulator.state.hour.item()
-    if hours_worked < len(simulator.state.schedule):
+    if hours_worked < simulator.hours:
         raise InputError(
             f"a wrapper ended the day after {hours_worked} hours, so it has no score"
         )

@@ -2,20 +2,14 @@
 
 The env shows one float32 vector, ready for a network. `ObservationLayout.split` turns
 it into an `Observation` of named parts in natural units, and `join` does the reverse.
-The manual of `JobRotationEnv` lists the parts, and `engine/rules.py` writes them.
-
-JSI is the Job Severity Index. The *even pace* is the JSI that everyone would have so
-far if the expected load were shared evenly, and a worker's *lead* is their JSI less it.
+The manual of `JobRotationEnv` lists the parts, and `engine/mdp.py` writes them.
 
 To add a part to the observation:
 
-1. Give it a field in `Observation`, and a shape in `ObservationLayout.__init__`. Put it
-   before the stops and absence, which the kernels write at the very end.
+1. Give it a field in `Observation`, and a shape in `ObservationLayout.__init__`.
 2. Give its bounds in `space`, unless they are 0 and 1. Read it in `split`, and undo any
    scaling there and in `join`.
-3. Write it, at the same position, in `_observation` of `engine/rules.py`.
-4. Do the same in `show_span` of `engine/output_kernels.py`. Until then, run with
-   `ROTATION_ENV_COMPILE=never`, or the env may switch to kernels that leave it out.
+3. Write it, at the same position, in `_observe` of `engine/mdp.py`.
 
 Stored agents expect the present layout. For a number that only your own agent needs, a
 `gymnasium.ObservationWrapper` is less work.
@@ -41,7 +35,6 @@ INFORMATION_LEVELS = ("historical", "realtime", "hour-ahead", "known")
 HISTORICAL, REALTIME, HOUR_AHEAD, KNOWN = range(len(INFORMATION_LEVELS))
 
 # The divisors of a lift's weight (kg), frequency (lifts a minute) and distance (cm).
-# Keep them powers of two, or the kernels and the plain rules will round differently.
 DEMAND_SCALES = (32.0, 16.0, 32.0)
 DEMANDS_PER_LIFT = len(DEMAND_SCALES)
 
@@ -161,7 +154,7 @@ class ObservationLayout:
         information: str = "realtime",
         forecast: bool = False,
     ) -> "ObservationLayout":
-        """Return the layout of `JobRotation-v0` with these arguments."""
+        """Return the layout of `JobRotation-v1` with these arguments."""
         problem = load_problem(problem)
         if forecast:
             lifts = int(generated_lifts(len(problem.tasks)).sum())

@@ -28,7 +28,6 @@ from gymnasium.vector import VectorEnv
 
 from rotation_env.days.guard import without_test_days
 from rotation_env.declarations import Declared, declare, is_declared, needs_of
-from rotation_env.engine.state import MAX_LOST_DAYS, TOTAL_LOST_DAYS
 from rotation_env.episodes import Episode, play_in_step, play_vector, schedules_of
 from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
@@ -185,11 +184,12 @@ class _TimedPolicy:
 def _day_of(episode: Episode, seconds: float, proof: Proof | None) -> Day:
     """Return the record of a single env's finished day."""
     output = episode.final_output()
+    worst, total, *_ = output.figures[:, 0].tolist()
     return Day(
         schedule=episode.base_env.schedule,
         jsi=output.jsi[0],
-        max_lost_days=output.figures[MAX_LOST_DAYS].item(),
-        total_lost_days=output.figures[TOTAL_LOST_DAYS].item(),
+        max_lost_days=worst,
+        total_lost_days=total,
         repairs=episode.repairs,
         seconds=seconds,
         proof=proof,

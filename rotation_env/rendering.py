@@ -1,8 +1,8 @@
 """Shows a day as text or as a plot, for the env's `render` and for the HTML report.
 
 Both have two halves. The *chart* says which task each worker had in each hour. The
-*gauge* shows each worker's Job Severity Index (JSI) against the *cliff* at 1.5, past
-which lost days rise steeply. Matplotlib is slow to import, so only plots import it.
+*gauge* shows each worker's JSI against the cliff. Matplotlib is slow to import, so only
+plots import it.
 """
 
 import warnings

@@ -2,8 +2,7 @@
 
 A *schedule* holds the index of each task's worker in each hour, shape (hours, tasks).
 It is *legal* if each hour gives every task a worker of its own, who is qualified and
-present. Its result is each worker's Job Severity Index (JSI), which `lost_days` or an
-`Objective` turns into a score.
+present. Its result is each worker's JSI, which an `Objective` turns into a score.
 """
 
 import numpy as np

@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 LAYERS = {
     "rotation_env": """
         support ergonomics workplace days problems schedule observation forecasting
-        engine rendering reseedable env vector wrappers declarations episodes policy
+        engine rendering env vector wrappers declarations episodes policy
         __init__
     """,
     "baselines": """

@@ -77,7 +77,7 @@ class Scenarios:
 
         The shape is (days, hours, workers, tasks). A stopped task adds 0.
         """
-        _check_memory(len(self), int(np.prod(self.problem.shape)))
+        check_memory(len(self), int(np.prod(self.problem.shape)))
         return jsi_of(self.problem, self.demands, self.speeds)
 
     @property
@@ -132,7 +132,7 @@ def draw_scenarios(problem: Workplace, count: int, days: str, first: int) -> Sce
     check_stream(days)
     ranges = arrays_of(problem).ranges[0]  # (hours, lifts, 3, 2)
     checked_count = check_whole("the number of scenarios", count, 1, _MAX_COUNT)
-    _check_memory(checked_count, numbers_each=ranges[..., 0].size)
+    check_memory(checked_count, numbers_each=ranges[..., 0].size)
     ids = day_ids(days, first, count)
     if not problem.disrupted:
         return Scenarios(problem, draw_days(ranges, ids), days)
@@ -198,11 +198,11 @@ def _check_events(problem: Workplace, stopped: Array, present: Array) -> None:
         )
 
 
-def _check_memory(count: int, numbers_each: int) -> None:
-    """Refuse `count` scenarios if an array of them would be too large."""
+def check_memory(count: int, numbers_each: int, what: str = "scenarios") -> None:
+    """Refuse `count` of something if an array of them would be too large."""
     most = MAX_ARRAY_BYTES // (_BYTES_PER_NUMBER * numbers_each)
     if count > most:
         raise InputError(
-            f"{count} scenarios pass the limit of {MAX_ARRAY_BYTES // _GIB} GiB; "
+            f"{count} {what} pass the limit of {MAX_ARRAY_BYTES // _GIB} GiB; "
             f"ask for {most} or fewer"
         )

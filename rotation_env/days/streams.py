@@ -11,11 +11,7 @@ in any batch and under any policy. These terms are used:
 - A *share* is a uniform number between 0 and 1, which says where in its range a demand
   lies. A slot gives three: for the weight, the frequency and the distance.
 
-`draw_days` is the plain NumPy form. `draw_hour` gives the same numbers, bit for bit,
-inside the env's kernels. Any change to these numbers changes every published score.
-
-`mix`, and `mix_each` for arrays, are the hash. `STRIDE` is a large odd constant, which
-sets neighbouring counters far apart. They are in `support/random_bits.py`.
+Any change to these numbers changes every published score.
 """
 
 from typing import Any
@@ -23,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel
+from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.support.errors import check_choice, check_whole
-from rotation_env.support.random_bits import STRIDE, mix, mix_each
+from rotation_env.support.random_bits import STRIDE, mix
 
 # A stream's position here is part of its ids, so a new one goes at the end.
 DAY_STREAMS = (
@@ -69,12 +65,31 @@ def draw_days(ranges: Array, days: Array) -> Array:
     Returns:
         Weight, frequency and distance, shape (days, hours, lifts, 3).
     """
-    hours, lifts = ranges.shape[:2]
     demands = np.empty((len(days), *ranges.shape[:3]))
-    for hour in range(hours):
-        shares = draw_shares(days, hour, lifts)
-        demands[:, hour] = demands_from_shares(ranges[hour], shares)
+    _draw_each(np.array(ranges, order="C"), np.array(days, np.uint64), demands)
     return demands
+
+
+@lean_kernel
+def _draw_each(ranges: Array, days: Array, demands: Array) -> None:
+    for index in range(len(days)):
+        draw_plain_day(ranges, days[index], demands[index])
+
+
+@inline_kernel
+def draw_plain_day(ranges: Array, day: Any, demands: Array) -> None:
+    """Fill `demands`, shape (hours, lifts, 3), with the day that has this id."""
+    hours, lifts, _ = demands.shape
+    key = mix(day)
+    for hour in range(hours):
+        for lift in range(lifts):
+            bits = mix(key + counter_of(hour, lift))
+            for demand in range(SHARES_PER_SLOT):
+                low = ranges[hour, lift, demand, 0]
+                high = ranges[hour, lift, demand, 1]
+                demands[hour, lift, demand] = low + (high - low) * share_of(
+                    bits, demand
+                )
 
 
 def demands_from_shares(ranges: Array, shares: Array) -> Array:
@@ -98,11 +113,11 @@ def draw_shares(days: Array, hour: int, count: int, first: int = 0) -> Array:
         count: How many slots to draw.
         first: The first of those slots.
     """
-    keys = mix_each(days)
+    keys = mix(days)
     # These are `counter_of` for many slots at once.
     slots_from_one = np.arange(first + 1, first + count + 1, dtype=np.uint64)
     counters = (np.uint64(hour << _HOUR_SHIFT) + slots_from_one) * STRIDE
-    bits = mix_each(keys[:, None] + counters)  # (days, count)
+    bits = mix(keys[:, None] + counters)  # (days, count)
     return share_of(bits[:, :, None], np.arange(SHARES_PER_SLOT))
 
 
@@ -118,61 +133,3 @@ def share_of(bits: Any, demand: Any) -> Any:
     shifted = bits >> np.uint64(DEMAND_BITS * demand)
     cell = np.int32(shifted & np.uint64(_SHARE_MASK))
     return (cell + 0.5) * 2.0**-DEMAND_BITS  # the cell's middle, so never 0 or 1
-
-
-@inline_kernel
-def draw_hour(
-    ranges: Array, days: Array, hour: int, demands: Array, keys: Array
-) -> None:
-    """Draw one hour of `draw_days`, inside a kernel.
-
-    Args:
-        ranges: Each demand's low and high in this hour, shape (lifts, 3, 2).
-        days: The ids of the days, shape (days,).
-        hour: The hour, counted from 0.
-        demands: Where the demands are written, shape (lifts, 3, days or more).
-        keys: Where the days' keys are written, shape (days or more,).
-    """
-    for day in range(len(days)):
-        keys[day] = mix(days[day])
-    for lift in range(len(ranges)):
-        draw_lift(ranges, keys[: len(days)], hour, lift, demands, None)
-
-
-@inline_kernel
-def draw_lift(
-    ranges: Array,
-    keys: Array,
-    hour: int,
-    lift: int,
-    demands: Array,
-    sources: Array | None,
-) -> None:
-    """Draw one lift of `draw_hour`.
-
-    Args:
-        ranges: Each demand's low and high in this hour, shape (lifts, 3, 2).
-        keys: The keys of the days, shape (days,).
-        hour: The hour, counted from 0.
-        lift: The index of the lift.
-        demands: Where the demands are written, shape (lifts, 3, days or more).
-        sources: For persistent demand, the hour whose shares each day takes in place
-            of this hour's, shape (days,). None means this hour for all.
-    """
-    # There is no loop over the three demands, and the days are the inner loop, so that
-    # the processor can work on four days at a time (SIMD).
-    least_weight = ranges[lift, 0, 0]
-    least_frequency = ranges[lift, 1, 0]
-    least_distance = ranges[lift, 2, 0]
-    weight_width = ranges[lift, 0, 1] - least_weight
-    frequency_width = ranges[lift, 1, 1] - least_frequency
-    distance_width = ranges[lift, 2, 1] - least_distance
-    weights = demands[lift, 0]
-    frequencies = demands[lift, 1]
-    distances = demands[lift, 2]
-    for day in range(len(keys)):
-        source_hour = hour if sources is None else sources[day]
-        bits = mix(keys[day] + counter_of(source_hour, lift))
-        weights[day] = least_weight + weight_width * share_of(bits, 0)
-        frequencies[day] = least_frequency + frequency_width * share_of(bits, 1)
-        distances[day] = least_distance + distance_width * share_of(bits, 2)

@@ -1,19 +1,13 @@
-"""The three forms of action, and how each becomes a legal assignment.
+"""The three forms of action, and how each becomes a request for workers.
 
 An *assignment* names one worker for each task, shape (tasks,). It is *legal* if no
 worker has two tasks, and each is qualified and present. Workers without a task rest.
+A *request* has the same shape, and `mdp.py` repairs it if it is illegal.
 
-    assignment   The action is a request of the same shape. An illegal one is repaired.
-    scores       The action scores each pair of worker and task. The legal assignment
-                 with the greatest total is played (a linear assignment problem).
-    index        The action is a row of the table `legal_assignments`.
-
-`rules.py` calls the plain functions here, and `action_kernels.py` repeats them.
-
-To change the repair, edit `repaired_assignment` here and `assign_requested` there.
-Until both agree, run with `ROTATION_ENV_COMPILE=never`, or the env may use the old
-kernel. The wrappers that take one choice at a time make their own repairs, in
-`choices.py`.
+    assignment   The action is the request.
+    scores       The action scores each pair of worker and task. The request is the
+                 legal assignment with the greatest total (a linear assignment problem).
+    index        The request is that row of the table `legal_assignments`.
 """
 
 import math
@@ -23,9 +17,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from rotation_env.engine.mdp import State
 from rotation_env.support import Array
+from rotation_env.support.compiled import kernel, lean_kernel
 from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.support.matching import FORBIDDEN, match, new_matcher
+from rotation_env.workplace.arrays import ProblemArrays
 
 ACTION_FORMS = ("assignment", "scores", "index")
 MAX_INDEXED_ASSIGNMENTS = math.factorial(8)
@@ -33,7 +30,7 @@ MAX_SCORE = 1  # the numbers of a `scores` action lie from -1 to 1
 
 
 class ActionForm:
-    """An action space, and the conversion of its actions to rows for the engine.
+    """An action space, and the conversion of its actions to requests.
 
     Args:
         name: One of `ACTION_FORMS`.
@@ -50,6 +47,7 @@ class ActionForm:
         self.space: spaces.Space[Any]
         if name == "assignment":
             self.space = spaces.MultiDiscrete([workers] * tasks)
+            self._low, self._high = 0, workers - 1
             self._expected = (
                 f"{tasks} whole numbers from 0 to {workers - 1}, "
                 "a worker's index for each task"
@@ -58,52 +56,54 @@ class ActionForm:
             self.space = spaces.Box(
                 -MAX_SCORE, MAX_SCORE, (workers * tasks,), np.float32
             )
+            self._low, self._high = -MAX_SCORE, MAX_SCORE
             self._expected = f"a flat row of {workers} x {tasks} numbers from -1 to 1"
         else:
             self._table = legal_assignments(qualified)
             self.space = spaces.Discrete(len(self._table))
+            self._low, self._high = 0, len(self._table) - 1
             self._expected = f"a whole number from 0 to {len(self._table) - 1}"
 
         self._shape = self.space.shape or ()
-        # NumPy's kinds of number: float, signed integer and unsigned integer.
-        self._kinds = "fiu" if name == "scores" else "iu"
-        self._rows: Array = np.empty(0, np.float64 if name == "scores" else np.int64)
+        self._is_whole = name != "scores"
 
-    def as_rows(self, actions: Any, batch: tuple[int, ...]) -> Array:
-        """Check the shape and type of actions, and convert them for the engine.
+    def requests(
+        self,
+        actions: Any,
+        batch: tuple[int, ...],
+        problems: ProblemArrays,
+        state: State,
+    ) -> Array:
+        """Return requests, shape (envs, tasks), or refuse actions outside the space.
 
-        Args:
-            actions: One action, or one for each env.
-            batch: Their leading shape: () for one action, or else (envs,).
-
-        Returns:
-            The workers requested, shape (envs, tasks), or else scores, shape
-            (envs, workers * tasks). The engine checks their values. The next call may
-            overwrite this array.
+        `batch` is the actions' leading shape: () for one action, or else (envs,).
         """
         try:
             array = np.asarray(actions)
         except (ValueError, TypeError):
             raise self.refusal(actions) from None
         wanted = batch + self._shape
-        if array.shape != wanted or array.dtype.kind not in self._kinds:
+        kinds = "iu" if self._is_whole else "iuf"  # signed, unsigned and float
+        if array.shape != wanted or array.dtype.kind not in kinds:
             detail = f" (shape {array.shape}, {array.dtype}; wanted {wanted})"
             raise self.refusal(actions, detail)
 
-        if self.name == "index":
-            if array.min() < 0 or array.max() >= len(self._table):
-                raise self.refusal(actions)
-            array = self._table[array]
+        # This gives Numba just one type to compile for.
+        rows = array.astype(np.int64 if self._is_whole else np.float64, order="C")
+        rows = rows.reshape(len(state.hour), -1)
+        env = _first_outside(rows, self._low, self._high)
+        if env >= 0 and batch:
+            raise self.refusal(array[env], f" in env {env}")
+        if env >= 0:
+            raise self.refusal(actions)
 
-        if array.dtype == self._rows.dtype and array.ndim == 2 and array.flags.carray:
-            return array
-        # A copy gives Numba just one type to compile for. Its memory is used again,
-        # since fresh memory is slow for a large batch.
-        if self._rows.size != array.size:
-            envs = math.prod(batch)
-            self._rows = np.empty((envs, array.shape[-1]), self._rows.dtype)
-        self._rows[:] = array
-        return self._rows
+        if self.name == "index":
+            return self._table[rows[:, 0]]
+        if self.name == "scores":
+            return _best_assignments(
+                rows, problems.qualified, state.present, state.hour
+            )
+        return rows
 
     def refusal(self, action: Any, detail: str = "") -> InputError:
         """Return the error to raise for an action that is outside the space."""
@@ -113,64 +113,38 @@ class ActionForm:
         )
 
 
-def rows_outside(actions: Array, scores: bool, workers: int) -> Array:
-    """Return whether each env's action is outside the space, shape (envs,).
-
-    Args:
-        actions: Rows from `ActionForm.as_rows`.
-        scores: Whether they hold scores, and not requested workers.
-        workers: The size of the crew.
-    """
-    low = -MAX_SCORE if scores else 0
-    high = MAX_SCORE if scores else workers - 1
-    inside = (low <= actions) & (actions <= high)  # NaN is not inside
-    return np.logical_not(inside.all(axis=1))
+@lean_kernel
+def _first_outside(rows: Array, low: int, high: int) -> int:
+    """Return the first row with a NaN or a value outside [low, high], or else -1."""
+    for position in range(rows.size):
+        if not low <= rows.flat[position] <= high:
+            return position // rows.shape[1]
+    return -1
 
 
-def best_assignment(scores: Array, qualified: Array) -> Array:
-    """Return the legal assignment with the greatest total score, shape (tasks,).
-
-    `scores` and `qualified` both have the shape (workers, tasks).
-    """
-    matcher = new_matcher(*scores.shape)
-    matcher.cost[:] = np.where(qualified, -scores, FORBIDDEN).T
-    match(matcher)
-    return matcher.worker_of
-
-
-def repaired_assignment(
-    requested: Array, qualified: Array, worker_order: Array, task_order: Array
+@kernel
+def _best_assignments(
+    scores: Array, qualified: Array, present: Array, hour: Array
 ) -> Array:
-    """Return a request made legal, shape (tasks,). A legal one is kept as it is.
+    """Return the legal assignments with the greatest total scores, shape (envs, tasks).
 
-    Args:
-        requested: The worker whom each task asks for, shape (tasks,).
-        qualified: Whether a worker may take a task, shape (workers, tasks).
-        worker_order: The workers who are present, the most skilled first.
-        task_order: The tasks, the highest required skill first. In both orders, ties
-            go to the lower index.
+    `scores` has the shape (envs, workers * tasks). The rest are the batch's arrays.
     """
-    # Task by task, a request is granted if the worker is qualified and not yet taken.
-    worker_of: dict[int, int] = {}
-    for task, worker in enumerate(requested):
-        if qualified[worker, task] and worker not in worker_of.values():
-            worker_of[task] = worker
-
-    # Each task that is left takes the most skilled free worker.
-    free = [worker for worker in worker_order if worker not in worker_of.values()]
-    for task in task_order:
-        if task in worker_of:
-            continue
-        if qualified[free[0], task]:
-            worker_of[task] = free.pop(0)
-            continue
-        # Failing that, it takes a qualified worker from the least demanding task that
-        # has one. That task comes later in the order, and is filled in its turn.
-        for donor in task_order[::-1]:
-            if donor in worker_of and qualified[worker_of[donor], task]:
-                worker_of[task] = worker_of.pop(donor)
-                break
-    return np.array([worker_of[task] for task in range(len(requested))])
+    problems, workers, tasks = qualified.shape
+    matcher = new_matcher(workers, tasks)
+    assignments = np.empty((len(scores), tasks), np.int64)
+    for env in range(len(scores)):
+        problem = env if problems > 1 else 0
+        for worker in range(workers):
+            is_present = present[env, hour[env], worker]
+            for task in range(tasks):
+                is_allowed = is_present & qualified[problem, worker, task]
+                score = scores[env, worker * tasks + task]
+                matcher.cost[task, worker] = -score if is_allowed else FORBIDDEN
+        match(matcher)
+        for task in range(tasks):
+            assignments[env, task] = matcher.worker_of[task]
+    return assignments
 
 
 def count_assignments(qualified: Array) -> int:

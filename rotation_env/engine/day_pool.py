@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from rotation_env.days.guard import check_stream
 from rotation_env.days.recorded import load_days
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.days.streams import DAY_STREAMS, MAX_SCENARIO, day_id
@@ -44,7 +45,6 @@ class DayPool:
     Attributes:
         stream: The stream's name, or None for recorded days.
         scenarios: The recorded days, or None for a stream.
-        recorded: Their demands, shape (days, hours, lifts, 3). A stream has 0 days.
     """
 
     def __init__(
@@ -54,18 +54,18 @@ class DayPool:
         self.scenarios: Scenarios | None = None
         if isinstance(days, str) and days in DAY_STREAMS:
             self.stream = days
-            self.recorded: Array = np.zeros((0, *shape))
         else:
             self.scenarios = _recorded_days(source, days, shape)
-            self.recorded = self.scenarios.demands
 
-    def choose(self, options: Mapping[str, Any], envs: int) -> Array | None:
+    def choose(self, options: Mapping[str, Any] | None, envs: int) -> Array | None:
         """Check a reset's options, and return the days that they ask for.
 
         Returns:
             A day's number or `ANY_DAY` for each env, shape (envs,). It is None if the
             options name no scenario.
         """
+        if not options:
+            return None
         for key in options:
             check_choice("a reset option", key, _RESET_OPTIONS)
         chosen = options.get("scenario")
@@ -83,12 +83,7 @@ class DayPool:
                 f"got {shown(chosen)}"
             )
 
-        if self.stream is None:
-            first_number = 0
-            last_scenario = len(self.recorded) - 1
-        else:
-            first_number = day_id(self.stream, 0)
-            last_scenario = MAX_SCENARIO
+        first_number, last_scenario = self._numbering()
         numbers = []
         for scenario in scenarios:
             if scenario is None:
@@ -98,7 +93,22 @@ class DayPool:
                 numbers.append(first_number + offset)
         return np.array(numbers, np.uint64)
 
-    def pick(self, days: Array, rows: Array) -> None:
+    def _numbering(self) -> tuple[int, int]:
+        """Return the number of scenario 0, and the last scenario."""
+        if self.scenarios is not None:
+            return 0, len(self.scenarios) - 1
+        return day_id(str(self.stream), 0), MAX_SCENARIO
+
+    def check_access(self, starting: Array, chosen: Array | None) -> None:
+        """Refuse to start test days in a mask of envs, where the guard forbids them."""
+        if self.scenarios is not None:
+            check_stream(self.scenarios.source)
+        elif self.stream != "protocol":
+            check_stream(str(self.stream))
+        elif chosen is not None and (chosen[starting] != ANY_DAY).any():
+            check_stream(self.stream)
+
+    def pick(self, days: Array, envs: Array) -> None:
         """Turn random training days into random days of the pool, in place.
 
         The stream `protocol` is the test set, so chance never picks one of its days.
@@ -106,14 +116,28 @@ class DayPool:
 
         Args:
             days: Each env's day, shape (envs,).
-            rows: A mask of the envs that hold the id of a training day, shape (envs,).
+            envs: A mask of the envs that hold the id of a training day, shape (envs,).
         """
-        if self.stream is None:
-            days[rows] %= np.uint64(len(self.recorded))
+        if self.scenarios is not None:
+            days[envs] %= np.uint64(len(self.scenarios))
         elif self.stream != "protocol":
             # Keep the id's random low bits as the scenario, under this stream's bits.
-            scenarios = days[rows] & np.uint64(MAX_SCENARIO)
-            days[rows] = scenarios | np.uint64(day_id(self.stream, 0))
+            scenarios = days[envs] & np.uint64(MAX_SCENARIO)
+            days[envs] = scenarios | np.uint64(day_id(str(self.stream), 0))
+
+
+class TrainingDays(DayPool):
+    """The pool of a copy of an env. Any numbered day might be the original's own."""
+
+    def __init__(self) -> None:
+        self.stream = "protocol"  # under which chance picks training days
+        self.scenarios = None
+
+    def _numbering(self) -> tuple[int, int]:
+        raise InputError(
+            "a copy of an env plays no scenario, which would show it the original's "
+            "days; make another env with gym.make, or copy one before its first reset"
+        )
 
 
 def as_json(days: Scenarios) -> dict[str, str]:
@@ -122,10 +146,11 @@ def as_json(days: Scenarios) -> dict[str, str]:
     if days.problem.disrupted:
         arrays["stopped"] = days.stopped
         arrays["present"] = days.present
-    return {
+    encoded = {
         name: base64.b64encode(array.tobytes()).decode()
         for name, array in arrays.items()
     }
+    return encoded | {"source": days.source}
 
 
 def _from_json(
@@ -148,7 +173,8 @@ def _from_json(
         raise InputError(
             f"the days in this spec are damaged, or of another problem: {error}"
         ) from None
-    return Scenarios(problem, demands.copy(), "recorded", *events)
+    source = str(encoded.get("source", "recorded"))
+    return Scenarios(problem, demands.copy(), source, *events)
 
 
 def _recorded_days(

@@ -1,30 +1,33 @@
 """Determinization: whole days that agree with what was revealed, and are otherwise new.
 
-A planner that searches on a copy of the env cheats, since the copy holds the day's
-hidden hours. An honest model keeps what the policy has seen, and draws the rest afresh.
-
-`Revealed` is what has been seen. It comes from an observation (`start_option.py`), or
-from hiding parts of a real day (`hide`). `redraw` completes it.
-
-The *level* of information is the env's argument `information`. JSI is the Job Severity
-Index, the load that a worker accumulates over a day.
+`Revealed` is what a policy has seen. `revealed_of` takes it from days in progress, for
+a copy of an env, and `read_start` from an observation, for the reset option `start`.
+`redraw` completes it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rotation_env.days.disrupted import HIDDEN, DisruptedDays, Process
 from rotation_env.days.streams import TRAINING_BIT, draw_days
+from rotation_env.engine.mdp import State
 from rotation_env.ergonomics.severity import Lifting, hourly_severity
+from rotation_env.observation import Observation, ObservationLayout
 from rotation_env.support import Array
+from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.matching import FORBIDDEN, match_each
-from rotation_env.support.random_bits import draw_uniforms, mix_each
+from rotation_env.support.random_bits import draw_uniforms, mix
 from rotation_env.workplace.arrays import ProblemArrays
-from rotation_env.workplace.disruptions import Disruptions, day_status
+from rotation_env.workplace.disruptions import (
+    STOPPED,
+    Disruptions,
+    day_status,
+    tasks_short_of_workers,
+)
 
-# In a schedule: this hour lies before the observation that the day started from.
-UNKNOWN = np.iinfo(np.uint16).max
+UNKNOWN = np.iinfo(np.uint16).max  # in a schedule, in place of a worker
+_FLOAT32_TOLERANCE = 1e-6  # relative; an observation has been rounded to float32
 
 # Without this, a model that is given the real env's seed would draw the real day.
 _SALT = np.uint64(0x5EED0FA7)
@@ -38,7 +41,7 @@ class Revealed(NamedTuple):
         jsi: The JSI so far, shape (days, workers). At the level `historical` it is only
             what the forecast expected.
         demands: The demands, or NaN where hidden, shape (days, hours, lifts, 3).
-        schedule: Each task's worker, or `UNKNOWN`, shape (days, hours, tasks).
+        schedule: Each task's worker, or else `UNKNOWN`, shape (days, hours, tasks).
         stopped: 0, 1 or `HIDDEN`, shape (days, hours, tasks).
         present: 0, 1 or `HIDDEN`, shape (days, hours, workers).
     """
@@ -51,52 +54,160 @@ class Revealed(NamedTuple):
     present: Array
 
 
-def hidden_hours(information: str, hour: Array, hours: int) -> Array:
-    """Return which hours' demands a policy has not seen, shape (days, hours).
-
-    Args:
-        information: The policy's level of information.
-        hour: The hours worked so far, shape (days,).
-        hours: The hours in a day.
-    """
+def revealed_of(state: State, information: str) -> Revealed:
+    """Return what a policy at this level of information has seen of days so far."""
+    hours = state.demands.shape[1]
     hours_seen = {
-        "historical": np.zeros_like(hour),
-        "realtime": hour,
-        "hour-ahead": hour + 1,
-        "known": np.full_like(hour, hours),
-    }[information]
-    return np.arange(hours) >= hours_seen[:, None]
+        "historical": np.zeros_like(state.hour),
+        "realtime": state.hour,
+        "hour-ahead": state.hour + 1,
+        "known": np.full_like(state.hour, hours),
+    }
 
+    def hidden_at(level: str) -> Array:
+        """Return which hours' demands that level hides, shape (days, hours, 1)."""
+        return np.arange(hours)[:, None] >= hours_seen[level][:, None, None]
 
-def hide(
-    information: str, hour: Array, demands: Array, stopped: Array, present: Array
-) -> tuple[Array, Array, Array]:
-    """Blank out what a policy has not seen of whole days.
-
-    Args:
-        information: The policy's level of information.
-        hour: The hours worked so far, shape (days,).
-        demands: Shape (days, hours, lifts, 3).
-        stopped: Booleans, shape (days, hours, tasks).
-        present: Booleans, shape (days, hours, workers).
-
-    Returns:
-        The last three arguments, as `Revealed` holds them.
-    """
     # Every level shows who is present in the coming hour, and all but `historical` show
     # which tasks are stopped in it. So these are hidden as demands are at `hour-ahead`.
+    is_historical = information == "historical"
     absence_level = "known" if information == "known" else "hour-ahead"
-    stops_level = "historical" if information == "historical" else absence_level
-
-    hours = demands.shape[1]
-    demands_hidden = hidden_hours(information, hour, hours)  # (days, hours)
-    stops_hidden = hidden_hours(stops_level, hour, hours)
-    absence_hidden = hidden_hours(absence_level, hour, hours)
-    return (
-        np.where(demands_hidden[:, :, None, None], np.nan, demands),
-        np.where(stops_hidden[:, :, None], HIDDEN, stopped),
-        np.where(absence_hidden[:, :, None], HIDDEN, present),
+    stops_level = "historical" if is_historical else absence_level
+    stopped = state.status[:, :-1] == STOPPED
+    return Revealed(
+        hour=state.hour.copy(),
+        jsi=(state.expected_jsi if is_historical else state.jsi).copy(),
+        demands=np.where(hidden_at(information)[..., None], np.nan, state.demands),
+        schedule=np.where(hidden_at("realtime"), UNKNOWN, state.schedule),
+        stopped=np.where(hidden_at(stops_level), HIDDEN, stopped),
+        present=np.where(hidden_at(absence_level), HIDDEN, state.present[:, :-1]),
     )
+
+
+def read_start(
+    layout: ObservationLayout, start: Any, problems: ProblemArrays, starting: Array
+) -> Revealed:
+    """Return what the option `start` reveals of each day that is to begin.
+
+    Args:
+        layout: The layout of the env's observations.
+        start: One observation for all envs, or one for each.
+        problems: One problem that all envs share, or one for each.
+        starting: A mask of the envs that are to begin, shape (envs,).
+
+    Raises:
+        InputError: If no day of these envs can begin from it.
+    """
+    _, hours, workers, tasks = problems.mean.shape
+    problem_of_day = np.flatnonzero(starting) % len(problems.mean)
+    with located("start"):
+        seen = layout.split(_checked_observations(layout, start, starting))
+        if (seen.hour == hours).any():
+            raise InputError("the day in this observation is over")
+        _check_same_problem(seen, problems.pace[problem_of_day])
+        demands = _demands_seen(seen, problems.ranges.shape[1:4], layout.disrupted)
+        stopped, present = _events_seen(seen, (hours, workers, tasks))
+        if layout.disrupted:
+            _check_cover(present, problems.qualified[problem_of_day])
+
+    jsi = seen.expected_jsi if seen.jsi is None else seen.jsi
+    assert jsi is not None
+    has_begun = seen.hour > 0  # before that the JSI is exactly 0, whatever the rounding
+    jsi = jsi * has_begun[:, None]
+    schedule = np.full((len(jsi), hours, tasks), UNKNOWN)
+    return Revealed(seen.hour, jsi, demands, schedule, stopped, present)
+
+
+def _checked_observations(
+    layout: ObservationLayout, start: Any, starting: Array
+) -> Array:
+    """Return an observation for each marked env, shape (days, numbers)."""
+    try:
+        given = np.asarray(start, np.float32)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"it must be an observation, or one for each env; got {shown(start)}"
+        ) from None
+    envs = len(starting)
+    if given.ndim > 2 or (given.ndim == 2 and len(given) != envs):
+        raise InputError(
+            f"it must be one observation, or one for each of {envs} envs; "
+            f"got {given.shape}"
+        )
+    layout.split(given)  # refuses an observation of another length
+
+    observations = np.broadcast_to(given, (envs, layout.size))[starting]
+    if not layout.could_show(observations):
+        raise InputError(
+            "this env never shows such an observation. Has a wrapper changed it?"
+        )
+    return observations
+
+
+def _check_same_problem(seen: Observation, pace: Array) -> None:
+    """Refuse a forecast whose even pace is not `pace`, shape (days, hours + 1)."""
+    if seen.pace is None:
+        return
+    if not np.allclose(seen.pace, pace, rtol=_FLOAT32_TOLERANCE, atol=0):
+        raise InputError(
+            "it shows another problem than this env holds, and a forecast does not "
+            "give a problem's ranges; make the model with "
+            "gym.make('JobRotation-v0', problem=env.unwrapped.problem, forecast=True)"
+        )
+
+
+def _check_cover(present: Array, qualified: Array) -> None:
+    """Refuse days on which those who may be present cannot take all the tasks."""
+    for day_present, day_qualified in zip(present, qualified, strict=True):
+        if tasks_short_of_workers(day_present != 0, day_qualified).any():
+            raise InputError("too few workers are present in it to cover the tasks")
+
+
+def _demands_seen(seen: Observation, shape: tuple[int, ...], disrupted: bool) -> Array:
+    """Return the demands shown, or else NaN, for a `shape` of (hours, lifts, 3)."""
+    # The rest of the day depends on the hours that are revealed in advance. Where
+    # demands may persist, it depends on the last hour too.
+    lifts = shape[1]
+    needed = [seen.whole_day, seen.coming_hour]
+    if disrupted:
+        needed.append(seen.last_hour)
+    if any(part is not None and part.shape[-2] != lifts for part in needed):
+        raise InputError(
+            "with forecast=True this problem's lifts are merged, "
+            "so its demands cannot be recovered"
+        )
+
+    days = np.arange(len(seen.hour))
+    demands = np.full((len(days), *shape), np.nan)
+    if seen.whole_day is not None:
+        demands[:] = seen.whole_day
+    if seen.coming_hour is not None:
+        demands[days, seen.hour] = seen.coming_hour
+    if seen.last_hour is not None and seen.last_hour.shape[-2] == lifts:
+        has_begun = seen.hour > 0
+        demands[days[has_begun], seen.hour[has_begun] - 1] = seen.last_hour[has_begun]
+    return demands
+
+
+def _events_seen(seen: Observation, shape: tuple[int, int, int]) -> tuple[Array, Array]:
+    """Return `stopped` and `present`, as `Revealed` holds them."""
+    if seen.day_stopped is not None and seen.day_present is not None:
+        return seen.day_stopped.astype(np.int8), seen.day_present.astype(np.int8)
+
+    hours, workers, tasks = shape
+    days = np.arange(len(seen.hour))
+    stopped = np.full((len(days), hours, tasks), HIDDEN, np.int8)
+    present = np.full((len(days), hours, workers), HIDDEN, np.int8)
+    if seen.present is not None:
+        # The rest of the day does not depend on when the absent left.
+        is_past = np.arange(hours) < seen.hour[:, None]
+        present[is_past] = 1
+        present[days, seen.hour] = seen.present
+    if seen.stopped is not None and seen.catching_up is not None:
+        # A task that is catching up was stopped in the hour before.
+        stopped[days, np.maximum(seen.hour - 1, 0)] = seen.catching_up
+        stopped[days, seen.hour] = seen.stopped
+    return stopped, present
 
 
 def redraw(
@@ -119,7 +230,7 @@ def redraw(
         The whole days, and the JSI so far on each, shape (days, workers). Without
         disruptions, only the days' demands are completed.
     """
-    keys = mix_each(keys ^ _SALT) | TRAINING_BIT
+    keys = mix(keys ^ _SALT) | TRAINING_BIT
     # The last field, `shares`, is not read from days that are partly known.
     partial = DisruptedDays(known.demands, known.stopped, known.present, known.demands)
     if disruptions is None:
@@ -141,7 +252,7 @@ def redraw(
 
 
 def _completed_schedule(problem: ProblemArrays, schedule: Array, keys: Array) -> Array:
-    """Fill a schedule's `UNKNOWN` hours with random legal assignments.
+    """Fill a schedule's unknown hours with random legal assignments.
 
     That is enough to give the redrawn JSI about the right standard deviation.
     """

@@ -1,38 +1,53 @@
 """A batch of days in progress, which is what the Gymnasium envs reset and step.
 
-A *row* is one env of the batch, and a single env is a batch of one row. Where a method
-takes `rows`, it is a mask of the shape (rows,). The simulator owns the state, and
-leaves three jobs to others:
-
-- `DayPool` says which days may be played.
-- `DaysInPlay` holds each row's problem, demands and disruptions.
-- `Backend` works the hours, by the plain rules or by the kernels.
+Where a method takes `starting`, it is a mask of the envs, shape (envs,).
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotation_env.days.scenarios import Scenarios
-from rotation_env.engine.actions import ActionForm, rows_outside
-from rotation_env.engine.backend import Backend, rules_for
-from rotation_env.engine.day_pool import ANY_DAY, DayPool, DaySource
-from rotation_env.engine.days_in_play import DaysInPlay, check_memory
-from rotation_env.engine.determinize import UNKNOWN, Revealed, hide
+from rotation_env.days.disrupted import Process
+from rotation_env.days.scenarios import Scenarios, check_memory
+from rotation_env.days.streams import SHARES_PER_SLOT, TRAINING_BIT
+from rotation_env.engine import mdp
+from rotation_env.engine.actions import ActionForm
+from rotation_env.engine.day_pool import ANY_DAY, DayPool, DaySource, TrainingDays
+from rotation_env.engine.determinize import (
+    UNKNOWN,
+    Revealed,
+    read_start,
+    redraw,
+    revealed_of,
+)
 from rotation_env.engine.lift_merger import merger_for
-from rotation_env.engine.rules import draw_training_days
-from rotation_env.engine.start_option import read_start
-from rotation_env.engine.state import OutsideSpace, State, StepOutput
-from rotation_env.ergonomics.objectives import objective_named
-from rotation_env.observation import ObservationLayout
-from rotation_env.problems.generator import Recipe, arrays_from_keys
+from rotation_env.engine.reward import REWARDS
+from rotation_env.ergonomics.objectives import (
+    CrewTotal,
+    Objective,
+    WorstWorker,
+    as_objective,
+)
+from rotation_env.ergonomics.severity import Lifting
+from rotation_env.observation import HISTORICAL, INFORMATION_LEVELS, ObservationLayout
+from rotation_env.problems.generator import Recipe, arrays_from_keys, problem_from_key
 from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
-from rotation_env.support.errors import InputError, shown
-from rotation_env.workplace.arrays import arrays_of
+from rotation_env.support.errors import InputError, check_choice, shown
+from rotation_env.workplace.arrays import ProblemArrays, arrays_of
+from rotation_env.workplace.disruptions import RUNNING, STOPPED, Disruptions, day_status
 
 _OBSERVATION_COPIES = 3  # roughly the most that exist at once, for the limit on memory
+_PROBLEMS_AT_ONCE = 1024  # generating more would overflow the processor's cache
+
+
+class Outcome(NamedTuple):
+    """What the envs show. The arrays are new, so a caller may keep or change them."""
+
+    observations: Array  # The flat observations, shape (envs, numbers).
+    jsi: Array  # The JSI so far, shape (envs, workers).
+    figures: Array  # Lost days and the reward, in the rows that `mdp.FIGURES` names.
 
 
 class Simulator:
@@ -40,19 +55,17 @@ class Simulator:
 
     Args:
         source: The problem, or the recipe from which problems are generated.
-        size: The number of rows.
-        information, objective, actions, days, forecast: As for `JobRotationEnv`.
-            Generated problems always show their forecast.
+        size: The number of envs.
+        information, objective, actions, days, forecast, reward: As for
+            `JobRotationEnv`. Generated problems always show their forecast.
 
     Attributes:
-        layout: The layout of the observations.
-        action_form: The action space of one row.
-        problems: The arrays of one problem that all rows share, or of one for each.
-        state: Where each row's day stands.
-        chosen_days: Each row's day, as `DayPool` numbers them, shape (rows,).
-        redrawn: Whether any row may be playing a day that began from an observation.
-        training_streams: The random state that picks each row's next day, shape
-            (rows,). The envs seed it.
+        problems: One problem that all envs share, or one for each.
+        state: Where each env's day stands.
+        pool: The days that may be played.
+        day_ids: Each env's day, as `DayPool` numbers them, shape (envs,).
+        redrawn: Whether a part of that day has been drawn afresh, shape (envs,).
+        streams: The random state that picks each env's next day, shape (envs,).
     """
 
     def __init__(
@@ -60,230 +73,327 @@ class Simulator:
         source: Problem | Recipe,
         size: int,
         information: str,
-        objective: str,
+        objective: str | Objective,
         actions: str,
         days: DaySource,
-        forecast: bool = False,
+        forecast: bool,
+        reward: str,
     ) -> None:
-        self.source = source
-        self.size = size
-        scorer = objective_named(objective)
         if not isinstance(forecast, bool | np.bool_):
             raise InputError(f"forecast must be True or False; got {shown(forecast)}")
-        forecast = bool(forecast) or isinstance(source, Recipe)
+        self.source = source
+        self.size = size
+        self.objective = as_objective(objective)
+        self.reward = check_choice("reward", reward, REWARDS)
+        self.forecast = bool(forecast)
+        self.day_ids = np.full(size, TRAINING_BIT)
+        self.redrawn = np.zeros(size, bool)
+        self.streams = np.zeros(size, np.uint64)
 
-        # The template gives the sizes, which all problems of one recipe share.
         if isinstance(source, Problem):
-            template = arrays_of(source)
+            problems = arrays_of(source)
+            self._disruptions = Disruptions.of(source)
         else:
-            template = arrays_from_keys(source, np.zeros(1, np.uint64))
-        _, hours, workers, tasks = template.mean.shape
-        shape = (hours, workers, tasks)
-        lifts = template.heights.shape[1]
+            problems = arrays_from_keys(source, self.day_ids[:1])
+            self._disruptions = source.disruptions
+        self.hours, workers, tasks = shape = problems.mean.shape[1:]
+        lifts = problems.heights.shape[1]
 
-        # The engine writes observations in the problem's own layout. With a forecast,
+        # The kernels write observations in the problem's own layout. With a forecast,
         # they are shown in the layout of a generated problem, which may differ.
-        pace = None if forecast else template.pace[0]  # a forecast shows its own pace
-        own_layout = ObservationLayout(
-            shape, lifts, information, pace, source.disrupted
-        )
-        self._merger = merger_for(template, own_layout) if forecast else None
-        self.layout = own_layout if self._merger is None else self._merger.layout
-        self._output_shape = (size, own_layout.size, workers)
-        floats_per_row = _OBSERVATION_COPIES * own_layout.size + hours * tasks
-        check_memory(size * floats_per_row, f"{size} envs of this size", "use fewer")
+        pace = None if forecast else problems.pace[0]
+        layout = ObservationLayout(shape, lifts, information, pace, source.disrupted)
+        self._merger = merger_for(problems, layout) if forecast else None
+        self.layout = layout if self._merger is None else self._merger.layout
+        self._own_layout = layout
 
         # With a forecast, the action space must not depend on one problem's skills.
-        qualified = (
-            np.ones((workers, tasks), bool) if forecast else template.qualified[0]
-        )
+        anyone = np.ones((workers, tasks), bool)
+        qualified = anyone if forecast else problems.qualified[0]
         self.action_form = ActionForm(actions, qualified)
 
-        demands_shape = template.ranges.shape[1:4]  # (hours, lifts, 3)
-        self._pool = DayPool(source, days, demands_shape)
-        self._days = DaysInPlay(source, template, self._pool, size)
-        self.problems = self._days.problems
-        self.chosen_days = self._days.chosen
-        self.redrawn = False
-        self.training_streams = np.zeros(size, np.uint64)
-        self.state = State.at_start(shape, self.chosen_days, self._pool.recorded)
-        settings = rules_for(information, scorer, actions, forecast)
-        self._backend = Backend(settings, scorer, self._days, self.state)
+        day_shape = problems.ranges.shape[1:4]  # (hours, lifts, 3)
+        numbers_each = _OBSERVATION_COPIES * layout.size + np.prod(day_shape)
+        check_memory(size, int(numbers_each), "envs of this size")
+        self.pool = DayPool(source, days, day_shape)
+        if isinstance(source, Recipe):
+            problems = ProblemArrays(*(stack.repeat(size, 0) for stack in problems))
+        self.problems = problems
+        self.state = mdp.State(
+            hour=np.zeros(size, np.int64),
+            jsi=np.zeros((size, workers)),
+            expected_jsi=np.zeros((size, workers)),
+            projected=np.zeros(size),
+            schedule=np.zeros((size, self.hours, tasks), np.uint16),
+            demands=np.zeros((size, *day_shape)),
+            status=np.full((size, self.hours + 1, tasks), RUNNING, np.uint8),
+            present=np.ones((size, self.hours + 1, workers), bool),
+        )
+
+        # Space for the kernels to work in.
+        self._task_of = np.zeros(workers + 1, np.int64)
+        self._free = np.zeros(workers + 1, np.uint16)
+        self._loads = np.zeros((size, workers))
+        self._frequencies = np.zeros((size, workers))
+        self._projections = np.zeros((size, workers))
+
+        # The arguments, in forms that they can read.
+        self._liftings = tuple(Lifting.of(problems))
+        self._level = INFORMATION_LEVELS.index(information)
+        self._reward_index = REWARDS.index(reward)
+        self._is_total = isinstance(self.objective, CrewTotal)
+        # A subclass of a built-in objective may combine lost days in its own way.
+        self._is_built_in = type(self.objective) in (WorstWorker, CrewTotal)
 
     # Playing
 
-    def reset(
-        self, rows: Array, outcome: StepOutput, chosen: Array | None = None
-    ) -> None:
-        """Start a new day in each marked row.
-
-        Args:
-            rows: A mask of the rows to start.
-            outcome: Their part of this is overwritten, except for rewards and flags.
-            chosen: The days to play, from `choose_days`. Without it, or where it holds
-                `ANY_DAY`, a row gets a day by chance.
-        """
-        by_chance = rows
+    def reset(self, starting: Array, chosen: Array | None = None) -> None:
+        """Start the days from `DayPool.choose`, or by chance where it names none."""
+        self.pool.check_access(starting, chosen)
+        by_chance = starting
         if chosen is not None:
-            self.chosen_days[rows] = chosen[rows]
-            by_chance = rows & (chosen == ANY_DAY)
-        streams = self.training_streams
-        self._backend.draw_training_days(streams, by_chance, self.chosen_days)
-        self._pool.pick(self.chosen_days, by_chance)
+            self.day_ids[starting] = chosen[starting]
+            by_chance = starting & (chosen == ANY_DAY)
+        mdp.next_training_days(by_chance, self.streams, self.day_ids)
+        self.pool.pick(self.day_ids, by_chance)
 
-        self._days.load(rows)
-        if self.redrawn:
-            self._follow_stored_demands()
-        if self._days.events is not None:
-            self._backend.load_events(rows)
-        self._show(rows, True, outcome)
+        if isinstance(self.source, Recipe):
+            self._generate_problems(self.source, np.flatnonzero(starting))
+        self._load_days(starting)
+        self.redrawn[starting] = False
+        mdp.restart(starting, self.state.hour, self.state.jsi, self.state.expected_jsi)
 
-    def step(self, actions: Any, batch: tuple[int, ...]) -> tuple[StepOutput, int]:
-        """Work one hour in every unfinished row.
+    def step(self, actions: Any, batch: tuple[int, ...]) -> tuple[Outcome, Array]:
+        """Work one hour of every unfinished day.
 
         Args:
-            actions: One action, or one for each row.
-            batch: Their leading shape: () for one action, or else (rows,).
+            actions: One action, or one for each env.
+            batch: Their leading shape: () for one action, or else (envs,).
 
         Returns:
-            What the step shows, and the number of days that it ended.
+            What the envs then show, and whose action was repaired, shape (envs,).
         """
-        action_rows = self.action_form.as_rows(actions, batch)
-        output = StepOutput.empty(*self._output_shape)
-        try:
-            finished = self._backend.work_hour(action_rows, output)
-        except OutsideSpace:
-            raise self._refusal(actions, action_rows, batch) from None
-        if self._merger is not None:
-            with np.errstate(all="ignore"):  # the rows of finished days are unfilled
-                output = output._replace(observations=self._merger(output.observations))
-        return output, finished
+        problems = self.problems
+        state = self.state
+        repaired = np.empty(self.size, bool)
+        mdp.assign(
+            self.action_form.requests(actions, batch, problems, state),
+            problems.qualified,
+            problems.worker_order,
+            problems.task_order,
+            state.hour,
+            state.present,
+            state.schedule,
+            repaired,
+            self._task_of,
+            self._free,
+        )
+        mdp.find_loads(
+            self._liftings,
+            self._disruptions.catch_up,
+            state.hour,
+            state.schedule,
+            state.demands,
+            state.status,
+            self._loads,
+            self._frequencies,
+        )
+        # The loads are not yet added, so NumPy code can change them here.
+        if self._level == HISTORICAL:
+            expected_jsi = state.expected_jsi
+            mdp.add_mean_loads(problems.mean, state.hour, state.schedule, expected_jsi)
+        mdp.add_loads(self._loads, self.hours, state.hour, state.jsi)
+        return self.show(), repaired
 
-    def show(self) -> StepOutput:
-        """Return the days as they stand, with no reward and no flag set."""
-        output = self.new_outcome()
-        output.figures[:] = 0.0
-        output.flags[:] = False
-        self._show(np.ones(self.size, bool), False, output)
-        return output
+    def show(self) -> Outcome:
+        """Return the days as they stand. The reward is earned since the last call."""
+        return Outcome(self._observe(), self.state.jsi.copy(), self._pay())
 
-    def new_outcome(self) -> StepOutput:
-        """Return new arrays for `reset` or `start_from` to fill."""
-        workers = self.state.jsi.shape[1]
-        return StepOutput.empty(self.size, self.layout.size, workers)
+    def _observe(self) -> Array:
+        problems = self.problems
+        state = self.state
+        level = self._level
+        layout = self._own_layout
+        out = np.zeros((self.size, layout.size), np.float32)
 
-    def choose_days(self, options: Mapping[str, Any] | None) -> Array | None:
-        """Return the days that a reset's options ask for, shape (rows,), or None."""
-        return self._pool.choose(options, self.size) if options else None
+        # At the level `historical` the real JSI would give the hidden demands away.
+        seen_jsi = state.expected_jsi if level == HISTORICAL else state.jsi
+        mdp.observe(level, problems.pace, state.hour, seen_jsi, state.demands, out)
+        if self.forecast:
+            mdp.observe_forecast(
+                level,
+                (problems.mean, problems.spread, problems.qualified, problems.pace),
+                self._liftings,
+                self._disruptions.catch_up,
+                state.hour,
+                state.demands,
+                state.status,
+                layout.slices["mean"].start,
+                out,
+            )
+        if layout.disrupted:
+            start = layout.slices["present"].start
+            mdp.observe_disruptions(
+                level, state.hour, state.status, state.present, start, out
+            )
+        return out if self._merger is None else self._merger(out)
 
-    # Determinization, for planners: keep what a policy has seen, and redraw the rest
+    def _pay(self) -> Array:
+        state = self.state
+        figures = np.empty((len(mdp.FIGURES), self.size))
+        # For a user's objective the kernel projects each worker, and Python the score.
+        projected = state.projected if self._is_built_in else np.zeros(self.size)
+        mdp.pay(
+            self._reward_index,
+            self._is_total,
+            self.problems.prices,
+            self.problems.pace,
+            state.hour,
+            state.jsi,
+            projected,
+            self._projections,
+            figures,
+        )
+        if not self._is_built_in:
+            projected = self._project_by_objective()
+            figures[mdp.PROJECTED_LOST_DAYS] = projected
+            figures[mdp.REWARD] = state.projected - projected
+            state.projected[:] = projected
+        return figures
+
+    def _project_by_objective(self) -> Array:
+        """Return the projected scores under a user's objective, shape (envs,)."""
+        projected = np.array(self.objective.combine(self._projections), np.float64)
+        if projected.shape != (self.size,) or not np.isfinite(projected).all():
+            raise InputError(
+                f"{type(self.objective).__name__}.combine must turn lost days of the "
+                f"shape {self._projections.shape} into finite scores of the shape "
+                f"({self.size},); got {shown(projected)}"
+            )
+        over = self.state.hour == self.hours
+        if over.any():
+            projected[over] = self.objective.score(self.state.jsi[over])
+        return projected
+
+    def _generate_problems(self, recipe: Recipe, envs: Array) -> None:
+        """Give the envs with these indices the problems that their days' ids fix."""
+        for first in range(0, len(envs), _PROBLEMS_AT_ONCE):
+            chunk = envs[first : first + _PROBLEMS_AT_ONCE]
+            generated = arrays_from_keys(recipe, self.day_ids[chunk])
+            for stack, new_entries in zip(self.problems, generated, strict=True):
+                stack[chunk] = new_entries
+
+    def _load_days(self, starting: Array) -> None:
+        """Put the exogenous days that `day_ids` names into the state."""
+        recorded = self.pool.scenarios
+        problems = self.problems
+        state = self.state
+        if recorded is not None:
+            days = self.day_ids[starting]
+            parts = (recorded.demands, recorded.stopped, recorded.present)
+            self._store_days(starting, *(part[days] for part in parts))
+        elif self.layout.disrupted:
+            mdp.draw_disrupted_days(
+                starting,
+                self.day_ids,
+                tuple(self._disruptions),
+                Process.of_arrays(self._disruptions, problems)[1:],
+                state.demands,
+                state.status,
+                state.present,
+                np.empty((state.jsi.shape[1], SHARES_PER_SLOT)),
+            )
+        else:
+            mdp.draw_plain_days(starting, self.day_ids, problems.ranges, state.demands)
+
+    def _store_days(
+        self, envs: Array, demands: Array, stopped: Array, present: Array
+    ) -> None:
+        self.state.demands[envs] = demands
+        if self.layout.disrupted:
+            self.state.status[envs, :-1] = day_status(stopped)
+            self.state.present[envs, :-1] = present
+
+    # Determinization: keep what a policy has seen, and draw the rest afresh
 
     def read_start(
-        self, options: Mapping[str, Any] | None, rows: Array
+        self, options: Mapping[str, Any] | None, starting: Array
     ) -> Revealed | None:
-        """Return what the reset option `start` reveals of some rows' days, if given."""
+        """Return what the reset option `start` reveals of the days, if it is given."""
         if not options or options.get("start") is None:
             return None
-        return read_start(self.layout, options["start"], self.problems, rows)
+        return read_start(self.layout, options["start"], self.problems, starting)
 
-    def start_from(self, rows: Array, outcome: StepOutput, known: Revealed) -> None:
-        """Do as `reset`, but begin where `known` stands, and draw the rest afresh."""
-        floats = self.size * known.demands[0].size
-        check_memory(floats, f"{self.size} whole days", "use fewer envs")
+    def start_from(self, starting: Array, known: Revealed) -> None:
+        """Begin days where `known` stands, and draw all that it hides."""
         keys = np.zeros(self.size, np.uint64)
-        draw_training_days(self.training_streams, rows, keys)
-        historical = self.layout.information == "historical"
-        jsi = self._days.determinize(rows, known, keys, historical)
-        self._follow_stored_demands()
+        mdp.next_training_days(starting, self.streams, keys)
+        is_historical = self._level == HISTORICAL
+        disruptions = self._disruptions if self.layout.disrupted else None
 
-        self.state.hour[rows] = known.hour
-        self.state.jsi[rows] = jsi
-        self.state.expected_jsi[rows] = known.jsi if historical else 0.0
-        self.state.schedule[:, :, rows] = np.moveaxis(known.schedule, 0, -1)
-        self._show(rows, False, outcome)
+        envs = np.flatnonzero(starting)
+        for problem, group in self._by_problem(envs):
+            own = envs[group]
+            revealed = Revealed(*(part[group] for part in known))
+            days, jsi = redraw(problem, revealed, keys[own], is_historical, disruptions)
+            self._store_days(own, days.demands, days.stopped, days.present)
+            self.state.jsi[own] = jsi
+        self.state.hour[envs] = known.hour
+        self.state.expected_jsi[envs] = known.jsi if is_historical else 0.0
+        self.state.schedule[envs] = known.schedule
+        self.redrawn[envs] = True
 
-    def redraw_hidden_hours(self) -> None:
-        """Keep what the unfinished days have revealed, and draw the rest afresh."""
-        state = self.state
-        rows = state.hour < len(state.schedule)
-        if not rows.any():
+    def redraw_hidden(self) -> None:
+        """Keep what every day has revealed, and draw the rest afresh."""
+        known = revealed_of(self.state, self.layout.information)
+        self.start_from(np.ones(self.size, bool), known)
+        self.show()  # a hidden JSI has changed, and its projection with it
+
+    def leave_pool(self) -> None:
+        """Play training days from now on, and forget which days these were."""
+        self.pool = TrainingDays()
+        if isinstance(self.source, Problem):  # otherwise the ids name the problems
+            self.day_ids[:] = TRAINING_BIT
+
+    def constants(self) -> list[object]:
+        """Return the parts that never change, which copies may therefore share."""
+        shared = [self.source, self.layout, self.pool, self._merger, self._disruptions]
+        return [*shared, *self.problems] if isinstance(self.source, Problem) else shared
+
+    def _by_problem(self, envs: Array) -> Iterator[tuple[ProblemArrays, slice]]:
+        """Yield each problem that these envs play, with the slice of them that does."""
+        if isinstance(self.source, Problem):
+            yield ProblemArrays(*(stack[0] for stack in self.problems)), slice(None)
             return
-        information = self.layout.information
-        hour = state.hour[rows]
-        demands = self._days.demands(rows)
-        stopped, present = self._days.stops_and_presence(rows)
-        demands, stopped, present = hide(information, hour, demands, stopped, present)
-        seen_jsi = state.expected_jsi if information == "historical" else state.jsi
-        schedule = np.moveaxis(state.schedule[:, :, rows], -1, 0)
-        known = Revealed(hour, seen_jsi[rows], demands, schedule, stopped, present)
-        self.start_from(rows, self.new_outcome(), known)
+        for index, env in enumerate(envs):
+            problem = ProblemArrays(*(stack[env] for stack in self.problems))
+            yield problem, slice(index, index + 1)
 
     # Looking at the days
 
-    def problem(self, row: int) -> Problem:
-        """Return the problem that a row is playing."""
-        return self._days.problem(row)
+    def problem(self, env: int) -> Problem:
+        """Return the problem that an env is playing."""
+        if isinstance(self.source, Problem):
+            return self.source
+        return problem_from_key(self.source, int(self.day_ids[env]), "random")
 
-    def day(self, row: int) -> Scenarios:
-        """Return the whole of a row's day, with the hours that are still hidden."""
-        return self._days.day(row)
+    def day(self, env: int) -> Scenarios:
+        """Return the whole of an env's day, with the hours that are still hidden."""
+        return Scenarios(
+            self.problem(env),
+            demands=self.state.demands[[env]],
+            stopped=self.state.status[[env], :-1] == STOPPED,
+            present=self.state.present[[env], :-1],
+        )
 
-    def schedule(self, row: int) -> Array:
+    def schedule(self, env: int) -> Array:
         """Return each task's worker after any repair, shape (hours worked, tasks).
 
         The hours before a `start` hold -1.
         """
-        hours_worked = self.state.hour[row]
-        schedule = self.state.schedule[:hours_worked, :, row].astype(np.int64)
-        schedule[schedule == UNKNOWN] = -1
-        return schedule
+        worked = self.state.schedule[env, : self.state.hour[env]].astype(np.int64)
+        return np.where(worked == UNKNOWN, -1, worked)
 
     def present(self) -> Array:
-        """Return who is there in the coming hour, shape (rows, workers)."""
-        events = self._days.events
-        if events is None:
-            return np.ones(self.state.jsi.shape, bool)
-        return events.present[self.state.hour, :, np.arange(self.size)] > 0
-
-    @property
-    def days(self) -> State:
-        """Another name for `state`, for programs written against release 0.1."""
-        return self.state
-
-    def _follow_stored_demands(self) -> None:
-        """Point the state at the rows' stored demands, or else back at the pool.
-
-        A day that began from an observation has no id to draw its demands from. So they
-        are stored, and the engine plays them as recorded days, with day k in row k.
-        """
-        stored = self._days.stored_demands
-        if self.redrawn == (stored is not None):
-            return
-        self.redrawn = stored is not None
-        if stored is None:
-            recorded = self._pool.recorded
-            self.state = self.state._replace(day=self.chosen_days, recorded=recorded)
-        else:
-            own_row = np.arange(self.size, dtype=np.uint64)
-            self.state = self.state._replace(day=own_row, recorded=stored)
-        self._backend.use_state(self.state)
-
-    def _show(self, rows: Array, restart: bool, outcome: StepOutput) -> None:
-        """Do `rules.show_days`, with observations in the layout that is shown."""
-        if self._merger is None:
-            self._backend.show_days(rows, restart, outcome)
-            return
-        unmerged = np.zeros(self._output_shape[:2], np.float32)
-        self._backend.show_days(rows, restart, outcome._replace(observations=unmerged))
-        outcome.observations[rows] = self._merger(unmerged[rows])
-
-    def _refusal(
-        self, actions: Any, action_rows: Array, batch: tuple[int, ...]
-    ) -> InputError:
-        """Return the error that names the first action outside the space."""
-        if not batch:
-            return self.action_form.refusal(actions)
-        scores = self.action_form.name == "scores"
-        workers = self.state.jsi.shape[1]
-        row = int(rows_outside(action_rows, scores, workers).argmax())
-        return self.action_form.refusal(actions[row], f" in env {row}")
+        """Return who is there in the coming hour, shape (envs, workers)."""
+        return self.state.present[np.arange(self.size), self.state.hour]

@@ -1,13 +1,12 @@
 """The objectives: how the lost days of a crew's workers become one score for the day.
 
-To add one, write a subclass of `Objective` and put an instance in `_OBJECTIVES`. The
-env, the commands and the tables then take its name. A method whose mathematics holds
-only for some objectives calls `require_objective`, and so refuses the new one.
+To add one, subclass `Objective`. An env takes an instance as its argument `objective`.
+Put the instance in `_OBJECTIVES`, and the commands and the tables take its name too. A
+method whose mathematics holds only for some objectives calls `require_objective`, and
+so refuses the new one.
 
 Add a new objective, and do not edit one of the two here. The env's kernels and the
 stored results have those two built in.
-
-JSI is the Job Severity Index, the load that a worker accumulates over a day.
 """
 
 from collections.abc import Collection
@@ -77,6 +76,13 @@ DEFAULT_OBJECTIVE = WORST_WORKER.name
 def objective_named(name: str) -> Objective:
     """Return the objective of this name. An unknown name is refused."""
     return _OBJECTIVES[check_choice("objective", name, OBJECTIVES)]
+
+
+def as_objective(objective: str | Objective) -> Objective:
+    """Return an objective that is given as an instance or by its name."""
+    if isinstance(objective, type) and issubclass(objective, Objective):
+        raise InputError(f"objective must be an instance: write {objective.__name__}()")
+    return objective if isinstance(objective, Objective) else objective_named(objective)
 
 
 def require_objective(

@@ -70,10 +70,20 @@ def jsi_of_task(
     `demands` has the shape (lifts, 3). `speed` multiplies the task's frequencies, up to
     their limit. It is 1 as a rule, and 0 for a task that is stopped.
     """
+    jsi, frequency = weigh_lifts(lifting, demands, task, worker, speed)
+    return jsi / frequency_factor(lifting.factors[worker], portable_log(frequency))
+
+
+@inline_kernel
+def weigh_lifts(
+    lifting: Lifting, demands: Array, task: int, worker: int, speed: float
+) -> tuple[float, float]:
+    """Return `jsi_of_task` before it is divided by the frequency factor, and F."""
     factors = lifting.factors[worker]
     weighted_sum = 0.0
     total_frequency = 0.0
-    for lift in range(lifting.first_lift[task], lifting.first_lift[task + 1]):
+    first_lift = np.uint64(lifting.first_lift[task])  # unsigned indices are quicker
+    for lift in range(first_lift, np.uint64(lifting.first_lift[task + 1])):
         weight = demands[lift, WEIGHT]
         frequency = demands[lift, FREQUENCY]
         strain = lifting.strain[worker, lifting.heights[lift]]
@@ -86,8 +96,7 @@ def jsi_of_task(
     if speed != 1:
         jsi *= speed > 0
         total_frequency = min(total_frequency * speed, MOST_TOTAL_FREQUENCY)
-    log_frequency = portable_log(max(total_frequency, LEAST_FREQUENCY))
-    return jsi / frequency_factor(factors, log_frequency)
+    return jsi, max(total_frequency, LEAST_FREQUENCY)
 
 
 def hourly_severity(
@@ -188,56 +197,3 @@ def _demands_as_cases(
     if demands.shape[-2:] != shape:
         raise ValueError(f"demands must end in the shape {shape}; got {demands.shape}")
     return as_cases(demands, batch, shape)
-
-
-@inline_kernel
-def task_jsi(
-    lifting: Lifting,
-    task: int,
-    workers: Array,
-    demands: Array,
-    jsi: Array,
-    totals: Array,
-    speeds: Array | None = None,
-) -> None:
-    """Compute the JSI of an hour on one task, for many days side by side.
-
-    It agrees with `hourly_severity` bit for bit.
-
-    Args:
-        lifting: The problem's workers and lifts.
-        task: The task's index.
-        workers: Who takes the task on each day, shape (days,).
-        demands: The hour's demands, shape (lifts, 3, days).
-        jsi: The output, shape (days,).
-        totals: Scratch space for the total frequency and then its log, shape (days,).
-        speeds: What the task's frequencies are multiplied by, shape (days,).
-    """
-    days = len(workers)
-    for day in range(days):
-        jsi[day] = 0.0
-        totals[day] = 0.0
-
-    for lift in range(lifting.first_lift[task], lifting.first_lift[task + 1]):
-        weight = demands[lift, WEIGHT]
-        frequency = demands[lift, FREQUENCY]
-        distance = demands[lift, DISTANCE]
-        height = lifting.heights[lift]
-        for day in range(days):
-            worker = workers[day]
-            strain = lifting.strain[worker, height]
-            reach = reach_factor(lifting.factors[worker], distance[day])
-            jsi[day] += frequency[day] * weight[day] * strain / reach
-            totals[day] += frequency[day]
-
-    # This loop looks nothing up by worker, which lets the compiler vectorise it.
-    for day in range(days):
-        jsi[day] /= max(totals[day], _TINY)
-        if speeds is not None:
-            jsi[day] *= speeds[day] > 0
-            totals[day] = min(totals[day] * speeds[day], MOST_TOTAL_FREQUENCY)
-        totals[day] = portable_log(max(totals[day], LEAST_FREQUENCY))
-
-    for day in range(days):
-        factors = lifting.factors[workers[day]]
-        jsi[day] /= frequency_factor(factors, totals[day])

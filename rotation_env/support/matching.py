@@ -36,8 +36,7 @@ class Matcher(NamedTuple):
         closed: Infinity for a worker whose distance is final, and otherwise zero,
             shape (workers,).
         reached_from: The task before each worker on that path, shape (workers,).
-        passed: The closed workers, in the order of the search, shape (workers + 1,).
-            The spare entry is for `engine/action_kernels.py`, which borrows the array.
+        passed: The closed workers, in the order of the search, shape (workers,).
     """
 
     cost: Array
@@ -63,7 +62,7 @@ def new_matcher(workers: int, tasks: int) -> Matcher:
         distance=np.zeros(workers),
         closed=np.zeros(workers),
         reached_from=np.zeros(workers, np.int64),
-        passed=np.zeros(workers + 1, np.int64),
+        passed=np.zeros(workers, np.int64),
     )
 
 

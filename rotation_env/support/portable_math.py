@@ -1,8 +1,7 @@
 """A logarithm that gives the same bits on every machine.
 
 The last bit of the C library's logarithm differs between systems, and a day's JSI would
-differ with it. This one uses only arithmetic that IEEE 754 defines exactly. A compiler
-can also vectorise it, which it cannot do with a call to the library.
+differ with it. This one uses only arithmetic that IEEE 754 defines exactly.
 """
 
 from typing import Any

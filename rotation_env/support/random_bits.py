@@ -24,7 +24,7 @@ _HALF_OF_THE_BITS = np.uint64(32)
 
 @inline_kernel
 def mix(value: Any) -> Any:
-    """Hash a whole number to 64 bits that look unrelated to those of any other.
+    """Hash a whole number, or each in an array, to 64 bits that look random.
 
     The shifts and the multipliers are SplitMix64's.
     """
@@ -32,11 +32,6 @@ def mix(value: Any) -> Any:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
-
-
-def mix_each(values: Array) -> Array:
-    """Apply `mix` to each element of an array of any shape, without compiling."""
-    return mix(values)
 
 
 @inline_kernel
@@ -78,10 +73,10 @@ def draw_uniforms(keys: Array, purpose: int, count: int) -> Array:
     Returns:
         The numbers, shape (keys, count).
     """
-    purpose_bits = mix_each(np.array([purpose + 1]))
-    states = mix_each(mix_each(keys) ^ purpose_bits)  # (keys,)
+    purpose_bits = mix(np.array([purpose + 1]))
+    states = mix(mix(keys) ^ purpose_bits)  # (keys,)
     advances = np.arange(1, count + 1, dtype=np.uint64)[:, None] * STRIDE  # (count, 1)
     # The keys are the last axis here, since NumPy is fastest along a long one.
-    top_bits = mix_each(states + advances) >> _SPARE_BITS  # (count, keys)
+    top_bits = mix(states + advances) >> _SPARE_BITS  # (count, keys)
     uniforms = top_bits.view(np.int64) * _UNIFORM_SPACING
     return uniforms.T

@@ -16,9 +16,9 @@ A new kind of disruption has these parts:
 - Its chance is a field of `Task` or `Worker` in `crew_and_tasks.py`, which that file's
   `disrupted` and `digest` must read. `Disruptions` here collects it, and
   `problems/recipe.py` and `problems/generator.py` give it to generated problems.
-- `days/disrupted.py` and `engine/disruption_kernels.py` draw it, and must agree. The
-  three draws of each event slot are taken, so it needs new slots (`days/streams.py`).
-- `engine/rules.py` and the kernels apply it, and `observation.py` shows it.
+- `days/disrupted.py` draws it. The three draws of each event slot are taken, so it
+  needs new slots (`days/streams.py`).
+- `engine/mdp.py` applies it and shows it, in the layout of `observation.py`.
 - `arrays.py` and `forecasting.py` average it into forecasts, and
   `engine/determinize.py` hides and redraws it.
 """

@@ -23,6 +23,7 @@ from rotation_env import (
     load_problem,
     save_problem,
 )
+from rotation_env.workplace.disruptions import STOPPED
 from tests.helpers import DISRUPTIONS, all_assignments, tiny_problems
 
 DAYS = 20_000
@@ -235,12 +236,9 @@ def test_a_redrawn_day_shows_the_same_and_the_conditional_forecast_is_its_mean(
     rejoined = layout.join(layout.split(observation))
     assert rejoined == pytest.approx(observation, abs=1e-6)
 
-    days = Scenarios(
-        PROBLEM,
-        simulator.state.recorded,
-        "redrawn",
-        *simulator._days.stops_and_presence(np.ones(count, bool)),
-    )
+    state = simulator.state
+    stopped = state.status[:, :-1] == STOPPED
+    days = Scenarios(PROBLEM, state.demands, "redrawn", stopped, state.present[:, :-1])
     forecast = Forecaster(PROBLEM, information)(observation)
     to_come = days.jsi[:, 2:]
     assert to_come.mean(axis=0) == pytest.approx(forecast.mean, rel=0.04, abs=0.012)
@@ -288,7 +286,7 @@ def test_recorded_days_survive_in_a_spec_and_must_be_covered():
     days = PROBLEM.scenarios(20)
     spec = gym.make("JobRotation-v0", problem=PROBLEM, days=days).unwrapped.spec
     again = gym.make("JobRotation-v0", **json.loads(spec.to_json())["kwargs"]).unwrapped
-    assert again.simulator._pool.scenarios.digest == days.digest
+    assert again.simulator.pool.scenarios.digest == days.digest
     assert replace(days, stopped=None).digest != days.digest
 
     present = days.present.copy()

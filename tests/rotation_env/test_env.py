@@ -1,6 +1,5 @@
 """The single envs do what their manual says."""
 
-import copy
 import itertools
 import pickle
 import warnings
@@ -155,13 +154,8 @@ def test_random_env_shows_the_forecast_of_a_new_problem_near_the_cliff(
     assert len(problems) == 5
 
 
-def through_pickle(env):
-    return pickle.loads(pickle.dumps(env))
-
-
 @pytest.mark.parametrize("env_id", ENV_IDS)
-@pytest.mark.parametrize("clone", [copy.deepcopy, through_pickle])
-def test_a_copy_taken_mid_episode_goes_on_alike(env_id, clone):
+def test_a_pickle_taken_mid_episode_goes_on_alike(env_id):
     original = gym.make(env_id, actions="scores")
     actions = random_actions(original, 8)
     episode(original, actions[:3], seed=4)
@@ -171,7 +165,8 @@ def test_a_copy_taken_mid_episode_goes_on_alike(env_id, clone):
         shown = [(step[0].tolist(), *step[1:3]) for step in steps]
         return shown, env.unwrapped.schedule.tolist()
 
-    assert rest_and_next_day(clone(original)) == rest_and_next_day(original)
+    twin = pickle.loads(pickle.dumps(original))
+    assert rest_and_next_day(twin) == rest_and_next_day(original)
 
 
 def test_a_step_after_the_day_and_a_wrong_reset_option_are_refused():

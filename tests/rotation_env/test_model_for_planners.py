@@ -243,7 +243,7 @@ def test_a_plain_reset_plays_the_named_stream(stream):
     problem = load_problem("lifting-1")
     scenarios = set()
     for env, row in ((single, 0), (envs, 0), (envs, 1)):
-        scenario = int(env.simulator.chosen_days[row]) % 2**32
+        scenario = int(env.simulator.day_ids[row]) % 2**32
         expected = problem.scenarios(1, stream, first=scenario)
         assert np.array_equal(env.simulator.day(row).demands, expected.demands)
         scenarios.add(scenario)

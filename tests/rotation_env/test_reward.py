@@ -1,7 +1,6 @@
 """The reward follows its equation, for every objective, and has one home."""
 
 import pickle
-import shutil
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 
 from rotation_env import load_problem, lost_days, schedule_jsi
 from rotation_env.ergonomics import objectives
-from tests.helpers import DISRUPTIONS, ENVIRONMENT, ROOT, python
+from tests.helpers import DISRUPTIONS
 
 
 class TwoWorst(objectives.WorstWorker):
@@ -113,43 +112,3 @@ def test_a_third_objective_gives_each_env_of_a_batch_its_return(arguments, autor
         if autoreset == "NextStep":
             restarting = terminated
     assert days_checked == 6
-
-
-EDITS = {
-    "return projected_before - projected_after": (
-        "return (-projected_after if terminated else 0.0) - repaired"
-    ),
-    "return common_jsi + lasting * jsi": "return jsi if share_worked == 1 else 2 - jsi",
-}
-CHECK_THE_EDITED_REWARD = """
-import os, gymnasium as gym, numpy as np
-from rotation_env import lost_days
-
-for setting in ("never", "always"):
-    os.environ["ROTATION_ENV_COMPILE"] = setting
-    for make, shape in ((gym.make, (4,)), (gym.make_vec, (1, 4))):
-        env = make("JobRotation-v0")
-        env.reset(seed=0)
-        for hour in range(1, 9):
-            _, reward, _, _, info = env.step(np.zeros(shape, int))  # needs a repair
-            jsi = info["jsi"] if hour == 8 else 2 - info["jsi"]
-            assert info["projected_lost_days"] == lost_days(jsi).max()
-            assert reward == (-lost_days(jsi).max() - 1 if hour == 8 else -1)
-    assert env.step(np.zeros(shape, int))[1] == 0  # an automatic reset earns nothing
-"""
-
-
-@pytest.mark.slow
-def test_an_edit_of_the_reward_file_reaches_the_rules_and_the_kernels(tmp_path):
-    package = shutil.copytree(ROOT / "rotation_env", tmp_path / "rotation_env")
-    reward_file = package / "engine/reward.py"
-    source = reward_file.read_text(encoding="utf-8")
-    for old, new in EDITS.items():
-        assert source.count(old) == 1
-        source = source.replace(old, new)
-    reward_file.write_text(source, encoding="utf-8")
-
-    # The copy keeps its own machine code, in place of the stale code it came with.
-    settings = ENVIRONMENT | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": ""}
-    done = python("-c", CHECK_THE_EDITED_REWARD, cwd=tmp_path, env=settings)
-    assert done.returncode == 0, done.stderr

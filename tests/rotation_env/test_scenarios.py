@@ -72,7 +72,7 @@ def test_training_days_are_in_no_stream(depot):
     last_id = max(day_id(stream, MAX_SCENARIO) for stream in DAY_STREAMS)
     for seed in range(3):
         env.reset(seed=seed)
-        assert env.simulator.state.day.min() > last_id
+        assert env.simulator.day_ids.min() > last_id
 
 
 def test_each_stream_has_its_own_days(depot):

@@ -127,7 +127,7 @@ def test_a_wrong_action_and_a_step_outside_a_day_are_refused():
 
 def test_nothing_is_drawn_before_the_first_reset():
     envs = gym.make_vec("JobRotation-v0", 2, render_mode="ansi")
-    with pytest.raises(gym.error.ResetNeeded, match="have not begun"):
+    with pytest.raises(gym.error.ResetNeeded, match="not begun"):
         envs.render()
 
 

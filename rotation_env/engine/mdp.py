@@ -1,0 +1,449 @@
+"""The Markov decision process of a day, as kernels that loop over a batch of envs.
+
+Start
+    A day begins at hour 0, and every worker's JSI is 0. Its demands, stops and absence
+    are exogenous: they follow from the day's id alone, and are all drawn at once.
+Action
+    One worker for each task. An illegal request is repaired.
+Transition
+    Each task puts a *load* on its worker, which is added to their JSI.
+Observation
+    The hour, and as much of the rest as the level of information reveals.
+Reward
+    The fall in the projected score, which `reward.py` defines.
+End
+    The day terminates after its last hour.
+
+The file follows that order, and `Simulator.step` calls its stages in turn: `assign`,
+`find_loads`, `add_loads`, `observe` and `pay`. An edit takes effect in the next run. To
+step through it in a debugger, set the environment variable `NUMBA_DISABLE_JIT=1`.
+
+A kernel takes the arrays that it reads, and then those that it writes. They are named
+as in `State` and `ProblemArrays`, which give their shapes. Numba is slow to read those
+named tuples themselves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rotation_env.days.disrupted import Process, draw_day
+from rotation_env.days.streams import TRAINING_BIT, draw_plain_day
+from rotation_env.engine.reward import project
+from rotation_env.ergonomics.injury import lost_days_at
+from rotation_env.ergonomics.severity import (
+    Lifting,
+    frequency_factor,
+    jsi_of_task,
+    weigh_lifts,
+)
+from rotation_env.observation import (
+    DEMAND_SCALES,
+    DEMANDS_PER_LIFT,
+    HISTORICAL,
+    HOUR_AHEAD,
+    KNOWN,
+    REALTIME,
+    squash_lead,
+)
+from rotation_env.support import Array
+from rotation_env.support.compiled import inline_kernel, lean_kernel
+from rotation_env.support.portable_math import portable_log
+from rotation_env.support.random_bits import next_bits
+from rotation_env.workplace.disruptions import (
+    CATCHING_UP,
+    RUNNING,
+    STOPPED,
+    Disruptions,
+)
+
+_NO_TASK = -1
+
+# The rows of what `pay` writes.
+MAX_LOST_DAYS, TOTAL_LOST_DAYS, PROJECTED_LOST_DAYS, REWARD = FIGURES = range(4)
+
+Arrays = tuple[Array, ...]
+
+
+class State(NamedTuple):
+    """Where each env's day stands. The kernels change these arrays in place.
+
+    The last three are the exogenous day, with the hours that are still hidden. `status`
+    and `present` have an extra hour, in which all is well, for the last observation.
+    """
+
+    hour: Array  # The hours worked, shape (envs,).
+    jsi: Array  # The JSI so far, shape (envs, workers).
+    expected_jsi: Array  # What the forecast expected of it, kept at `historical` only.
+    projected: Array  # The projected score, shape (envs,).
+    schedule: Array  # Each task's worker, shape (envs, hours, tasks).
+    demands: Array  # Weight, frequency and distance, shape (envs, hours, lifts, 3).
+    status: Array  # Running, catching up or stopped, shape (envs, hours + 1, tasks).
+    present: Array  # Who is there, shape (envs, hours + 1, workers).
+
+
+@inline_kernel
+def problem_of(env: int, stack: Array) -> int:
+    """Return an env's index in a stack of one problem for all, or of one for each."""
+    return env if len(stack) > 1 else 0
+
+
+# Start. `starting` is a mask of the envs that begin a day.
+
+
+@lean_kernel
+def next_training_days(starting: Array, streams: Array, day_ids: Array) -> None:
+    """Give envs the next day id of their own random streams, which this advances."""
+    for env in range(len(starting)):
+        if starting[env]:
+            day_ids[env] = next_bits(streams, env) | TRAINING_BIT
+
+
+@lean_kernel
+def draw_plain_days(
+    starting: Array, day_ids: Array, ranges: Array, demands: Array
+) -> None:
+    """Draw the demands of days whose hours are independent."""
+    for env in range(len(starting)):
+        if starting[env]:
+            draw_plain_day(ranges[problem_of(env, ranges)], day_ids[env], demands[env])
+
+
+@lean_kernel
+def draw_disrupted_days(
+    starting: Array,
+    day_ids: Array,
+    disruptions: Arrays,
+    problems: Arrays,
+    demands: Array,
+    status: Array,
+    present: Array,
+    draws: Array,
+) -> None:
+    """Draw demands, stops and absence. `draws` is space to work in, as `draw_day`'s."""
+    ranges, first_lift, qualified, worker_order, task_order = problems
+    for env in range(len(starting)):
+        if starting[env]:
+            problem = problem_of(env, ranges)
+            process = Process(
+                Disruptions(*disruptions),
+                ranges[problem],
+                first_lift[problem],
+                qualified[problem],
+                worker_order[problem],
+                task_order[problem],
+            )
+            day = day_ids[env]
+            draw_day(process, day, demands[env], status[env], present[env], draws)
+
+
+@lean_kernel
+def restart(starting: Array, hour: Array, jsi: Array, expected_jsi: Array) -> None:
+    """Put envs at hour 0, with no JSI."""
+    for env in range(len(starting)):
+        if starting[env]:
+            hour[env] = 0
+            for worker in range(jsi.shape[1]):
+                jsi[env, worker] = expected_jsi[env, worker] = 0.0
+
+
+# Action. From here on, an env whose day is over sits the hour out.
+
+
+@lean_kernel
+def assign(
+    requests: Array,
+    qualified: Array,
+    worker_order: Array,
+    task_order: Array,
+    hour: Array,
+    present: Array,
+    schedule: Array,
+    repaired: Array,
+    task_of: Array,
+    free: Array,
+) -> None:
+    """Put each env's request in its schedule, repaired if it is illegal.
+
+    `requests` has the shape (envs, tasks), and `repaired` (envs,). `task_of` and `free`
+    are space to work in, for one more than the workers. An exploring agent's requests
+    cannot be predicted, so counters advance by a condition, in place of an `if`.
+    """
+    envs, hours, tasks = schedule.shape
+    workers = qualified.shape[1]
+    for env in range(envs):
+        repaired[env] = False
+        if hour[env] == hours:
+            continue
+        problem = problem_of(env, qualified)
+        can_do = qualified[problem]
+        is_present = present[env, hour[env]]
+        request = requests[env]
+
+        # A worker who is there goes to the first task that asks and that they can do.
+        for worker in range(workers):
+            task_of[worker] = _NO_TASK
+        for task in range(tasks - 1, -1, -1):
+            if is_present[request[task]] & can_do[request[task], task]:
+                task_of[request[task]] = task
+
+        # List the free workers, the most skilled first. A busy one is overwritten.
+        listed = 0
+        for rank in range(workers):
+            worker = worker_order[problem, rank]
+            free[listed] = worker
+            listed += is_present[worker] & (task_of[worker] == _NO_TASK)
+
+        # Each open task takes the next of them, and the hardest task goes first.
+        used = 0
+        for rank in range(tasks):
+            task = task_order[problem, rank]
+            worker = request[task]
+            is_open = task_of[worker] != task
+            worker += is_open * (free[used] - worker)
+            if can_do[worker, task]:
+                used += is_open
+            else:
+                # Failing that, it takes a qualified worker from the easiest task that
+                # has one. That task comes later, and is filled in its turn.
+                for donor in task_order[problem, ::-1]:
+                    worker = request[donor]
+                    if task_of[worker] == donor and can_do[worker, task]:
+                        task_of[worker] = task
+                        break
+            schedule[env, hour[env], task] = worker
+            repaired[env] |= is_open
+
+
+# Transition
+
+
+@lean_kernel
+def find_loads(
+    liftings: Arrays,
+    catch_up: Array,
+    hour: Array,
+    schedule: Array,
+    demands: Array,
+    status: Array,
+    loads: Array,
+    frequencies: Array,
+) -> None:
+    """Find the JSI that the coming hour would add, shape (envs, workers).
+
+    This is `jsi_of_task` in three passes, which lets the processor take four logarithms
+    at a time. `frequencies` is space to work in, shaped like `loads`.
+    """
+    strain, factors, heights, first_lift = liftings
+    envs, hours, tasks = schedule.shape
+    loads.fill(0.0)
+    frequencies.fill(1.0)
+    for env in range(envs):
+        now = hour[env]
+        if now == hours:
+            continue
+        problem = problem_of(env, strain)
+        lifting = Lifting(
+            strain[problem], factors[problem], heights[problem], first_lift[problem]
+        )
+        for task in range(tasks):
+            worker = schedule[env, now, task]
+            speed = _speed(status[env, now, task], catch_up[task])
+            weighed = weigh_lifts(lifting, demands[env, now], task, worker, speed)
+            loads[env, worker], frequencies[env, worker] = weighed
+
+    logs = frequencies
+    for position in range(logs.size):
+        logs.flat[position] = portable_log(frequencies.flat[position])
+
+    for env in range(envs):
+        crew = factors[problem_of(env, factors)]
+        for each in range(len(crew)):
+            loads[env, each] /= frequency_factor(crew[each], logs[env, each])
+
+
+@inline_kernel
+def _speed(status: int, catch_up: float) -> float:
+    """Return what a task's frequencies are multiplied by."""
+    if status == CATCHING_UP:
+        return catch_up
+    return 1.0 if status == RUNNING else 0.0
+
+
+@lean_kernel
+def add_loads(loads: Array, hours: int, hour: Array, jsi: Array) -> None:
+    """Add the loads to the JSI, and go to the next hour."""
+    envs, workers = loads.shape
+    for env in range(envs):
+        for worker in range(workers):
+            jsi[env, worker] += loads[env, worker]
+        hour[env] = min(hour[env] + 1, hours)
+
+
+@lean_kernel
+def add_mean_loads(
+    mean: Array, hour: Array, schedule: Array, expected_jsi: Array
+) -> None:
+    """Add what the forecast expects of the coming hour, for the level `historical`."""
+    envs, hours, tasks = schedule.shape
+    for env in range(envs):
+        if hour[env] < hours:
+            mean_loads = mean[problem_of(env, mean), hour[env]]  # (workers, tasks)
+            for task in range(tasks):
+                worker = schedule[env, hour[env], task]
+                expected_jsi[env, worker] += mean_loads[worker, task]
+
+
+# Observation. `out` holds zeros at first, shape (envs, numbers). Each kernel writes its
+# parts from left to right, in the order of `ObservationLayout`.
+
+
+@lean_kernel
+def observe(
+    level: int, pace: Array, hour: Array, seen_jsi: Array, demands: Array, out: Array
+) -> None:
+    """Write the hour, each worker's lead, and the demands that the level reveals."""
+    envs, hours, lifts, _ = demands.shape
+    workers = seen_jsi.shape[1]
+    for env in range(envs):
+        now = hour[env]
+        out[env, now] = 1.0
+
+        leads = out[env, hours + 1 :]
+        even_pace = pace[problem_of(env, pace), now]
+        for worker in range(workers):
+            leads[worker] = squash_lead(seen_jsi[env, worker] - even_pace)
+
+        first, stop = _hours_shown(level, now, hours)
+        for shown in range(max(first, 0), min(stop, hours)):
+            part = leads[workers + (shown - first) * lifts * DEMANDS_PER_LIFT :]
+            for lift in range(lifts):
+                for demand in range(DEMANDS_PER_LIFT):
+                    scaled = demands[env, shown, lift, demand] / DEMAND_SCALES[demand]
+                    part[lift * DEMANDS_PER_LIFT + demand] = scaled
+
+
+@inline_kernel
+def _hours_shown(level: int, hour: int, hours: int) -> tuple[int, int]:
+    """Return the first hour whose demands are shown, and the one after the last."""
+    if level == REALTIME:
+        return hour - 1, hour
+    if level == HOUR_AHEAD:
+        return hour - 1, hour + 1
+    return 0, hours if level == KNOWN else 0
+
+
+@lean_kernel
+def observe_forecast(
+    level: int,
+    forecasts: Arrays,
+    liftings: Arrays,
+    catch_up: Array,
+    hour: Array,
+    demands: Array,
+    status: Array,
+    start: int,
+    out: Array,
+) -> None:
+    """Write the forecast, from the column `start` on."""
+    mean, spread, qualified, pace = forecasts
+    strain, factors, heights, first_lift = liftings
+    _, hours, workers, tasks = mean.shape
+    for env in range(len(out)):
+        # An hour adds about 1 / hours of a day's JSI, so this scale gives about 1.
+        problem = problem_of(env, mean)
+        spread_start = _put_scaled(mean[problem], hours, out[env], start)
+        column = _put_scaled(spread[problem], hours, out[env], spread_start)
+        column = _put_scaled(qualified[problem], 1, out[env], column)
+        _put_scaled(pace[problem], 1, out[env], column)
+
+        # An hour that is revealed in advance shows its real JSI, with no uncertainty.
+        lifting = Lifting(
+            strain[problem], factors[problem], heights[problem], first_lift[problem]
+        )
+        _, stop = _hours_shown(level, hour[env], hours)
+        for ahead in range(0 if level == KNOWN else hour[env], min(stop, hours)):
+            for task in range(tasks):
+                speed = _speed(status[env, ahead, task], catch_up[task])
+                for worker in range(workers):
+                    jsi = jsi_of_task(lifting, demands[env, ahead], task, worker, speed)
+                    position = (ahead * workers + worker) * tasks + task
+                    out[env, start + position] = hours * jsi
+                    out[env, spread_start + position] = 0.0
+
+
+@inline_kernel
+def _put_scaled(values: Array, scale: int, out: Array, column: int) -> int:
+    """Write `values` × `scale`, flattened, from `column` on. Return the next column."""
+    part = out[column:]
+    for position in range(values.size):
+        part[position] = values.flat[position] * scale
+    return column + values.size
+
+
+@lean_kernel
+def observe_disruptions(
+    level: int, hour: Array, status: Array, present: Array, start: int, out: Array
+) -> None:
+    """Write the stops and absence, from the column `start` on."""
+    for env in range(len(out)):
+        now = hour[env]
+        column = _put_flags(present[env, now], True, out[env], start)
+        if level == KNOWN:
+            column = _put_flags(present[env, :-1], True, out[env], column)
+            _put_flags(status[env, :-1], STOPPED, out[env], column)
+        elif level != HISTORICAL:
+            column = _put_flags(status[env, now], STOPPED, out[env], column)
+            _put_flags(status[env, now], CATCHING_UP, out[env], column)
+
+
+@inline_kernel
+def _put_flags(values: Array, wanted: int, out: Array, column: int) -> int:
+    """Write 1 where `values` hold `wanted`, in the way of `_put_scaled`."""
+    part = out[column:]
+    for position in range(values.size):
+        part[position] = values.flat[position] == wanted
+    return column + values.size
+
+
+# Reward
+
+
+@lean_kernel
+def pay(
+    reward: int,
+    is_total: bool,
+    prices: Array,
+    pace: Array,
+    hour: Array,
+    jsi: Array,
+    projected: Array,
+    projections: Array,
+    figures: Array,
+) -> None:
+    """Score the days so far, and pay the fall in their projected scores.
+
+    `projections` gets each worker's projected lost days, shape (envs, workers), and the
+    score is their total or their greatest. `figures` has the shape (4, envs).
+    """
+    envs, workers = jsi.shape
+    for env in range(envs):
+        problem = problem_of(env, pace)
+        own = projections[env]
+        project(reward, prices[problem], pace[problem], hour[env], jsi[env], own)
+
+        worst = projected_worst = -np.inf
+        total = projected_total = 0.0
+        for worker in range(workers):
+            lost_days = lost_days_at(jsi[env, worker])
+            worst = max(worst, lost_days)
+            total += lost_days
+            projected_worst = max(projected_worst, own[worker])
+            projected_total += own[worker]
+
+        projection = projected_total if is_total else projected_worst
+        figures[MAX_LOST_DAYS, env] = worst
+        figures[TOTAL_LOST_DAYS, env] = total
+        figures[PROJECTED_LOST_DAYS, env] = projection
+        figures[REWARD, env] = projected[env] - projection
+        projected[env] = projection
