@@ -134,6 +134,7 @@ def write_report(
         legend=legend,
         columns=[column for column in COLUMNS if column.heading in headings],
         cliff=CLIFF_START,
+        most_workers=_MOST_WORKERS_SHOWN,
         level_colours=LEVEL_COLOURS,
     )
 
@@ -178,6 +179,8 @@ def _section(
     days = []
     for each in ranked:
         boxes.append(Mark(each, np.quantile(each.days, np.linspace(0, 1, 5)).tolist()))
+        if any(each.detail("other_dynamics")):
+            continue  # its JSI cannot be worked out from its schedule
         first_seed = each.series[0].policies[0]
         schedule = store.schedule(problem.name, first_seed, scenario)
         days.append((each, _workers_days(problem, day, schedule)))

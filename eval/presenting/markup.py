@@ -37,8 +37,8 @@ _FLOAT = r"""\begin{table}[htbp]
 \centering
 \caption{%(caption)s}
 \label{tab:%(label)s}
-\smallskip\footnotesize\setlength{\tabcolsep}{3pt}
-\def\stacked#1{\begin{tabular}[t]{@{}r@{}}#1\end{tabular}}
+\smallskip\footnotesize\setlength{\tabcolsep}{%(gap)s}
+\def\stacked#1#2{\begin{tabular}[t]{@{}r@{}}#1\\[-2pt]\scriptsize#2\\[1pt]\end{tabular}}
 \sbox0{%(tabular)s}
 \ifdim\wd0>\linewidth \sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi
 \sbox0{\parbox[b]{\linewidth}{\centering\usebox0\par\smallskip\raggedright
@@ -135,28 +135,23 @@ def _html_cell(text: str, is_number: bool, is_bold: bool) -> str:
 
 def latex(grid: Grid, title: str, note: str, label: str) -> str:
     """Return a float for a table, or several if it has more rows than a page holds."""
-    is_wide = max(map(len, aligned(grid.cells, grid.numeric))) > _WIDEST_TABLE
+    is_wide = _is_wide(grid.cells, grid.numeric)
     headings = [_latex_heading(heading, is_wide) for heading in grid.cells[0]]
-    frame = _frame(grid, headings, partial(_latex_cell, is_wide=is_wide))
-
-    has_stacks = any(cell.startswith(r"\stacked") for cell in frame.to_numpy().flat)
-    row_count = _LINES_IN_A_FLOAT // 2 if has_stacks else _LINES_IN_A_FLOAT
+    stacks = _is_wide(grid.cells[1:], grid.numeric)
+    frame = _frame(grid, headings, partial(_latex_cell, stacks=stacks))
+    row_count = _LINES_IN_A_FLOAT // 2 if stacks else _LINES_IN_A_FLOAT
 
     floats = []
     note_follows = len(note) > _LONGEST_NOTE
-    parts = {
-        "caption": _breakable(title),
-        "label": label,
-        "note": "" if note_follows else _breakable(note),
-    }
-    for start in range(0, max(len(frame), 1), row_count):
-        rows = frame.iloc[start : start + row_count]
-        floats.append(_FLOAT % (parts | {"tabular": _tabular(grid, rows)}))
+    for page, start in enumerate(range(0, max(len(frame), 1), row_count), start=1):
         parts = {
-            "caption": _breakable(f"{title}, continued"),
-            "label": f"{label}-page-{len(floats) + 1}",
-            "note": "",
+            "caption": _breakable(title if page == 1 else f"{title}, continued"),
+            "label": label if page == 1 else f"{label}-page-{page}",
+            "gap": "2.5pt" if stacks else "4.5pt",
+            "tabular": _tabular(grid, frame.iloc[start : start + row_count]),
+            "note": _breakable(note if page == 1 and not note_follows else ""),
         }
+        floats.append(_FLOAT % parts)
     if note_follows:
         floats.append(latex_paragraphs([f"{title}: {note}"]))
     text = "\n\n".join(floats)
@@ -169,16 +164,22 @@ def latex_paragraphs(texts: Sequence[str]) -> str:
     return "\n\n".join([r"\begin{flushleft}", *paragraphs, r"\end{flushleft}"])
 
 
+def _is_wide(cells: list[list[str]], numeric: list[bool]) -> bool:
+    return any(len(line) > _WIDEST_TABLE for line in aligned(cells, numeric))
+
+
 def _latex_text(text: str) -> str:
     escaped = "".join(_LATEX_ESCAPES.get(character, character) for character in text)
     return re.sub(r"-(?=-)", "-{}", escaped)  # TeX joins two hyphens into a dash
 
 
 def _breakable(text: str, longest_word: int = 22) -> str:
-    """Escape `text`, and let its long words break after every few characters."""
+    """Escape `text`, and let its long words break, at punctuation if they can."""
     words = []
     for word in text.split():
-        pieces = re.findall(".{1,4}", word) if len(word) > longest_word else [word]
+        pieces = [word]
+        if len(word) > longest_word:
+            pieces = re.findall(".{0,9}?[-/_:@.]|.{1,10}", word)
         words.append(r"\allowbreak{}".join(map(_latex_text, pieces)))
     return " ".join(words)
 
@@ -199,18 +200,17 @@ def _latex_heading(heading: str, is_wide: bool) -> str:
     return rf"\shortstack[r]{{{stacked}}}"
 
 
-def _latex_cell(text: str, is_number: bool, is_bold: bool, is_wide: bool) -> str:
+def _latex_cell(text: str, is_number: bool, is_bold: bool, stacks: bool) -> str:
     below = ""
     if is_number:
         text = re.sub("^-", "−", text)
-        if is_wide and (second_line := re.search(" (± |to |or more).*", text)):
-            text, below = text[: second_line.start()], second_line[0].strip()
+        if stacks and (second_line := re.search(" (± |to |or more).*", text)):
+            text, below = text[: second_line.start()], second_line[0]
+            below = _latex_text(below.strip().replace("± ", "±"))
     content = _boxed(text, _WIDEST_CELL, "12em")
     if is_bold:
         content = rf"\textbf{{{content}}}"
-    if below:
-        return rf"\stacked{{{content}\\{_latex_text(below.replace('± ', '±'))}}}"
-    return content
+    return rf"\stacked{{{content}}}{{{below}}}" if below else content
 
 
 def _tabular(grid: Grid, rows: Any) -> str:

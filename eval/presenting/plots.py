@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 
 from eval.presenting.notes import capitalized, days_used, objective_words
@@ -26,7 +27,7 @@ LEVEL_COLOURS = {
     "known": "#e0802b",
 }
 _DOTS_PER_INCH = 110
-_ERROR_BARS = {"linewidth": 0.6}
+_THIN = 0.6  # points, for an interval
 _PANELS_IN_A_ROW = 5
 _LONGEST_PROBLEM_NAME = 22
 _LONGEST_AGENT_NAME = 36
@@ -44,6 +45,9 @@ def picture(
     with plain_text(*names):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
+        # Lay it out here, or saving would draw it twice.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         contents = io.BytesIO()
         figure.savefig(contents, format="png", dpi=_DOTS_PER_INCH)
     write_atomically(path, contents.getvalue())
@@ -60,7 +64,7 @@ def grouped_bars(
     for index, (name, values) in enumerate(bars.items()):
         means, margins = np.transpose(values)
         centres = np.arange(len(groups)) + (index - (len(bars) - 1) / 2) * width
-        style = {"color": colours[index], "error_kw": _ERROR_BARS, "label": name}
+        style = {"color": colours[index], "error_kw": {"lw": _THIN}, "label": name}
         axes.bar(centres, means, width, yerr=margins, **style)
     axes.set_xticks(range(len(groups)), groups)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -91,7 +95,9 @@ def draw_lost_days(results: Results, path: Path) -> None:
                     means[place], margins[place] = estimate(scores)
                 else:
                     axes.text(0, place, " no score", va="center", size=7, color="grey")
-            axes.barh(places, means, xerr=margins, color=colours, error_kw=_ERROR_BARS)
+            # Thick lines are drawn several times faster than bars.
+            axes.hlines(places, 0, means, colours, lw=9)
+            axes.hlines(places, means - margins, means + margins, "black", lw=_THIN)
             axes.set_xlim(left=0)
             axes.set_ylim(len(agents), -1)  # the first agent is at the top
             axes.set_yticks([])
@@ -101,6 +107,7 @@ def draw_lost_days(results: Results, path: Path) -> None:
                 axes.set_xlabel(capitalized(objective_words(results)), size=8)
             axes.set_title(titles[problem], size=10, y=1.0)
             axes.tick_params(labelsize=8)
+            axes.locator_params("x", nbins=4)
             axes.spines[["top", "right"]].set_visible(False)
 
         levels = dict.fromkeys(each.information for each in agents)

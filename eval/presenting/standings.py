@@ -318,11 +318,11 @@ def pooled(series: Sequence[Series | None], column: str) -> Array | None:
     if not tables or len(tables) < len(series):
         return None
     fewest = min(map(len, tables))
-    shifted = [
-        table[:fewest] + (table.mean(axis=0) - table[:fewest].mean(axis=0))
-        for table in tables
-    ]
-    means = np.mean(shifted, axis=0)
+    for index, table in enumerate(tables):
+        if len(table) > fewest:
+            first = table[:fewest]
+            tables[index] = first - first.mean(axis=0) + table.mean(axis=0)
+    means = np.mean(tables, axis=0)
     return None if np.isnan(means).any() else means
 
 
