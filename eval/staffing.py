@@ -1,8 +1,7 @@
 """The command `python -m eval.staffing`, which says whom to hire.
 
-It follows the 2004 report's two stages on one day that is known in advance. Models I
-and II schedule the *base crew*, which is the first workers, one for each task. Models
-III and IV hire from the *pool* of all workers. `baselines/mip/staffing.py` solves them.
+It follows the 2004 report's two stages on one day that is known in advance, with the
+four models that `baselines/mip/staffing.py` describes and solves.
 
 A crew that is just enough for one known day may be too small for others. So the command
 then plays that crew on the protocol's days, and counts how often someone ends above a
@@ -10,10 +9,11 @@ JSI of 1.5. It prints all this, and writes it to `staffing.json`.
 """
 
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from baselines import DEFAULT_TIME_LIMIT, make_policy
+from baselines import make_policy
 from baselines.mip.solution import IDLE_LOST_DAYS, SLACK, Score, Solution
 from baselines.mip.solver_limits import MAX_TIME_LIMIT
 from baselines.mip.staffing import Staffing, plan_staffing
@@ -140,7 +140,7 @@ def _parser() -> cli.Parser:
     parser.add_argument(
         "--time-limit",
         type=float,
-        default=DEFAULT_TIME_LIMIT,
+        default=10.0,
         metavar="SECONDS",
         help="for each solve",
     )
@@ -254,18 +254,12 @@ def _solution_record(model: str, solution: Solution) -> dict[str, Any]:
 def _store(path: Path, record: dict[str, Any]) -> None:
     """Write the record. An earlier one is kept under another name."""
     if path.exists():
-        kept = _free_name(path)
+        names = (path.with_stem(f"staffing-earlier-{number}") for number in count(1))
+        kept = next(name for name in names if not name.exists())
         path.rename(kept)
         print(f"The earlier {path.name} is now {kept}")
     write_json(path, record)
     print(f"Wrote {path}")
-
-
-def _free_name(path: Path) -> Path:
-    number = 1
-    while (candidate := path.with_stem(f"staffing-earlier-{number}")).exists():
-        number += 1
-    return candidate
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """The command `python -m eval.reproduce`, which runs the parts of the reproduction.
 
-It prints each part's tables, and writes them to `<part>.md` in the output folder. To
-add a part, write a module with a function `tables(request)`, and list it in `PARTS`.
+It prints each part's tables, and writes them to `<part>.md` in the output folder.
 """
 
 from pathlib import Path

@@ -83,8 +83,7 @@ def _savings_table(results: Results, lost_days: _LostDays) -> Table:
 def _climb(rungs: list[Array]) -> list[Any]:
     """Return the first rung's mean, each further rung's saving, and the last's mean.
 
-    Args:
-        rungs: The lost days on each rung, shape (days,).
+    Each rung has the lost days of each day, shape (days,).
     """
     savings = [estimate(before - after) for before, after in pairwise(rungs)]
     return [rungs[0].mean(), *savings, rungs[-1].mean()]

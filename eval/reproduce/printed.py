@@ -16,9 +16,5 @@ _LEAST_TOLERANCE = 0.3  # lost days
 
 
 def tolerance(printed_s: float) -> float:
-    """Return how far our mean lost days may lie from a printed mean, and still agree.
-
-    Args:
-        printed_s: The standard deviation that is printed beside that mean.
-    """
+    """Return how far our mean may lie from one that is printed with this deviation."""
     return max(_TOLERATED_SHARE * printed_s, _LEAST_TOLERANCE)

@@ -62,12 +62,8 @@ def unaided_max_jsi(
 ) -> float:
     """Solve Model I with no schedule to start from, and return its maximum JSI.
 
-    Args:
-        job: A bundled problem's name, a scenario of the protocol, and seconds to take.
-        node_limit: The most branch-and-bound nodes, or None for no limit.
-
-    Returns:
-        The value of the best schedule that was found, or NaN if none was.
+    `job` is a bundled problem's name, a scenario of the protocol, and the seconds to
+    take. If no schedule is found, the result is NaN.
     """
     name, scenario, seconds = job
     problem = load_problem(name)
@@ -92,10 +88,7 @@ def _bootstrap_interval(
 ) -> Array:
     """Return the ends of the middle 95% of means over a few days of each problem.
 
-    Args:
-        values: What is averaged, shape (problems, days).
-        sample_size: How many days of each problem a sample takes.
-        rng: Draws the samples, with replacement.
+    `values` has the shape (problems, days), and days are drawn with replacement.
     """
     samples = [rng.choice(row, (_RESAMPLES, sample_size)) for row in values]
     means = np.mean(samples, axis=(0, 2))  # (resamples,)

@@ -14,23 +14,14 @@ from rotation_env.support import Array
 
 
 class Request(NamedTuple):
-    """The options of the command, which every part is given.
-
-    Attributes:
-        folder: Where results, tables and plots are written.
-        scenarios: How many days to play, or None for each part's own number.
-        time_limit: The seconds that each MIP solve may take.
-        jobs: How many processes to use.
-        overwrite: Whether to discard the rows that the folder holds.
-        command: The command as it was typed, for the record.
-    """
+    """The options of the command, which every part is given."""
 
     folder: Path
-    scenarios: int | None
-    time_limit: float
+    scenarios: int | None  # None for each part's own number of days
+    time_limit: float  # seconds for each MIP solve
     jobs: int
     overwrite: bool
-    command: str
+    command: str  # as it was typed, for the record
 
     def play(
         self,
@@ -39,13 +30,9 @@ class Request(NamedTuple):
         policies: Sequence[str],
         scenarios: int = PROTOCOL_SCENARIOS,
     ) -> Results:
-        """Play the policies on the protocol's days, and return the results.
+        """Play the policies on the protocol's days, in the subfolder `part`.
 
-        Args:
-            part: The subfolder that keeps the results.
-            problems: The problems to play.
-            policies: The policies' names, as `eval.compare` takes them.
-            scenarios: How many days to play, unless the command gave a number.
+        `scenarios` counts only if the command gave no number.
         """
         count = self.scenarios or scenarios
         comparison = Comparison(problems, policies, scenarios=count)
@@ -64,10 +51,7 @@ class Request(NamedTuple):
 def scores_of(results: Results, *policies: str, figure: str = "max_lost_days") -> Array:
     """Return a policy's score on each day of each problem, shape (problems, days).
 
-    Args:
-        results: What was played.
-        policies: On each problem, the first of these that played it is taken.
-        figure: The column of the results, such as `max_lost_days` or `max_jsi`.
+    On each problem, the first of `policies` that played it is taken.
     """
     by_problem = []
     for problem in results.problems:

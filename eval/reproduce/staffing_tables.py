@@ -1,14 +1,7 @@
 """Reproduce Tables 4 and 5 of the 2004 report, and the four averages drawn from them.
 
-The tables come from four integer programs, each for one day that is known in advance.
-The *base crew* is the first workers, one for each task, and the *pool* is all workers.
-
-- Model I finds the base crew's least maximum JSI.
-- Model II finds its least total lost days, under a cap on JSI.
-- Model III hires the cheapest crew from the pool that stays at or under a JSI of 1.5.
-- Model IV finds the least total lost days at that cost.
-
-`baselines/mip/staffing.py` solves them. This file sets the answers beside the printed.
+They come from Models I to IV, which `baselines/mip/staffing.py` describes and solves.
+This file sets our answers beside the printed ones.
 """
 
 from collections.abc import Sequence
@@ -16,6 +9,8 @@ from functools import partial
 
 import numpy as np
 
+from baselines.mip import KnownDay
+from baselines.mip.models import worst_tie
 from baselines.mip.solution import OPTIMAL, Score, Solution
 from baselines.mip.staffing import (
     Staffing,
@@ -27,9 +22,8 @@ from eval.execution.runner import in_processes
 from eval.presenting.tables import Table
 from eval.reproduce.printed import PRINTED
 from eval.reproduce.request import Request
-from eval.reproduce.ties import ties_table
 from rotation_env import STAFFING_PROBLEMS, load_problem
-from rotation_env.ergonomics.injury import CLIFF_START
+from rotation_env.ergonomics.injury import CLIFF_START, LOW_PIECE
 from rotation_env.support.progress import Progress
 
 # The columns of numbers, in the order of `printed.toml`.
@@ -53,17 +47,23 @@ _AVERAGES = {
 _SECOND_AVERAGES = ("second_at_own_cap", "second_at_threshold")  # in the order solved
 _LEAST_SAVING = 0.005  # lost days; less would be printed as 0.00
 _AGREEING_FACTOR = 2
+_SHARE_OF_TIME_LIMIT = 1 / 12  # that each search for a worst tie gets
+_TIE_HEADINGS = (
+    "printed",
+    "on the tie that we return",
+    "on the worst tie found",
+    "bound on any tie",
+)
 
 
 def tables(request: Request) -> list[Table]:
     """Solve the staffing problems, and return our answers beside the printed ones."""
     solve = partial(follow_report, time_limit=request.time_limit)
+    solved = in_processes(solve, STAFFING_PROBLEMS, request.jobs)
     plans = {}
-    progress = Progress(len(STAFFING_PROBLEMS), "problem")
-    with progress:
-        solved = in_processes(solve, STAFFING_PROBLEMS, request.jobs)
-        for problem, its_plans in zip(STAFFING_PROBLEMS, solved, strict=True):
-            plans[problem] = its_plans
+    with Progress(len(STAFFING_PROBLEMS), "problem") as progress:
+        for problem, plan in zip(STAFFING_PROBLEMS, solved, strict=True):
+            plans[problem] = plan
             progress.advance()
     note = (
         "Each cell is ours (printed). A gap is to the solver's bound after "
@@ -73,7 +73,7 @@ def tables(request: Request) -> list[Table]:
         _table_4(plans, note),
         _table_5(plans, note),
         _averages_table(plans),
-        ties_table(plans, request),
+        _ties_table(plans, request),
     ]
 
 
@@ -172,6 +172,66 @@ def _savings(plan: Staffing) -> dict[str, float]:
         saved["third"] = first - third
         saved["fourth"] = third - _lost_days(plan.models["IV"])
     return saved
+
+
+def _ties_table(plans: dict[str, Staffing], request: Request) -> Table:
+    """Show how much Model IV's saving depends on which answer Model III returns.
+
+    Many schedules are as cheap as Model III's, and we call them its *ties*. Model IV
+    takes the tie with the least total lost days. Here we also look for the worst one.
+    """
+    seconds = _SHARE_OF_TIME_LIMIT * request.time_limit
+    jobs = [
+        (name, plan.models["III"], plan.models["IV"], seconds)
+        for name, plan in plans.items()
+        if "IV" in plan.models
+    ]
+    by_problem = list(in_processes(tie_savings, jobs, request.jobs))
+    table = Table(
+        "Lost days that Model IV saves, over Model III's ties",
+        dict.fromkeys(_TIE_HEADINGS, ".2f"),
+        note="The least is 0, since Model IV's own answer is one of the ties. "
+        f"Each worst tie had {seconds:.3g} s.",
+    )
+    if by_problem:
+        printed = PRINTED["averages"]["fourth"]
+        table.rows.append([printed, *np.mean(by_problem, axis=0)])
+    return table
+
+
+def tie_savings(
+    job: tuple[str, Solution, Solution, float],
+) -> tuple[float, float, float]:
+    """Return the lost days that Model IV saves on the protocol's first day.
+
+    Args:
+        job: A bundled problem's name, its solutions of Models III and IV, and the
+            seconds that the search for the worst tie may take.
+
+    Returns:
+        The saving on the tie that Model III returned, the saving on the worst tie that
+        was found, and an upper bound on the saving on any tie.
+    """
+    name, third, fourth, seconds = job
+    assert third.score is not None
+    assert fourth.score is not None and fourth.bound is not None
+    problem = load_problem(name)
+    day = KnownDay.of(problem, problem.scenarios(1).jsi[0])
+    worst = worst_tie(day, third.score.labor_cost, seconds, third.score.schedule)
+    # A solve is never worse than its start, so it has a schedule.
+    assert worst.score is not None and worst.bound is not None
+
+    # Under 1.5, lost days are linear in JSI. So the solver's bound, which is on the
+    # crew's spare JSI, converts to one on lost days.
+    _, slope = LOW_PIECE
+    unproven_jsi = worst.score.spare_jsi - worst.bound
+    most_lost_days = worst.score.total_lost_days_all + slope * unproven_jsi
+    after_fourth = fourth.score.total_lost_days_all
+    return (
+        third.score.total_lost_days_all - after_fourth,
+        worst.score.total_lost_days_all - after_fourth,
+        most_lost_days - fourth.bound,
+    )
 
 
 def _verdict(ours: float, printed: float) -> str:
