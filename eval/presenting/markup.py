@@ -14,8 +14,6 @@ from typing import Any, NamedTuple
 
 from eval.presenting.terminal import aligned
 
-_PLUS_MINUS = " ± "
-
 _LATEX_ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
     # A row must not start like an option of the \\ that ends the row before it.
@@ -32,18 +30,19 @@ _LATEX_ESCAPES = {
     "−": "$-$",
     "\n": " ",
 }
-# TeX measures the tabular, and scales it down only if the page cannot hold it.
+# TeX measures the tabular's width, and then the height of all that the float holds.
+# It scales either down only if the page cannot hold it.
 _FLOAT = r"""\begin{table}[htbp]
-\centering
-\caption{%(caption)s}
-\label{tab:%(label)s}
-\smallskip\footnotesize\setlength{\tabcolsep}{%(gap)s}
+\centering\footnotesize\setlength{\tabcolsep}{%(gap)s}
 \def\stacked#1#2{\begin{tabular}[t]{@{}r@{}}#1\\[-2pt]\scriptsize#2\\[1pt]\end{tabular}}
 \sbox0{%(tabular)s}
 \ifdim\wd0>\linewidth \sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi
-\sbox0{\parbox[b]{\linewidth}{\centering\usebox0\par\smallskip\raggedright
+\sbox0{\parbox[b]{\linewidth}{\centering
+\caption{%(caption)s}
+\label{tab:%(label)s}
+\smallskip\usebox0\par\smallskip\raggedright
 %(note)s\strut}}
-\ifdim\ht0>.88\textheight \resizebox{!}{.88\textheight}{\usebox0}\else\usebox0\fi
+\ifdim\ht0>.98\textheight \resizebox{!}{.98\textheight}{\usebox0}\else\usebox0\fi
 \end{table}"""
 _LINES_IN_A_FLOAT = 48
 # These limits are in characters. They keep TeX from scaling a table down very far.
@@ -85,31 +84,37 @@ def _frame(
 
 def markdown(grid: Grid, title: str, note: str) -> str:
     """Return a table in GitHub's Markdown, between its title and its note."""
-    headings = [markdown_text(heading) for heading in grid.cells[0]]
+    headings = [_markdown_line(heading) for heading in grid.cells[0]]
     frame = _frame(grid, headings, _markdown_cell)
     # Cells are not padded, and a policy named 1e3 must not become 1000.
     text = frame.to_markdown(index=False, stralign=None, disable_numparse=True)
     sides = ["--:" if is_number else "---" for is_number in grid.numeric]
     head = [f"| {' | '.join(line)} |" for line in (headings, sides)]
     table = "\n".join([*head, *text.splitlines()[2:]])
-    return f"**{markdown_text(title)}**\n\n{table}\n\n{markdown_text(note)}".rstrip()
+    return f"**{_markdown_line(title)}**\n\n{table}\n\n{markdown_text(note)}".rstrip()
 
 
 def markdown_text(text: str) -> str:
-    """Escape `text`, so that Markdown shows it as it is, on one line."""
+    """Escape a paragraph, so that Markdown shows it as it is, and not as a list."""
+    return re.sub(r"^(\d*)([-+.)])(?!\d)", r"\1\\\2", _markdown_line(text))
+
+
+def _markdown_line(text: str) -> str:
     escaped = re.sub(r"[\\`*_\[\]|~$#]", r"\\\g<0>", " ".join(text.split()))
-    escaped = re.sub(r"^(\d*)([-+.)] )", r"\1\\\2", escaped)  # it would start a list
     return escape(escaped, quote=False)
 
 
 def _markdown_cell(text: str, is_number: bool, is_bold: bool) -> str:
-    return f"**{markdown_text(text)}**" if is_bold else markdown_text(text)
+    return f"**{_markdown_line(text)}**" if is_bold else _markdown_line(text)
 
 
 def html(grid: Grid, title: str, note: str) -> str:
     """Return a table in a box that scrolls. `page.html` has the styles for it."""
     first, *others = grid.cells[0]
-    headings = map(partial(_html_cell, is_bold=False), others, grid.numeric[1:])
+    headings = [
+        escape(text) if is_number else f"<span>{escape(text)}</span>"
+        for text, is_number in zip(others, grid.numeric[1:], strict=True)
+    ]
     names = escape(first)
     frame = _frame(grid, [names, *headings], _html_cell)
     # As the index, the first column becomes the rows' headings.
@@ -128,7 +133,7 @@ def _html_cell(text: str, is_number: bool, is_bold: bool) -> str:
     if not is_number:
         content = f"<b>{escape(text)}</b>" if is_bold else escape(text)
         return f"<span>{content}</span>"
-    mean, sign, margin = escape(text).partition(_PLUS_MINUS)
+    mean, sign, margin = escape(text).partition(" ± ")
     mean = f"<b>{mean}</b>" if is_bold else mean
     return f"{mean}<small>{sign}{margin}</small>" if margin else mean
 

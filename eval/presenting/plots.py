@@ -64,8 +64,8 @@ def grouped_bars(
     for index, (name, values) in enumerate(bars.items()):
         means, margins = np.transpose(values)
         centres = np.arange(len(groups)) + (index - (len(bars) - 1) / 2) * width
-        style = {"color": colours[index], "error_kw": {"lw": _THIN}, "label": name}
-        axes.bar(centres, means, width, yerr=margins, **style)
+        axes.bar(centres, means, width, color=colours[index], label=name)
+        axes.vlines(centres, means - margins, means + margins, "black", lw=_THIN)
     axes.set_xticks(range(len(groups)), groups)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.spines[["top", "right"]].set_visible(False)

@@ -111,7 +111,7 @@ def seeds_table(results: Results, problem: str) -> Table:
     """Give each seed a row, and their mean too, for the agents that have several."""
     agents = [each for each in standings(results, [problem]) if len(each.days) > 1]
     names = []
-    rows = []
+    rows: list[Standing] = []
     for each in agents:
         by_seed = each.seeds() | {"mean of the seeds": each}
         names += [(each.label, seed) for seed in by_seed]

@@ -67,3 +67,16 @@ def test_the_columns_flag_reaches_every_file(folder, body):
     assert "| knows | policy | mean | s |" in (folder / "tables.md").read_text("utf-8")
     assert r"policy & mean & s \\" in (folder / "tables.tex").read_text("utf-8")
     assert "<dt>s</dt>" in body and "ms/decision" not in body
+
+
+@pytest.mark.parametrize("policy", ["mine:Breaks", "fixed"])
+def test_a_run_with_no_score_or_with_no_interval_has_a_report(
+    workspace, without_measures, policy
+):
+    days = "4" if policy == "mine:Breaks" else "1"
+    arguments = ["--problems", "lifting-1", "--policies", policy, "--scenarios", days]
+    compare.main([*arguments, "--jobs", "1", "--out", "out"])
+    page = (workspace / "out/report.html").read_text("utf-8")
+    assert ("nothing to rank" in page) == (policy == "mine:Breaks")
+    assert not re.search(r"\bnan\b", page)
+    assert (workspace / "out/lost-days.png").exists()

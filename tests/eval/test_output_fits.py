@@ -95,7 +95,9 @@ def test_long_and_awkward_names_compile_and_fit(tmp_path):
     add(results, "recourse", around(30))
     add(results, AWKWARD, around(20, seeds=2), details={"assumed": AWKWARD * 60})
     add(results, "m" * 150, around(25, seeds=2), details={"transferred_from": "w" * 50})
-    tables = latex_file(tmp_path, [*all_tables(results), HUGE], [AWKWARD, "x" * 200])
+    tall = Table("A long title. " * 40, {"row": "d"}, [[row] for row in range(48)])
+    tables = [*all_tables(results), HUGE, tall]
+    tables = latex_file(tmp_path, tables, [AWKWARD, "x" * 200])
     assert_fits(tables, tmp_path)
 
 

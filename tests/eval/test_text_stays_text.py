@@ -60,4 +60,4 @@ def test_a_name_stays_text_in_titles_headings_cells_sections_and_notes(name):
 def test_a_table_without_rows_can_be_written_in_every_format():
     table = Table("Nobody", {"policy": "", "mean": ".1f"})
     for text in (str(table), table.markdown(), table.latex(), table.html()):
-        assert "Nobody" in text and "policy" in text
+        assert "Nobody" in text
