@@ -37,7 +37,7 @@ from rotation_env.ergonomics.severity import (
     Lifting,
 )
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, kernel
+from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.support.portable_math import portable_log
 
 # How far the outer nodes of a rule lie from a range's middle, as a share of its width.
@@ -57,16 +57,21 @@ def jsi_moments(lifting: Lifting, ranges: Array) -> tuple[Array, Array]:
     workers = lifting.strain.shape[1]
     tasks = lifting.first_lift.shape[1] - 1
     mean, std = np.empty((2, *ranges.shape[:2], workers, tasks))
-    _fill_moments(lifting, np.ascontiguousarray(ranges), mean, std)
+    scratch = (
+        np.empty((_MOST_NODES, _MOST_NODES)),  # f / F, by lift and node
+        np.empty(_MOST_NODES),  # ln F, by node
+        np.empty((_MOST_NODES, 2)),  # each lift's intensity
+    )
+    _fill_moments(lifting, np.ascontiguousarray(ranges), scratch, mean, std)
     return mean, std
 
 
-@kernel
-def _fill_moments(lifting: Lifting, ranges: Array, mean: Array, std: Array) -> None:
+@lean_kernel
+def _fill_moments(
+    lifting: Lifting, ranges: Array, scratch: tuple[Array, ...], mean: Array, std: Array
+) -> None:
     problems, hours, workers, tasks = mean.shape
-    all_fractions = np.zeros((_MOST_NODES, _MOST_NODES))
-    all_log_totals = np.zeros(_MOST_NODES)
-    all_intensities = np.zeros((_MOST_NODES, 2))
+    all_fractions, all_log_totals, all_intensities = scratch
     for problem in range(problems):
         for task in range(tasks):
             first = lifting.first_lift[problem, task]
