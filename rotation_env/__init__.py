@@ -45,7 +45,8 @@ from rotation_env.problems.problem_file import (
 from rotation_env.schedule import schedule_jsi
 from rotation_env.support.errors import InputError
 from rotation_env.workplace.arrays import Forecast, jsi_of
-from rotation_env.workplace.crew_and_tasks import Block, Lift, Task, Worker
+from rotation_env.workplace.crew_and_tasks import Lift, Task, Worker
+from rotation_env.workplace.demands import Block
 from rotation_env.wrappers import OneChoiceAtATime, VectorOneChoiceAtATime
 
 __version__ = "0.2.0"

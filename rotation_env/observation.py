@@ -23,12 +23,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from rotation_env.problems.generator import generated_lifts
 from rotation_env.problems.problem_file import ProblemSource, load_problem
+from rotation_env.problems.recipe import generated_lifts
 from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel
 from rotation_env.support.errors import InputError, check_choice, shown
-from rotation_env.workplace.crew_and_tasks import DEMAND_LIMITS
+from rotation_env.workplace.demands import DEMAND_LIMITS
 
 # The levels of information, from the least to the most, and their indices.
 INFORMATION_LEVELS = ("historical", "realtime", "hour-ahead", "known")

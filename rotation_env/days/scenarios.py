@@ -18,12 +18,8 @@ from rotation_env.days.streams import day_ids, draw_days
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_whole
 from rotation_env.workplace.arrays import arrays_of, jsi_of
-from rotation_env.workplace.crew_and_tasks import (
-    DEMAND_LIMITS,
-    DEMANDS,
-    Workplace,
-    check_total_frequency,
-)
+from rotation_env.workplace.crew_and_tasks import Workplace
+from rotation_env.workplace.demands import DEMAND_LIMITS, DEMANDS, check_total_frequency
 from rotation_env.workplace.disruptions import (
     Disruptions,
     day_status,

@@ -17,8 +17,8 @@ from rotation_env.days.guard import check_stream
 from rotation_env.days.recorded import load_days
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.days.streams import DAY_STREAMS, MAX_SCENARIO, day_id
-from rotation_env.problems.generator import Recipe
 from rotation_env.problems.problem import Problem
+from rotation_env.problems.recipe import Recipe
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_choice, check_whole, shown
 

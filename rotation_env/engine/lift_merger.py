@@ -10,7 +10,7 @@ import numpy as np
 
 from rotation_env.ergonomics.severity import FREQUENCY
 from rotation_env.observation import DEMANDS_PER_LIFT, ObservationLayout
-from rotation_env.problems.generator import generated_lifts
+from rotation_env.problems.recipe import generated_lifts
 from rotation_env.support import Array
 from rotation_env.workplace.arrays import ProblemArrays
 

@@ -16,20 +16,12 @@ from rotation_env.ergonomics.capacity import GENDERS, HEIGHTS
 from rotation_env.ergonomics.severity import DISTANCE, FREQUENCY, WEIGHT
 from rotation_env.problems.drafts import Drafts, draw_drafts, lifting_of
 from rotation_env.problems.problem import Problem
-from rotation_env.problems.recipe import Recipe, generated_lifts
+from rotation_env.problems.recipe import Recipe
 from rotation_env.support import Array
 from rotation_env.support.errors import check_whole
 from rotation_env.workplace.arrays import ProblemArrays, stack_problems
 from rotation_env.workplace.crew_and_tasks import Lift, Task, Worker
 from rotation_env.workplace.demands import Block, Demand
-
-__all__ = [
-    "Recipe",
-    "arrays_from_keys",
-    "generate_problem",
-    "generated_lifts",
-    "problem_from_key",
-]
 
 _MAX_SEED = 2**63 - 1  # the keys above it belong to the problems of training days
 

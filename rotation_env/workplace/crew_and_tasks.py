@@ -38,36 +38,13 @@ from rotation_env.support.errors import (
     whole_if_equal,
 )
 from rotation_env.workplace.demands import (
-    DEMAND_LIMITS,
     DEMANDS,
     MAX_HOURS,
-    Block,
     Demand,
     check_demand,
     check_total_frequency,
     hourly_ranges,
 )
-
-# All that describes a workplace can be imported from here, its demands too.
-__all__ = [
-    "DEMANDS",
-    "DEMAND_LIMITS",
-    "MAX_COST",
-    "MAX_HOURS",
-    "MAX_LIFTS",
-    "MAX_NAME_LENGTH",
-    "MAX_SKILL",
-    "MAX_WORKERS",
-    "TASK_DISRUPTIONS",
-    "Block",
-    "Demand",
-    "Lift",
-    "Task",
-    "Worker",
-    "Workplace",
-    "check_size",
-    "check_total_frequency",
-]
 
 MAX_WORKERS = 256
 MAX_LIFTS = 12  # in one task

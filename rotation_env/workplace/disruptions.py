@@ -14,8 +14,8 @@ holds the arithmetic. `days/disrupted.py` draws what happens on a given day.
 A new kind of disruption has these parts:
 
 - Its chance is a field of `Task` or `Worker` in `crew_and_tasks.py`, which that file's
-  `disrupted` and `digest` must read. `Disruptions` here collects it, and
-  `problems/recipe.py` and `problems/generator.py` give it to generated problems.
+  `disrupted` must read. `Disruptions` here collects it, and `problems/recipe.py` and
+  `problems/generator.py` give it to generated problems.
 - `days/disrupted.py` draws it. The three draws of each event slot are taken, so it
   needs new slots (`days/streams.py`).
 - `engine/mdp.py` applies it and shows it, in the layout of `observation.py`.

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from rotation_env.problems.generator import Recipe, arrays_from_keys, problem_from_key
+from rotation_env.problems.generator import arrays_from_keys, problem_from_key
+from rotation_env.problems.recipe import Recipe
 from rotation_env.workplace.arrays import arrays_of
 from rotation_env.workplace.pricing import even_paces, price_workers
 from tests.helpers import DISRUPTIONS, all_assignments, tiny_problems

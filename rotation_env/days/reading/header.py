@@ -21,7 +21,7 @@ from rotation_env.days.reading.units import (
 )
 from rotation_env.support.errors import InputError, shown
 from rotation_env.support.text import folded
-from rotation_env.workplace.crew_and_tasks import DEMANDS
+from rotation_env.workplace.demands import DEMANDS
 
 KEY_COLUMNS = ("day", "hour", "task", "height")  # together they tell records apart
 COLUMNS = (*KEY_COLUMNS, *DEMANDS)

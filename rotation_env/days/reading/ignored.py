@@ -17,7 +17,8 @@ from rotation_env.days.reading.units import Unit, quantity, units_mentioned, wor
 from rotation_env.ergonomics.capacity import HEIGHTS
 from rotation_env.support.errors import InputError, shown
 from rotation_env.support.text import folded
-from rotation_env.workplace.crew_and_tasks import DEMANDS, Workplace
+from rotation_env.workplace.crew_and_tasks import Workplace
+from rotation_env.workplace.demands import DEMANDS
 
 _NUMBER_AND_UNIT = re.compile(r"[+-]?(?:\d+(?:[.,]\d+)?|[.,]\d+) ?(?:%|[^\W\d]{1,7})?")
 _COUNT = re.compile(r"\d{1,18}")

@@ -37,7 +37,8 @@ from rotation_env.days.reading.units import (
 )
 from rotation_env.support.errors import InputError, check_number, shown
 from rotation_env.support.text import folded, from_cell
-from rotation_env.workplace.crew_and_tasks import DEMAND_LIMITS, DEMANDS, Workplace
+from rotation_env.workplace.crew_and_tasks import Workplace
+from rotation_env.workplace.demands import DEMAND_LIMITS, DEMANDS
 
 _SPAN_TOLERANCE = 15  # minutes by which a span such as 8:00-8:50 may miss an hour
 _YES = ("1", "1.0", "true", "yes", "y", "x", "stopped")

@@ -22,7 +22,8 @@ from rotation_env.days.reading.units import units_in, words_of
 from rotation_env.ergonomics.capacity import HEIGHTS
 from rotation_env.support.errors import InputError, shown
 from rotation_env.support.text import folded, from_cell
-from rotation_env.workplace.crew_and_tasks import DEMANDS, Workplace
+from rotation_env.workplace.crew_and_tasks import Workplace
+from rotation_env.workplace.demands import DEMANDS
 
 _DITTO = ("", '"', "''", "”", "〃", "ditto")
 _SUM_WORDS = {"total", "totals", "subtotal", "sum"}

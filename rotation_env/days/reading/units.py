@@ -13,7 +13,7 @@ import numpy as np
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, shown
 from rotation_env.support.text import folded
-from rotation_env.workplace.crew_and_tasks import DEMANDS
+from rotation_env.workplace.demands import DEMANDS
 
 
 class Unit(NamedTuple):

@@ -27,11 +27,8 @@ from rotation_env.days.reading.units import is_far, likely_unit, own_unit
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, located, shown
-from rotation_env.workplace.crew_and_tasks import (
-    DEMANDS,
-    Workplace,
-    check_total_frequency,
-)
+from rotation_env.workplace.crew_and_tasks import Workplace
+from rotation_env.workplace.demands import DEMANDS, check_total_frequency
 from rotation_env.workplace.disruptions import tasks_short_of_workers
 
 _FiledHour = tuple[str, Hour]  # an hour, after the label that the file gives it
