@@ -19,6 +19,7 @@ from rotation_env import (
     InputError,
 )
 from rotation_env.support import cli
+from rotation_env.support.status import say
 
 # The functions import the rest of `eval` themselves. It needs our `baselines`, and
 # `main` must first be able to explain a clash with another package of that name.
@@ -42,19 +43,24 @@ def main(arguments: list[str]) -> int:
 
     comparison = _comparison(options)
     folder = options.out or comparison.default_folder()
-    results = comparison.run(
-        folder,
-        jobs=options.jobs,
-        scheduler=options.scheduler,
-        overwrite=options.overwrite,
-        resume=options.resume,
-        command=parser.command_line(arguments),
-        day_limit=options.day_limit,
-        # Another process would import a calling script again, and would lack the
-        # policies that the script holds in memory.
-        apart=__name__ == "__main__",
-        columns=options.columns,
-    )
+    try:
+        results = comparison.run(
+            folder,
+            jobs=options.jobs,
+            scheduler=options.scheduler,
+            overwrite=options.overwrite,
+            resume=options.resume,
+            command=parser.command_line(arguments),
+            day_limit=options.day_limit,
+            # Another process would import a calling script again, and would lack the
+            # policies that the script holds in memory.
+            apart=__name__ == "__main__",
+            columns=options.columns,
+        )
+    except (KeyboardInterrupt, OSError):
+        if any(":" in name for name in options.policies or []):
+            say("to go on from the stored rows of your own policies, add --resume")
+        raise
     # Tracebacks come first, so that they do not push the table off the screen.
     for failure in results.failures:
         print(failure, file=sys.stderr)

@@ -42,8 +42,6 @@ def collect(
                 for job, news in all_news:
                     collector.hear(job, news)
         except KeyboardInterrupt:
-            if not all(job.is_ours for job in jobs):
-                say("to go on from the rows of your own policies, add --resume")
             collector.score_what_was_played()
             raise
 
@@ -57,6 +55,7 @@ class _Running:
             cluster loses a worker and starts the job again.
         unscored: The days from `next_day` on that it has played.
         kept: Its news for the cache.
+        times_named: How often the user was told that it may have hung.
     """
 
     job: Job
@@ -64,6 +63,7 @@ class _Running:
     next_day: int
     stage_began: float = field(default_factory=time.monotonic)
     information: str | None = None
+    times_named: int = 0
     unscored: list[Day] = field(default_factory=list)
     kept: list[Built | Scored] = field(default_factory=list)
 
@@ -172,11 +172,13 @@ class _Collector:
             if running.job.is_ours or stage.doing == SCORING:
                 continue
             seconds = time.monotonic() - running.stage_began
-            if seconds > SECONDS_BEFORE_NAMING:
+            patience = SECONDS_BEFORE_NAMING * 3**running.times_named
+            if seconds > patience:
+                running.times_named += 1
                 problem, policy = running.job.pair
                 say(
                     f"{policy} has been on {problem}, scenario {stage.scenarios[0]}, "
-                    f"for over {SECONDS_BEFORE_NAMING:g} s. With --day-limit, a policy "
+                    f"for {patience:g} s. With --day-limit, a policy "
                     "that hangs fails and the others finish."
                 )
             if seconds > SECONDS_BEFORE_SCORING:
