@@ -38,7 +38,7 @@ def load_agent(
         agent: A shipped agent's name, or the output folder of `agents.train`. A folder
             of `matching-q` may be followed by `@search`.
         problem: What to play. An agent for any crew also takes the layout of a
-            `RandomJobRotation-v0`.
+            `RandomJobRotation-v1`.
         information: If it is given, an agent that was made for another level of
             information is refused.
     """

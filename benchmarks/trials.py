@@ -5,22 +5,16 @@ Name the parts to run, or none for all. `speed` takes about ten minutes on one c
 be stopped and started again.
 """
 
-import tempfile
 from functools import partial
 from itertools import product
-from pathlib import Path
-
-import numpy as np
 
 from agents.common.agent import TrainingRequest, agent_named
 from benchmarks import stored_scores
 from benchmarks.parts import print_tables
 from benchmarks.timing import race
-from eval import Trial, ValidationRun
-from eval.learning.folder import TrialFolder
-from eval.learning.gathering import gather
-from eval.learning.learners import our_learner, train_with_settings
-from eval.learning.record import TrialKey
+from eval import ValidationRun, learn, load_trials
+from eval.learning.folder import SHIPPED_TRIALS
+from eval.learning.learners import our_learner
 from eval.learning.scoring import FRESH_DAYS
 from eval.presenting.tables import Table
 from rotation_env import load_problem
@@ -31,11 +25,11 @@ SPEED_PROBLEM = "lifting-9"
 ABLATION_FOLDER = stored_scores.FOLDER / "ablations"
 ABLATION_PROBLEMS = ("lifting-9", "disrupted-7")
 ABLATION_SEEDS = range(3)
-# Each is a line of a settings file, which takes one part away.
+# Each is a value for `--set`, which takes one part away.
 ABLATIONS = {
-    "no curves": "policy = { curve_gain = 0.0 }",
-    "no Sinkhorn": "policy = { sinkhorn_rounds = 0 }",
-    "hourly rewards": "terminal_reward = false",
+    "no curves": "policy.curve_gain=0.0",
+    "no Sinkhorn": "policy.sinkhorn_rounds=0",
+    "no TerminalReward": "terminal_reward=false",
 }
 
 
@@ -50,9 +44,8 @@ def train_alone(name: str) -> None:
 
 
 def train_with_curve(name: str) -> None:
-    run = ValidationRun(SPEED_PROBLEM, budget=BUDGET)
-    our_learner(name).train(run)
-    run.finish_curve()
+    with ValidationRun(SPEED_PROBLEM, budget=BUDGET) as run:
+        our_learner(name).train(run)
 
 
 def speed() -> Table:
@@ -74,30 +67,26 @@ def speed() -> Table:
 
 def ablations() -> Table:
     """Train without each part. The whole agent's rows are of the shipped trials."""
-    for label, problem, seed in product(ABLATIONS, ABLATION_PROBLEMS, ABLATION_SEEDS):
-        trial = Trial(label, problem, seed, BUDGET, ABLATION_FOLDER)
-        if not trial.is_stored:
-            train_with_change(trial, ABLATIONS[label])
+    shipped = load_trials(SHIPPED_TRIALS.path).scores
+    is_whole_agent = (shipped.agent == "matching-ppo") & (shipped.budget == BUDGET)
+    scores = {"matching-ppo": shipped[is_whole_agent]}
+    for label, change in ABLATIONS.items():
+        folder = ABLATION_FOLDER / change
+        command = f"--agents matching-ppo --set {change} --seeds {len(ABLATION_SEEDS)}"
+        problems = ["--problems", *ABLATION_PROBLEMS]
+        learn.main([*command.split(), *problems, "--out", str(folder)])
+        scores[label] = load_trials(folder).scores.query("source == 'trained here'")
 
-    records = gather(TrialFolder(ABLATION_FOLDER)).records
-    scores = {record.key: record.adjusted_lost_days for record in records}
     columns = {"problem": "", "learner": ""}
     columns |= {f"seed {seed}": ".2f" for seed in ABLATION_SEEDS}
     columns |= {"mean": ".2f"}
     title = f"Luck-free lost days on {FRESH_DAYS:,} fresh days, after 1M steps"
     table = Table(title, columns)
-    for problem, label in product(ABLATION_PROBLEMS, ["matching-ppo", *ABLATIONS]):
-        keys = [TrialKey(label, problem, BUDGET, seed) for seed in ABLATION_SEEDS]
-        of_seeds = np.array([scores[key] for key in keys])
+    for problem, label in product(ABLATION_PROBLEMS, scores):
+        by_trial = scores[label].set_index(["problem", "seed"]).adjusted_lost_days
+        of_seeds = by_trial[problem][list(ABLATION_SEEDS)]
         table.rows.append([problem, label, *of_seeds, of_seeds.mean()])
     return table
-
-
-def train_with_change(trial: Trial, change: str) -> None:
-    with tempfile.TemporaryDirectory() as scratch, trial:
-        settings_file = Path(scratch, "settings.toml")
-        settings_file.write_text(change, "utf-8")
-        train_with_settings("matching-ppo", trial, settings_file)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ _MODULE_OF = {
     "evaluate": "eval.evaluation",
     "Comparison": "eval.comparison",
     "load_results": "eval.storage.store",
+    "load_trials": "eval.learning.results",
     "Trial": "eval.learning.trial",
     "ValidationRun": "eval.learning.validation_run",
 }

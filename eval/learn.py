@@ -4,7 +4,6 @@ A finished trial is kept in DIR, and is never run twice. Without --agents nothin
 trained, and the curves and tables are made from the trials that DIR holds.
 """
 
-import argparse
 import sys
 import textwrap
 from pathlib import Path
@@ -19,85 +18,69 @@ from rotation_env.support.status import waiting
 # Most of `eval` imports `baselines`, a name that another project has too. So the
 # functions import it only after `main` has checked that it is ours.
 if TYPE_CHECKING:
-    from eval.learning.experiment import Experiment, Tally
-    from eval.learning.folder import TrialFolder
-    from eval.learning.gathering import Gathered
+    from eval.learning.experiment import Tally
+    from eval.learning.rows import Gathered
 
 DEFAULT_SEEDS = 5
 MAX_SEEDS = 1000
+_MAX_FIRST_SEED = 10**9
 _SCREEN_WIDTH = 100
 
 
 def main(arguments: list[str]) -> int:
     """Run the command, and return its exit status."""
     check_is_ours("baselines")
-    from eval.learning.folder import TrialFolder
-
     parser = _parser()
     options = parser.parse_args(arguments)
-    experiment = _experiment_of(options)
-    folder = TrialFolder(options.out)
-    tally = experiment.run(
-        folder,
-        jobs=options.jobs,
-        scheduler=options.scheduler,
-        overwrite=options.overwrite,
-        command=parser.command_line(arguments),
-        # Another process would import a script that calls `main` again.
-        apart=__name__ == "__main__",
-    )
-    for failure in tally.failures:
-        print(failure, file=sys.stderr)
 
-    gathered = _write_outputs(options, experiment, folder)
-    if gathered.records:
-        _print_summary(gathered, tally, folder)
-    elif not tally.failures:
-        raise InputError(
-            "no baseline is shipped for these problems at this budget; "
-            "name some with --agents"
-        )
-    return cli.FAILED if tally.failures else 0
-
-
-def _experiment_of(options: argparse.Namespace) -> "Experiment":
+    from eval.execution.runner import runner_for
     from eval.learning.budget import DEFAULT_BUDGET, parse_budget
     from eval.learning.experiment import Experiment
+    from eval.learning.folder import TrialFolder
     from eval.learning.learners import learners_named
+    from eval.learning.outputs import write_outputs
+    from eval.learning.rows import Case, gather
     from eval.learning.suite import SUITE_PROBLEMS
     from eval.policies.problems_and_days import load_distinct
 
+    if options.set and not options.agents:
+        raise InputError("--set needs --agents, whose settings it gives")
     problems, _ = load_distinct(options.problems or SUITE_PROBLEMS)
-    return Experiment(
-        budget=parse_budget(options.budget or DEFAULT_BUDGET),
-        seeds=check_whole("--seeds", options.seeds, 1, MAX_SEEDS),
-        problems=problems,
-        learners=learners_named(options.agents),
+    budget = parse_budget(options.budget or DEFAULT_BUDGET)
+    seeds = check_whole("--seeds", options.seeds, 1, MAX_SEEDS)
+    first_seed = check_whole("--first-seed", options.first_seed, 0, _MAX_FIRST_SEED)
+    experiment = Experiment(
+        learners_named(options.agents, options.set),
+        problems,
+        budget,
+        range(first_seed, first_seed + seeds),
+        tune=options.tune,
+        overwrite=options.overwrite,
+        command=parser.command_line(arguments),
     )
 
-
-def _write_outputs(
-    options: argparse.Namespace, experiment: "Experiment", folder: "TrialFolder"
-) -> "Gathered":
-    """Write the plots and the tables, if there are trials, and return those trials."""
-    from eval.learning.gathering import Case, gather
-    from eval.learning.outputs import write_outputs
+    folder = TrialFolder(options.out.absolute())
+    # Another process would import a script that calls `main` again.
+    apart = __name__ == "__main__"
+    with runner_for(options.jobs, options.scheduler, apart=apart, fresh=True) as runner:
+        tally = experiment.run(folder, runner)
 
     # A bare `--out DIR` shows what DIR holds, and the suite only if it holds nothing.
     is_bare = not (options.agents or options.problems or options.budget)
-    cases = []
-    if not is_bare or not folder.records():
-        for problem in experiment.problems:
-            cases.append(Case(experiment.budget, problem.name, problem.digest))
-
+    cases = [Case(budget, problem.name, problem.digest) for problem in problems]
     with folder.locked(), waiting("drawing the curves"):
-        gathered = gather(folder, also=cases)
-        if gathered.records:
-            write_outputs(folder.path, gathered)
-    return gathered
+        gathered = gather(folder, also=[] if is_bare and folder.records() else cases)
+        if not gathered.records:
+            raise InputError(
+                "no baseline is shipped for these problems at this budget; "
+                "name some with --agents"
+            )
+        write_outputs(folder.path, gathered)
+    _print_summary(gathered, tally, options.out)
+    return cli.FAILED if tally.failed or gathered.conflicts else 0
 
 
-def _print_summary(gathered: "Gathered", tally: "Tally", folder: "TrialFolder") -> None:
+def _print_summary(gathered: "Gathered", tally: "Tally", folder: Path) -> None:
     from eval.learning.outputs import OUTPUT_FILES
     from eval.learning.tables import notes, summary_tables
 
@@ -106,14 +89,17 @@ def _print_summary(gathered: "Gathered", tally: "Tally", folder: "TrialFolder") 
 
     counts = (
         f"Ran {tally.trained} trials, kept {tally.kept} that were stored, "
-        f"and {len(tally.failures)} failed."
+        f"and {tally.failed} failed."
     )
-    files = f"{folder.path} holds {', '.join(OUTPUT_FILES)}."
+    files = f"{folder} holds {', '.join(OUTPUT_FILES)}."
     wrapper = textwrap.TextWrapper(
         _SCREEN_WIDTH, break_long_words=False, break_on_hyphens=False
     )
     for sentence in [*notes(gathered), counts, files]:
         print(wrapper.fill(sentence))
+    if gathered.conflicts:
+        agents = ", ".join(gathered.conflicts)
+        print(f"error: the trials of {agents} do not belong together", file=sys.stderr)
 
 
 def _parser() -> cli.Parser:
@@ -130,6 +116,20 @@ def _parser() -> cli.Parser:
         "before it to name it; or one of our agents, such as ppo, to train it again",
     )
     parser.add_argument(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=V1,V2",
+        help="keyword arguments of the function, or settings of our agents. Each "
+        "combination is a row",
+    )
+    parser.add_argument(
+        "--tune",
+        action="store_true",
+        help="play no test day, and rank the rows on validation days",
+    )
+    parser.add_argument(
         "--problems",
         nargs="+",
         metavar="NAME|PATH",
@@ -141,11 +141,10 @@ def _parser() -> cli.Parser:
         help="simulated hours: 1M (default), 10M, 50k, up to 1000M",
     )
     parser.add_argument(
-        "--seeds",
-        type=int,
-        default=DEFAULT_SEEDS,
-        metavar="N",
-        help="0 to N - 1 (default: 5)",
+        "--seeds", type=int, default=DEFAULT_SEEDS, metavar="N", help="default: 5"
+    )
+    parser.add_argument(
+        "--first-seed", type=int, default=0, metavar="SEED", help="default: 0"
     )
     parser.add_argument(
         "--out", type=Path, default=Path("runs"), metavar="DIR", help="default: runs"
@@ -153,8 +152,8 @@ def _parser() -> cli.Parser:
     parser.add_argument(
         "--overwrite",
         action="store_true",
-        help="run these trials again, and discard those that other code made "
-        "under these agents' names",
+        help="run these trials again. The old ones move to DIR/replaced, with those "
+        "that other code made under these agents' names",
     )
     add_runner_flags(parser)
     return parser

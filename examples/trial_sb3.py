@@ -28,7 +28,7 @@ def plain(trial: Trial) -> None:
 
 def matching(trial: Trial) -> None:
     """Train by the whole recipe of `matching-ppo`, as a start for your own."""
-    envs = TerminalReward(ScaledReward(trial.make_sb3(256), 0.1))
+    envs = TerminalReward(ScaledReward(trial.make_sb3(256, reward="projected"), 0.1))
     model = PPO(
         MatchingPolicy,
         envs,

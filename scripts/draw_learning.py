@@ -9,7 +9,7 @@ from pathlib import Path
 from eval.learning.budget import budget_text
 from eval.learning.curves import draw_curves
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
-from eval.learning.gathering import Case, Gathered, gather
+from eval.learning.rows import Case, Gathered, gather
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
 

@@ -7,7 +7,7 @@ changes, raise `SUITE_VERSION`. It takes about five minutes on one core.
 import tomli_w
 
 from baselines import record_of
-from eval.learning.scoring import scores_on_test_days, validation_score
+from eval.learning.scoring import final_scores, validation_score
 from eval.learning.suite import SUITE_FILE, SUITE_PROBLEMS, Pinned
 from eval.policies.resolve import resolve
 from rotation_env import Problem, load_problem
@@ -18,7 +18,7 @@ def scores_to_pin(problem: Problem) -> Pinned:
     record = record_of(problem)
     assert record is not None
     recourse, holder = resolve(["recourse", record.holder])
-    luck_free = scores_on_test_days(recourse, problem).adjusted_lost_days
+    luck_free = final_scores(recourse, problem, "fresh").adjusted_lost_days
     assert luck_free is not None
     return Pinned(
         digest=problem.digest,

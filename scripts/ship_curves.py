@@ -7,26 +7,38 @@ Every seed in the folder is copied, so none is chosen by its score.
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
 from eval.learning.learners import trial_agents
-from eval.learning.record import TrialRecord
+from eval.learning.record import TrialRecord, write_record
+from eval.learning.rows import gather
 from eval.learning.suite import SUITE_BUDGETS, pinned_scores
 
 
 def is_baseline(record: TrialRecord) -> bool:
-    """Tell whether a trial is of one of our agents, on the suite."""
+    """Tell whether it is a test of one of our agents, as it comes, on the suite."""
     return (
         record.agent in trial_agents()
+        and not (record.is_tuning or record.arguments)
         and record.budget in SUITE_BUDGETS
         and pinned_scores(record.problem, record.problem_digest) is not None
     )
 
 
 if __name__ == "__main__":
+    baselines = []
     for folder in sys.argv[1:]:
-        for record in TrialFolder(Path(folder)).records():
-            if is_baseline(record):
-                SHIPPED_TRIALS.add(record)
+        gathered = gather(TrialFolder(Path(folder)))
+        for record in filter(is_baseline, gathered.records):
+            if (record.agent, record.budget) in gathered.own_rows:
+                baselines.append(record)
+    if marked := [record for record in baselines if record.mark]:
+        sys.exit(f"{marked[0].key} is marked '{marked[0].mark}', so nothing is shipped")
+
+    for record in baselines:
+        file = SHIPPED_TRIALS.file_of(record.key)
+        file.parent.mkdir(exist_ok=True)
+        write_record(file, replace(record, days=[]))
     print(f"{len(SHIPPED_TRIALS.records())} trials are shipped.")

@@ -60,7 +60,7 @@ def budget_flags(agent: str, problem: str) -> str:
     """Return the flags of `agents.train` that differ from the agent's defaults."""
     if agent in ("ppo", "matching-ppo") and problem in LIFTING_PROBLEMS:
         tuned = agent_named(agent).tuned_settings(LONG_BUDGET)
-        assert tuned is not None, f"run `python -m scripts.tune {agent} 10M` first"
+        assert tuned is not None, f"{agent} has no settings for 10M steps"
         return f"--steps {LONG_BUDGET} --settings {tuned.relative_to(ROOT).as_posix()}"
 
     # Away from the cliff of the injury curve there is little to learn.

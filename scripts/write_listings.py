@@ -8,8 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from eval.learning import tables as trial_tables
-from eval.learning.gathering import Gathered
-from eval.learning.ranking import standings
+from eval.learning.rows import Gathered, standings
 from eval.presenting.listing import policies_table, policy_notes, problems_table
 from eval.presenting.markup import markdown_text
 from eval.presenting.tables import Table
@@ -54,7 +53,7 @@ def trials_table(gathered: Gathered, budget: int) -> Table:
     table = Table(by_problem.title, columns | by_problem.columns)
     for each in standings(gathered, budget):
         scores = scores_of.pop(each.agent)
-        table.rows.append([each.agent, each.kind, each.seeds, each.excess, *scores])
+        table.rows.append([each.agent, each.kind, each.seeds, each.score, *scores])
 
     # What is left is `recourse` and the best known scores.
     for name, scores in scores_of.items():

@@ -3,7 +3,7 @@
 In each state a short search proposes *plans* for the rest of the day, and a value
 network judges them. It predicts the worst worker's final JSI.
 
-Each *round* plays a batch of days (episodes) of `RandomJobRotation-v0`, of one size:
+Each *round* plays a batch of days (episodes) of `RandomJobRotation-v1`, of one size:
 
 1. In each state it *tries* the network's favourite plan, and some rivals.
 2. It simulates their first hours with antithetic draws, and searches and judges the
@@ -283,10 +283,10 @@ class GeneralistLearner:
 
 
 def _make_envs(size: list[int], count: int, **arguments: Any) -> Any:
-    """Make a batch of `RandomJobRotation-v0` of one of the settings' sizes."""
+    """Make a batch of `RandomJobRotation-v1` of one of the settings' sizes."""
     workers, tasks, hours, skill_levels = size
     return gym.make_vec(
-        "RandomJobRotation-v0",
+        "RandomJobRotation-v1",
         count,
         workers=workers,
         tasks=tasks,

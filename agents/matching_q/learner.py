@@ -162,7 +162,7 @@ class MatchingQLearner:
         scores = []
         for problem in self._days.validation_problems:
             envs = gym.make_vec(
-                "JobRotation-v0", days, problem=problem, days="validation"
+                "JobRotation-v1", days, problem=problem, days="validation"
             )
             policy = MatchingQPolicy(self._card, weights, problem)
             scores.append(mean_score(envs, policy, self._objective.name))

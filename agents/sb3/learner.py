@@ -171,9 +171,10 @@ class Sb3Learner:
         make_envs = partial(make_vec_env, problem=self._problem)
         if self._trial is not None:
             make_envs = self._trial.make_sb3
-        envs = make_envs(
+        envs: VecEnv = make_envs(
             num_envs=settings["envs"],
             masked=self._card.agent == "maskable-ppo",
+            reward=settings["reward"],
             **self._env_arguments,
         )
         scale = check_number("reward_scale", settings["reward_scale"], 1e-9, 1e9)
@@ -184,7 +185,7 @@ class Sb3Learner:
 
     def _validation_envs(self, days: int) -> VectorEnv:
         return gym.make_vec(
-            "JobRotation-v0",
+            "JobRotation-v1",
             days,
             problem=self._problem,
             days="validation",

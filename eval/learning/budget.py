@@ -1,8 +1,4 @@
-"""Reads and writes budgets, and says when in a budget a policy is scored.
-
-A *budget* is the number of steps that a learner has, and a step is one simulated hour
-of one day. At each *milestone* of the budget, the learning curve gets a point.
-"""
+"""Reads and writes budgets, and says when in a budget a policy is scored."""
 
 import math
 import re
@@ -12,7 +8,7 @@ from rotation_env.support.errors import InputError, check_whole, shown, whole_if
 
 DEFAULT_BUDGET = 1_000_000
 MAX_BUDGET = 1_000_000_000
-TOLERANCE = 0.02  # the share of its budget by which a trial may pass it
+TOLERANCE_PERCENT = 2  # by which a trial may miss its budget, either way
 MILESTONES = 20  # besides the one at step 0
 
 _MULTIPLIERS = {"": 1, "k": 1_000, "m": 1_000_000}
@@ -29,7 +25,8 @@ def parse_budget(budget: object) -> int:
 
 def _read_steps(text: str) -> int:
     written = _WRITTEN_BUDGET.fullmatch(text.strip().lower().replace("_", ""))
-    if written is None:
+    # Some write a hundred thousand as 100.000.
+    if written is None or re.search(r"\.[0-9]{3}$", written[0]):
         raise InputError(
             "a budget is a number of steps, such as 50000, 50k or 1M; "
             f"got {shown(text)}"
@@ -48,6 +45,12 @@ def budget_text(steps: int) -> str:
     if steps % 1_000 == 0:
         return f"{steps // 1_000}k"
     return str(steps)
+
+
+def ranked_steps(budget: int) -> range:
+    """Return the numbers of steps with which a trial of this budget is ranked."""
+    tolerance = budget * TOLERANCE_PERCENT // 100
+    return range(budget - tolerance, budget + tolerance + 1)
 
 
 def milestones_of(budget: int) -> list[int]:

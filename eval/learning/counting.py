@@ -1,55 +1,93 @@
-"""The envs that a trial hands out. They count their steps, and play no test day.
+"""All the counting of a trial's steps, and the envs that a trial hands out.
 
-They also notice when a learner uses them as a model of the problem: when it asks for
-the forecast, starts a day from a state of its choice, or copies an env during a day.
-All envs of a trial report to its one `StepCounter`.
-
-A step is one simulated hour of one env. The two `step` methods below do the counting.
+Every env of ours tells `_count_step` of its steps. They count for the trial that made
+the env, and for any trial whose `with` block is open. The counter also notices when an
+env serves as a model of the problem.
 """
 
 import os
-from collections.abc import Sequence
-from typing import Any, NoReturn
+import threading
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NoReturn, Self
 
 import numpy as np
+from gymnasium import spaces
 
+from eval.learning.seeds import Seeds
 from rotation_env import InputError, JobRotationEnv, Problem
+from rotation_env.env import STEP_WATCHERS
 from rotation_env.support import Array
 from rotation_env.vector import JobRotationVectorEnv
 
 OTHER_PROCESS = (
-    "a trial counts steps in its own process only, so it and its envs cannot go to "
+    "a trial counts steps in its own process only, so envs cannot be saved or go to "
     "another one, as under SubprocVecEnv or AsyncVectorEnv. "
     "Use `trial.make_vec(n)` or `trial.make_sb3(n)`, which are faster too"
 )
+_DEFAULT_REWARD = "hourly"  # that of JobRotation-v1
 
-# Two families of seeds, so that a user's seed never equals an env's default one.
-_GIVEN_SEEDS = 0
-_DEFAULT_SEEDS = 1
+_open_counters: list["StepCounter"] = []
+# The counter whose policy this thread is scoring. Other threads may train meanwhile.
+_scoring_for: ContextVar["StepCounter | None"] = ContextVar("scoring_for", default=None)
 
 
 class StepCounter:
-    """What all the envs of one trial share. A copy of an env counts here too.
-
-    Args:
-        seed: The trial's seed, which is mixed into the seed of each env.
+    """Counts one trial's steps.
 
     Attributes:
         steps: The hours that have been simulated.
+        rewards: The names of the rewards that those hours paid.
         model_use: How the learner has used the problem as a model, or "" if it has not.
+        thread: The thread in which the trial's `with` block is open, or None.
     """
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, problem: Problem, budget: int) -> None:
         self.steps = 0
+        self.rewards: set[str] = set()
         self.model_use = ""
-        self._seed = seed
-        self._envs_made = 0
+        self.thread: int | None = None
+        self._problem = problem
+        self._budget = budget
         self._process = os.getpid()
+        self._stamp = uuid.uuid4().hex
+        self._lock = threading.Lock()
+        if _count_step not in STEP_WATCHERS:
+            STEP_WATCHERS.append(_count_step)
 
     def add(self, hours: int) -> None:
-        """Count simulated hours."""
+        """Count simulated hours, and stop a learner that has run away."""
         self.check_process()
-        self.steps += hours
+        with self._lock:
+            self.steps += hours
+        if hours and self.steps >= 2 * self._budget:
+            raise InputError(
+                f"the learner has taken {self.steps:,} steps, at least twice its "
+                f"budget of {self._budget:,}. Stop when `trial.finished`; the steps of "
+                "an env for evaluation count too, and `trial.report` is free"
+            )
+
+    def add_brought_by(self, model: Any) -> None:
+        """Count what a Stable-Baselines3 model learned from before this trial saw it.
+
+        The model gets a stamp, which its `.zip` keeps, since `learn` may reset
+        `num_timesteps`.
+        """
+        stamp, stamped_steps = getattr(model, "counted_by_trial", (None, 0))
+        if stamp != self._stamp:
+            timesteps = model.num_timesteps
+            if model._n_updates and not (timesteps or stamped_steps or self.steps):
+                raise InputError(
+                    "this model has been trained before, and `learn` has reset its "
+                    "count of steps; pass `reset_num_timesteps=False`"
+                )
+            # A model that picks one worker at a time has a timestep for each choice.
+            if model.action_space == spaces.Discrete(len(self._problem.workers)):
+                timesteps //= len(self._problem.tasks)
+            self.add(max(stamped_steps, timesteps - self.steps))
+        model.counted_by_trial = [self._stamp, self.steps]
 
     def check_process(self) -> None:
         """Refuse to go on in a forked process, whose steps the trial would miss."""
@@ -58,24 +96,27 @@ class StepCounter:
 
     def note_model_use(self, how: str) -> None:
         """Record that the learner is model-based. The first reason is kept."""
-        if not self.model_use:
-            self.model_use = how
+        self.model_use = self.model_use or how
 
-    def next_default_seed(self) -> int:
-        """Return a seed for a new env, in case its user gives none."""
-        self._envs_made += 1
-        return self._mixed(_DEFAULT_SEEDS, self._envs_made)
+    @contextmanager
+    def counting_all_envs(self) -> Iterator[None]:
+        """Count the steps of every env in the process, within the block."""
+        self.thread = threading.get_ident()
+        _open_counters.append(self)
+        try:
+            yield
+        finally:
+            _open_counters.remove(self)
+            self.thread = None
 
-    def own_seed(self, given: int | None) -> int | None:
-        """Mix a user's seed with the trial's, so that no two trials share days."""
-        if given is None:
-            return None
-        return self._mixed(_GIVEN_SEEDS, int(given))
-
-    def _mixed(self, family: int, number: int) -> int:
-        sequence = np.random.SeedSequence([self._seed, family, number])
-        (seed,) = sequence.generate_state(1, np.uint64)
-        return int(seed)
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Count none of this thread's steps, while the block scores a policy."""
+        token = _scoring_for.set(self)
+        try:
+            yield
+        finally:
+            _scoring_for.reset(token)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "StepCounter":
         return self
@@ -84,109 +125,84 @@ class StepCounter:
         raise InputError(OTHER_PROCESS)
 
 
-class _Counted:
-    """What the single and the vector env have in common."""
-
-    # The env's own class sets these. `_started` says whether it was ever reset.
-    _started: bool
-    action_space: Any
-
-    def _count_with(self, counter: StepCounter, arguments: dict[str, Any]) -> None:
-        counter.check_process()
-        self._counter = counter
-        self._default_seed = counter.next_default_seed()
-        self.action_space.seed(self._default_seed)
-        if arguments.get("forecast"):
+def _count_step(env: Any, hours: int) -> None:
+    scoring_for = _scoring_for.get()
+    for counter in [scoring_for] if scoring_for else _counters_of(env):
+        if env.forecast:
             counter.note_model_use("its observations hold the problem's forecast")
-
-    def _seed_for(self, given: Any) -> Any:
-        """Return what the env is seeded with, for None, a seed, or one for each env.
-
-        On the first reset a default stands in for None, so that a trial repeats.
-        """
-        if not isinstance(given, Sequence | np.ndarray):
-            return self._one_seed_for(given, self._default_seed)
-        return [
-            self._one_seed_for(seed, self._default_seed + row)
-            for row, seed in enumerate(given)
-        ]
-
-    def _one_seed_for(self, given: int | None, default: int) -> int | None:
-        if given is None and not self._started:
-            return default
-        return self._counter.own_seed(given)
-
-    def _check_options(self, options: dict[str, Any] | None) -> None:
-        options = options or {}
-        if options.get("scenario") is not None:
-            raise InputError(
-                "the option `scenario` would play a test day, "
-                "and a trial's envs are for training days"
+        if env.branched:
+            counter.note_model_use(
+                "it steps a copy of an env, or starts days from states of its choice"
             )
-        if options.get("start") is not None:
-            self._counter.note_model_use("it starts days from states of its own choice")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Fill in a new copy of an env. `copy` and `deepcopy` call this."""
-        vars(self).update(state)
-        if self._started:
-            self._counter.note_model_use("it copies an env in the middle of a day")
+        if not scoring_for:
+            counter.rewards.add(env.reward_name)
+            counter.add(hours)
 
 
-class CountedEnv(_Counted, JobRotationEnv):  # type: ignore[misc]
-    """A `JobRotationEnv` that counts its steps for a trial."""
-
-    def __init__(
-        self, counter: StepCounter, problem: Problem, **arguments: Any
-    ) -> None:
-        _check_arguments(arguments)
-        JobRotationEnv.__init__(self, problem, **arguments)
-        self._count_with(counter, arguments)
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        """Start a training day. A reset is no step."""
-        self._check_options(options)
-        return super().reset(seed=self._seed_for(seed), options=options)
-
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """Work one hour, and count it."""
-        outcome = super().step(action)
-        self._counter.add(1)
-        return outcome
+def _counters_of(env: Any) -> list[StepCounter]:
+    if not isinstance(env, _OfTrial):
+        return list(_open_counters)
+    owner = env._counter
+    # A run within another spends that one's steps too. Runs in two threads are apart.
+    around = [each for each in _open_counters if owner.thread in (None, each.thread)]
+    return around if owner in around else [owner, *around]
 
 
-class CountedVectorEnv(_Counted, JobRotationVectorEnv):  # type: ignore[misc]
-    """A `JobRotationVectorEnv` that counts its steps for a trial."""
+class _OfTrial:
+    """Makes an env of ours play a trial's own training days."""
+
+    _started: bool  # whether it was ever reset
 
     def __init__(
-        self, counter: StepCounter, num_envs: int, problem: Problem, **arguments: Any
+        self, counter: StepCounter, seeds: Seeds, given: dict[str, Any], **fixed: Any
     ) -> None:
-        _check_arguments(arguments)
-        JobRotationVectorEnv.__init__(self, num_envs, problem, **arguments)
-        self._count_with(counter, arguments)
+        for name in given.keys() & {"problem", "days"}:
+            raise InputError(
+                "a trial's envs play training days of its own problem, "
+                f"so `{name}` cannot be given"
+            )
+        counter.check_process()
+        super().__init__(**fixed, **{"reward": _DEFAULT_REWARD} | given)
+        self._counter = counter
+        self._seeds = seeds
+        self._take_default_seed()
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Start training days. A reset is no step."""
-        self._check_options(options)
-        return super().reset(seed=self._seed_for(seed), options=options)
-
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Work one hour in every env, and count those hours."""
-        # Under next-step resets, an env whose day is over spends this call on a reset.
-        resetting = 0 if self._over is None else int(self._over.sum())
-        outcome = super().step(actions)
-        self._counter.add(self.num_envs - resetting)
-        return outcome
-
-
-def _check_arguments(arguments: dict[str, Any]) -> None:
-    for name in ("problem", "days"):
-        if name in arguments:
+        if (options or {}).get("scenario") is not None:
             raise InputError(
-                "a trial's envs play training days of its own problem, "
-                f"so `{name}` cannot be given"
+                "the option `scenario` would play a test day, "
+                "and a trial's envs are for training days"
             )
+        if isinstance(seed, Sequence | np.ndarray):
+            seed = [self._seed_for(given, env) for env, given in enumerate(seed)]
+        else:
+            seed = self._seed_for(seed)
+        return super().reset(seed=seed, options=options)  # type: ignore[misc]
+
+    def _seed_for(self, given: int | None, env: int = 0) -> int | None:
+        if given is not None:
+            return self._seeds.in_place_of(given)
+        return None if self._started else self._default_seed + env
+
+    def _take_default_seed(self) -> None:
+        self._default_seed = self._seeds.for_new_env()
+        for space in vars(self).values():
+            if isinstance(space, spaces.Space):
+                space.seed(self._default_seed)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = super().__deepcopy__(memo)  # type: ignore[misc]
+        if not self._started:  # or all the copies would play the same days
+            twin._take_default_seed()
+        return twin
+
+
+class TrialEnv(_OfTrial, JobRotationEnv):  # type: ignore[misc]
+    """The env of `trial.make`."""
+
+
+class TrialVectorEnv(_OfTrial, JobRotationVectorEnv):  # type: ignore[misc]
+    """The env of `trial.make_vec`."""

@@ -17,8 +17,8 @@ from matplotlib.ticker import EngFormatter
 
 from eval.learning.budget import budget_text
 from eval.learning.folder import SHIPPED_TRIALS
-from eval.learning.gathering import MODEL_BASED, Case, Gathered
 from eval.learning.record import TrialRecord
+from eval.learning.rows import MODEL_BASED, Case, Gathered
 from eval.presenting.terminal import shortened
 from rotation_env.rendering import plain_text
 from rotation_env.support import Array
@@ -171,7 +171,9 @@ def _lost_days_in_view(gathered: Gathered, case: Case) -> tuple[float, float]:
     for agent in gathered.agents():
         for record in gathered.trials(agent, case):
             scores += [point.lost_days for point in record.curve]
-            ends.append(record.curve[-1].lost_days)
+            ends += [point.lost_days for point in record.curve[-1:]]
+    if not scores:  # all the trials failed before they reported
+        return 0.0, _HEADROOM
 
     bottom = min(scores)
     room = max(_HEADROOM, _ROOM_FOR_ENDS * (max(ends) - bottom))

@@ -1,157 +1,224 @@
 """Runs many trials: every learner on every problem, with several seeds.
 
-This is the work of `python -m eval.learn`. Each trial is a job (`jobs.py`) for the same
-processes or cluster that play comparisons, and is stored as soon as it finishes.
+Each trial is a job for the same processes or cluster that play comparisons. Its record
+comes back to this process, which stores it at once.
 """
 
-from contextlib import closing
-from dataclasses import dataclass, field, replace
+import os
+import sys
+import traceback
+from collections.abc import Generator
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
 
-from eval.execution.runner import Ended, News, runner_for
+from eval.execution.runner import Ended, Runner
 from eval.learning.folder import TrialFolder
-from eval.learning.jobs import TrialJob
-from eval.learning.learners import AnyLearner
-from eval.learning.record import TrialRecord
-from eval.learning.references import prepare_references
-from rotation_env import Problem
-from rotation_env.support.files import locked_folder
-from rotation_env.support.progress import Progress, write_line
+from eval.learning.learners import Learner
+from eval.learning.record import TrialKey, TrialRecord, plain_settings, record_text
+from eval.learning.rows import conflicts_among
+from eval.learning.trial import Trial, why_unranked
+from eval.learning.user_code import text_digest
+from rotation_env import InputError, Problem
+from rotation_env.support.errors import located
+from rotation_env.support.files import locked_folder, write_atomically
+from rotation_env.support.progress import Progress
+from rotation_env.support.status import write_line
+
+# This file says that a run with `--overwrite` has moved its old trials aside. So if it
+# is stopped, the same command keeps the new ones.
+_OVERWRITING_FILE = ".overwriting"
+
+
+class Outcome(NamedTuple):
+    """How a trial ended."""
+
+    record: TrialRecord
+    error: str = ""  # all that the user is told of a failure
+
+
+class TrialJob(NamedTuple):
+    """All that a process needs to run one trial."""
+
+    learner: Learner
+    problem: Problem
+    budget: int
+    seed: int
+    tune: bool
+    out: Path
+    working_directory: Path
+    is_ours: bool = False
+
+    @property
+    def key(self) -> TrialKey:
+        """The trial's agent, problem, budget and seed."""
+        return TrialKey(self.learner.name, self.problem.name, self.budget, self.seed)
+
+    def run(self) -> Generator[Outcome, None, None]:
+        """Run the trial."""
+        # A cluster's worker starts in another folder, and may have none at this path.
+        with suppress(FileNotFoundError):
+            os.chdir(self.working_directory)
+        yield _TrialOfJob(self).run()
+
+
+class _TrialOfJob(Trial):
+    """A trial that the command stores, and whose learner is imported within it."""
+
+    def __init__(self, job: TrialJob) -> None:
+        name, _, budget, seed = job.key
+        code = job.learner.code
+        super().__init__(
+            name, job.problem, seed, budget, None, code=code, tune=job.tune
+        )
+        self._own_folder = TrialFolder(job.out).own_folder(job.key)
+        self._learner = job.learner
+
+    def run(self) -> Outcome:
+        try:
+            with self:
+                self._files.ignore(self._learner.load())
+                self._begin()  # again, so that the imports take no draws and no time
+                self._learner.train(self)
+        except InputError as error:
+            return self.failed(error, str(error))
+        except (Exception, SystemExit) as error:
+            return self.failed(error, f"\n{traceback.format_exc()}")
+        assert self.record is not None
+        return Outcome(self.record)
+
+    def failed(self, cause: BaseException | str, details: str) -> Outcome:
+        return Outcome(self._failed_record(cause), details)
 
 
 @dataclass
 class Tally:
-    """What became of the trials that were asked for.
-
-    Attributes:
-        trained: How many ran to their end.
-        kept: How many the folder held already.
-        failures: A message for each that failed.
-    """
+    """What became of the trials that were asked for."""
 
     trained: int = 0
-    kept: int = 0
-    failures: list[str] = field(default_factory=list)
+    kept: int = 0  # the folder held these already
+    failed: int = 0
 
     @property
     def done(self) -> int:
         """The number of trials that need no more work."""
-        return self.trained + self.kept + len(self.failures)
+        return self.trained + self.kept + self.failed
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A request for trials, with the seeds 0 to `seeds` - 1."""
-
-    learners: list[AnyLearner]
-    problems: list[Problem]
-    budget: int
-    seeds: int
-
-    def run(
-        self,
-        folder: TrialFolder,
-        *,
-        jobs: int = 1,
-        scheduler: str | None = None,
-        overwrite: bool = False,
-        command: str = "",
-        apart: bool = False,
-    ) -> Tally:
-        """Run the trials that the folder lacks, and store each as it finishes.
-
-        Args:
-            folder: Where the trials are kept.
-            jobs: The number of processes.
-            scheduler: The address of a Dask cluster to run on.
-            overwrite: Whether to run stored trials again, and to discard those that
-                other code made under these learners' names. A learner's old trials
-                stay until one of its new ones has succeeded.
-            command: What the user typed, to be kept with each trial.
-            apart: Whether to give each trial a process of its own even if `jobs` is 1.
-                Otherwise the trials then share this process and its modules.
-        """
-        wanted = self._jobs()
-        with (
-            runner_for(jobs, scheduler, apart=apart, fresh=True) as runner,
-            locked_folder(folder.path),
-        ):
-            codes = {learner.name: learner.code for learner in self.learners}
-            problems = self.problems if wanted else []
-            folder.check_takes({} if overwrite else codes, problems)
-
-            to_run = [job for job in wanted if overwrite or not folder.holds(job.key)]
-            tally = Tally(kept=len(wanted) - len(to_run))
-            if to_run:
-                keeper = _Keeper(folder, command, replacing=wanted if overwrite else [])
-                _collect(runner.run(to_run), len(wanted), keeper, tally)
-
-            with_trials = {job.problem.name for job in wanted if folder.holds(job.key)}
-            for problem in self.problems:
-                if problem.name in with_trials:
-                    prepare_references(problem, folder)
-        return tally
-
-    def _jobs(self) -> list[TrialJob]:
-        # Seed 0 of everything comes first, so a run that is cut short has whole seeds.
-        jobs = []
-        for seed in range(self.seeds):
-            for learner in self.learners:
-                for problem in self.problems:
-                    jobs.append(TrialJob(learner, problem, self.budget, seed))
-        return jobs
-
-
-@dataclass
-class _Keeper:
-    """Stores finished trials.
+    """A request for trials.
 
     Attributes:
-        folder: Where they go.
-        command: What the user typed.
-        replacing: The jobs whose old trials are yet to be discarded.
+        tune: Whether the final scores are on validation days.
+        overwrite: Whether to move aside these trials, and the learners' other versions.
+        command: What the user typed, to be kept with each trial.
     """
 
-    folder: TrialFolder
-    command: str
-    replacing: list[TrialJob]
+    learners: list[Learner]
+    problems: list[Problem]
+    budget: int
+    seeds: range
+    tune: bool = False
+    overwrite: bool = False
+    command: str = ""
 
-    def keep(self, record: TrialRecord) -> None:
-        with self.folder.locked():
-            self._discard_old_trials(record.agent, record.code)
-            self.folder.add(replace(record, command=self.command))
+    def __post_init__(self) -> None:
+        for learner, problem in product(self.learners, self.problems):
+            with located(f"agent {learner.name!r}"):
+                learner.check(problem, self.budget)
 
-    def _discard_old_trials(self, agent: str, code: str) -> None:
-        """Discard them all at once, so that a run that is cut short leaves no mix."""
-        its_jobs = [job for job in self.replacing if job.key.agent == agent]
-        if not its_jobs:
-            return
-        self.folder.discard_other_code({agent: code})
-        for job in its_jobs:
-            self.folder.discard(job.key)
-        self.replacing = [job for job in self.replacing if job.key.agent != agent]
+    def run(self, folder: TrialFolder, runner: Runner) -> Tally:
+        """Run the trials that the folder lacks, and store each as it ends."""
+        # Seed 0 of everything comes first, so a run that is cut short has whole seeds.
+        places = (folder.path.absolute(), Path.cwd())
+        wanted = [
+            TrialJob(learner, problem, self.budget, seed, self.tune, *places)
+            for seed, learner, problem in product(
+                self.seeds, self.learners, self.problems
+            )
+        ]
+        with locked_folder(folder.path):
+            to_run = self._make_room(folder, wanted)
+            tally = Tally(kept=len(wanted) - len(to_run))
+            if to_run:
+                self._collect(runner, to_run, folder, tally)
+            (folder.path / _OVERWRITING_FILE).unlink(missing_ok=True)
+
+            for problem in self.problems:
+                if wanted and folder.records_on(problem.name, self.budget):
+                    folder.keep_recourse_score(problem)
+        return tally
+
+    def _make_room(self, folder: TrialFolder, wanted: list[TrialJob]) -> list[TrialJob]:
+        """Prepare the folder, and return the jobs that are to run."""
+        codes = {learner.name: learner.code for learner in self.learners}
+        keys = [job.key for job in wanted]
+        request = text_digest([repr(codes), repr(keys)])
+        marker = folder.path / _OVERWRITING_FILE
+        goes_on = marker.exists() and marker.read_text() == request
+
+        with folder.locked():
+            again = keys if self.overwrite and not goes_on else []
+            problems = self.problems if wanted else []
+            for key in keys:
+                with folder.claimed(key):  # which refuses one that a `Trial` is running
+                    pass
+            folder.make_room(codes, problems, self.tune, self.overwrite, again)
+            if self.overwrite:
+                write_atomically(marker, request)
+            to_run = [job for job in wanted if not folder.finished(job.key)]
+            folder.empty_own_folders(job.key for job in to_run)
+        return to_run
+
+    def _collect(
+        self, runner: Runner, jobs: list[TrialJob], folder: TrialFolder, tally: Tally
+    ) -> None:
+        """Store each trial as it arrives, count it, and tell of it."""
+        total = tally.kept + len(jobs)
+        stored = set()
+        in_conflict: set[str] = set()
+        progress = Progress(total, "trial", done=tally.done)
+        with closing(runner.run(jobs)) as all_news, progress:
+            for job, news in all_news:
+                if isinstance(news, Ended) and news.failure and job.key not in stored:
+                    news = _TrialOfJob(job).failed(news.failure, news.failure)
+                if not isinstance(news, Outcome):
+                    continue
+                self._store(folder, job, news.record)
+                stored.add(job.key)
+                tally.failed += bool(news.record.failure)
+                tally.trained += not news.record.failure
+
+                # Trials are few and long, so a log gets a line for each, and no bar.
+                if progress.has_bar:
+                    progress.advance()
+                if news.record.mark or not progress.has_bar:
+                    write_line(f"trial {tally.done} of {total}: {_told(news)}")
+                agent = job.learner.name
+                conflict = conflicts_among(folder.records_of(agent)).get(agent)
+                if conflict and agent not in in_conflict:
+                    in_conflict.add(agent)
+                    write_line(conflict)
+
+    def _store(self, folder: TrialFolder, job: TrialJob, record: TrialRecord) -> None:
+        arguments = plain_settings(job.learner.arguments)
+        record = replace(record, command=self.command, arguments=arguments)
+        try:
+            with folder.locked():
+                folder.add(record)
+        except (OSError, InputError):
+            file = folder.file_of(job.key)
+            text = record_text(record)
+            print(f"To keep this trial, save it as {file}:\n{text}", file=sys.stderr)
+            raise
 
 
-def _collect(finished: News, total: int, keeper: _Keeper, tally: Tally) -> None:
-    """Store each trial as it arrives, count it in `tally`, and show the progress."""
-    with closing(finished), Progress(total, "trial", done=tally.done) as progress:
-        for job, news in finished:
-            if isinstance(news, TrialRecord):
-                keeper.keep(news)
-                tally.trained += 1
-            elif isinstance(news, str):
-                tally.failures.append(news)
-            elif isinstance(news, Ended) and news.failure:
-                tally.failures.append(f"{job.heading}: {news.failure}\n")
-            else:
-                continue
-            has_failed = not isinstance(news, TrialRecord)
-
-            # Trials are few and long, so a log gets a line for each in place of a bar.
-            if progress.has_bar:
-                progress.advance()
-            if has_failed or not progress.has_bar:
-                ending = "failed" if has_failed else "finished"
-                write_line(
-                    f"trial {tally.done} of {total}: {job.learner.name} on "
-                    f"{job.problem.name}, seed {job.seed}, {ending}"
-                )
+def _told(outcome: Outcome) -> str:
+    record = outcome.record
+    trial = f"{record.agent} on {record.problem}, seed {record.seed}"
+    if record.failure:
+        return f"{trial}, failed: {outcome.error}"
+    return f"{trial}, {why_unranked(record) if record.mark else 'finished'}"

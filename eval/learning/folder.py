@@ -1,127 +1,78 @@
 """A folder of trials, such as the `--out` of `eval.learn`.
 
-Each finished trial is one file, `trials/AGENT/PROBLEM_BUDGET_seed-N.json`, and the
-tables and plots are made from those. `references/` keeps the score of `recourse` on
-each problem outside the suite. The shipped baselines are such a folder too.
+Each trial that has ended is one file, `trials/AGENT/PROBLEM_BUDGET_seed-N.json`, and
+`trial.folder` is that path without `.json`. No finished trial is ever deleted: one that
+is replaced moves to `replaced/N`, which is a folder of trials too, as are the shipped
+baselines. `references/` keeps the score of `recourse` on problems outside the suite.
 """
 
 import hashlib
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from eval.learning.budget import budget_text
-from eval.learning.record import (
-    FORMAT,
-    TrialKey,
-    TrialRecord,
-    read_record,
-    write_record,
-)
+from eval.learning.record import TrialKey, TrialRecord, read_record, write_record
+from eval.learning.scoring import validation_score
+from eval.learning.suite import pinned_scores
+from eval.learning.user_code import changed_files
+from eval.policies.resolve import resolve
 from eval.storage.store import RUN_FILE
 from rotation_env import Problem
 from rotation_env.support.errors import InputError, check_number, located
 from rotation_env.support.files import read_json, write_json
+from rotation_env.support.status import say, waiting
 
 _PLAIN_NAME = re.compile(r"[a-z0-9][a-z0-9-]{0,39}")
 _LONGEST_READABLE_PART = 40
 _HASH_DIGITS = 8
+_REFERENCE_FORMAT = 1
 _MAX_LOST_DAYS = 1e300
 
 
 class TrialFolder:
-    """Reads and writes the trials in a folder. Several processes may add to it."""
+    """Reads and writes the trials in a folder. Change it only within `locked`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
     def records(self) -> list[TrialRecord]:
-        """Return every finished trial, in order of agent, problem, budget and seed."""
+        """Return every trial, in order of agent, problem, budget and seed."""
         return self._read_all("trials/*/*.json")
 
     def records_on(self, problem: str, budget: int) -> list[TrialRecord]:
         """Return the trials of one problem at one budget, and read no others."""
-        return self._read_all(f"trials/*/{_trial_file_name(problem, budget, '*')}")
+        return self._read_all(f"trials/*/{_trial_name(problem, budget, '*')}.json")
+
+    def records_of(self, agent: str) -> list[TrialRecord]:
+        """Return the trials of one agent, and read no others."""
+        return self._read_all(f"trials/{_safe_name(agent)}/*.json")
 
     def agents(self) -> list[str]:
-        """Return the names of the agents that have a finished trial, in order."""
+        """Return the names of the agents that have a trial, in order."""
         files = self.path.glob("trials/*/*.json")
         one_file_each = {path.parent: path for path in files}
         return sorted(read_record(path).agent for path in one_file_each.values())
 
-    def holds(self, key: TrialKey) -> bool:
-        """Return whether this trial is finished."""
-        return self._file_of(key).exists()
-
-    def code_of(self, key: TrialKey) -> str | None:
-        """Return the `code` that made this trial, or None if it is not finished."""
-        return read_record(self._file_of(key)).code if self.holds(key) else None
-
-    def holds_agent(self, agent: str) -> bool:
-        """Return whether any trial of this agent is finished."""
-        return any(self._folder_of(agent).glob("*.json"))
-
-    def check_takes(self, codes: dict[str, str], problems: Iterable[Problem]) -> None:
-        """Refuse new trials that would be mixed with others of the same name.
-
-        Args:
-            codes: The digest of each new agent's code, by the agent's name.
-            problems: The problems that they would learn.
-        """
-        if (self.path / RUN_FILE).exists():
-            raise InputError(
-                f"{self.path} holds a comparison, whose tables would be replaced; "
-                "choose another folder"
-            )
-
-        digests = {problem.name: problem.digest for problem in problems}
-        for record in self.records():
-            if _is_of_other_code(record, codes):
-                raise InputError(
-                    f"{self.path} holds trials of {record.agent!r} that other code "
-                    "made. Give the new learner another name or another folder, or "
-                    "discard the old trials with --overwrite (overwrite=True)"
-                )
-            is_namesake = record.problem in digests
-            if is_namesake and digests[record.problem] != record.problem_digest:
-                raise InputError(
-                    f"{self.path} holds trials on another problem with the name "
-                    f"{record.problem!r}; rename the problem, or choose another folder"
-                )
-
-    def add(self, record: TrialRecord) -> None:
-        """Keep a finished trial."""
-        file = self._file_of(record.key)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        write_record(file, record)
-
-    def discard(self, key: TrialKey) -> None:
-        """Delete one trial, if it is there."""
-        self._file_of(key).unlink(missing_ok=True)
-
-    def discard_other_code(self, codes: dict[str, str]) -> None:
-        """Delete the trials that other code made under one of these agents' names."""
-        for record in self.records():
-            if _is_of_other_code(record, codes):
-                self.discard(record.key)
-
-    def recourse_score(self, digest: str) -> float | None:
-        """Return the kept validation score of `recourse` on a problem, or None."""
-        file = self._reference_file(digest)
-        if not file.exists():
+    def finished(self, key: TrialKey) -> TrialRecord | None:
+        """Return this trial, unless it is missing or has failed."""
+        if not self.file_of(key).exists():
             return None
-        with located(str(file)):
-            score = read_json(file, FORMAT).get("recourse")
-            return check_number("recourse", score, 0, _MAX_LOST_DAYS)
+        record = read_record(self.file_of(key))
+        return None if record.failure else record
 
-    def keep_recourse_score(self, digest: str, lost_days: float) -> None:
-        """Keep the validation score of `recourse` on the problem with this digest."""
-        file = self._reference_file(digest)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        write_json(file, {"format": FORMAT, "recourse": lost_days})
+    def file_of(self, key: TrialKey) -> Path:
+        """Return the place for a trial's record."""
+        return self.own_folder(key).with_suffix(".json")
+
+    def own_folder(self, key: TrialKey) -> Path:
+        """Return the place for a trial's weights and logs."""
+        name = _trial_name(key.problem, key.budget, str(key.seed))
+        return self.path / "trials" / _safe_name(key.agent) / name
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -136,12 +87,122 @@ class TrialFolder:
         with lock:
             yield
 
+    @contextmanager
+    def claimed(self, key: TrialKey) -> Iterator[None]:
+        """Keep any other run from starting this trial, until the block ends."""
+        name = hashlib.sha256(repr(tuple(key)).encode()).hexdigest()
+        try:
+            lock = FileLock(self.path / ".claims" / name).acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                f"another run is training seed {key.seed} of {key.agent!r} on "
+                f"{key.problem} in {self.path}"
+            ) from None
+        with lock:
+            yield
+
+    def make_room(
+        self,
+        codes: dict[str, str],
+        problems: Iterable[Problem],
+        is_tuning: bool,
+        overwrite: bool,
+        again: Iterable[TrialKey] = (),
+    ) -> None:
+        """Refuse new trials that would be mixed with stored ones, or move those aside.
+
+        Args:
+            codes: The digest of each new agent's code, by the agent's name.
+            problems: The problems that they would learn.
+            is_tuning: Whether they would be scored on validation days.
+            overwrite: Whether the trials of another version may be moved aside.
+            again: Further trials to move aside.
+        """
+        if (self.path / RUN_FILE).exists():
+            raise InputError(
+                f"{self.path} holds a comparison, whose tables would be replaced; "
+                "choose another folder"
+            )
+
+        digests = {problem.name: problem.digest for problem in problems}
+        outdated = list(again)
+        for record in self.records():
+            if codes and record.is_tuning != is_tuning:
+                held = "tuning" if record.is_tuning else "test"
+                raise InputError(
+                    f"{self.path} holds {held} trials, and tuning and test trials "
+                    "share no tables; choose another folder"
+                )
+            if change := _change_since(record, codes):
+                if not overwrite and not record.failure:
+                    raise InputError(
+                        f"{self.path} holds trials of {record.agent!r} that {change}. "
+                        "Give the new learner another name or another folder, or move "
+                        "the old trials aside with --overwrite (overwrite=True)"
+                    )
+                outdated.append(record.key)
+            elif digests.get(record.problem) not in (None, record.problem_digest):
+                raise InputError(
+                    f"{self.path} holds trials on another problem with the name "
+                    f"{record.problem!r}; rename the problem, or choose another folder"
+                )
+
+        files = [self.file_of(key) for key in outdated]
+        self._move_aside(files + [self.own_folder(key) for key in outdated])
+
+    def empty_own_folders(self, keys: Iterable[TrialKey]) -> None:
+        """Move aside what earlier attempts left, so that no trial starts from it."""
+        self._move_aside([self.own_folder(key) for key in keys])
+
+    def add(self, record: TrialRecord) -> None:
+        """Keep a trial that has ended."""
+        file = self.file_of(record.key)
+        if self.finished(record.key):  # by another run, in the meantime
+            if record.failure:
+                return
+            self._move_aside([file])
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write_record(file, record)
+
+    def recourse_score(self, digest: str) -> float | None:
+        """Return the kept validation score of `recourse` on a problem, or None."""
+        file = self._reference_file(digest)
+        if not file.exists():
+            return None
+        with located(str(file)):
+            score = read_json(file, _REFERENCE_FORMAT).get("recourse")
+            return check_number("recourse", score, 0, _MAX_LOST_DAYS)
+
+    def keep_recourse_score(self, problem: Problem) -> None:
+        """Play `recourse` for its line in a problem's plot, unless that is known."""
+        file = self._reference_file(problem.digest)
+        if file.exists() or pinned_scores(problem.name, problem.digest):
+            return
+        with waiting(f"playing `recourse` on {problem.name}, for its line in the plot"):
+            (recourse,) = resolve(["recourse"])
+            lost_days = validation_score(recourse, problem)
+        with self.locked():
+            file.parent.mkdir(exist_ok=True)
+            write_json(file, {"format": _REFERENCE_FORMAT, "recourse": lost_days})
+
+    def _move_aside(self, paths: list[Path]) -> None:
+        present = [path for path in dict.fromkeys(paths) if path.exists()]
+        if not present:
+            return
+        places = (self.path / "replaced" / str(number) for number in count(1))
+        place = next(each for each in places if not each.exists())
+        for path in present:
+            new_path = place / path.relative_to(self.path)
+            new_path.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(new_path)
+        say(f"the files of earlier trials have moved to {place}")
+
     def _read_all(self, pattern: str) -> list[TrialRecord]:
         records = []
         for file in sorted(self.path.glob(pattern)):
             record = read_record(file)
             # A renamed copy of a file would otherwise count as one more seed.
-            right_file = self._file_of(record.key)
+            right_file = self.file_of(record.key)
             if file != right_file:
                 raise InputError(
                     f"{file} holds the trial that belongs in {right_file}; move it away"
@@ -149,23 +210,23 @@ class TrialFolder:
             records.append(record)
         return sorted(records, key=lambda record: record.key)
 
-    def _folder_of(self, agent: str) -> Path:
-        return self.path / "trials" / _safe_name(agent)
-
-    def _file_of(self, key: TrialKey) -> Path:
-        name = _trial_file_name(key.problem, key.budget, str(key.seed))
-        return self._folder_of(key.agent) / name
-
     def _reference_file(self, digest: str) -> Path:
         return self.path / "references" / f"{_safe_name(digest)}.json"
 
 
-def _is_of_other_code(record: TrialRecord, codes: dict[str, str]) -> bool:
-    return record.agent in codes and codes[record.agent] != record.code
+def _change_since(record: TrialRecord, codes: dict[str, str]) -> str:
+    """Say how a trial differs from the learner that has its name, or return ""."""
+    if record.agent not in codes:
+        return ""
+    if record.code != codes[record.agent]:
+        return "other code made, or other values of --set"
+    if changed := changed_files(record.files):
+        return f"read {changed[0]}, which has changed since"
+    return ""
 
 
-def _trial_file_name(problem: str, budget: int, seed: str) -> str:
-    return f"{_safe_name(problem)}_{budget_text(budget)}_seed-{seed}.json"
+def _trial_name(problem: str, budget: int, seed: str) -> str:
+    return f"{_safe_name(problem)}_{budget_text(budget)}_seed-{seed}"
 
 
 def _safe_name(name: str) -> str:

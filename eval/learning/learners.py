@@ -1,220 +1,258 @@
-"""Turns the names in `--agents` into learners that another process can load and train.
+"""Turns `--agents` and `--set` into learners that another process can load and train.
 
-A name is that of one of our agents, or a user's `module:function`. Both kinds of
-learner hold only text, so they can be pickled. `agents` is imported as late as can be,
-since a user's learner may need none of it.
+A learner is one of our agents or a user's `module:function`, with one value for each
+key of `--set`. It holds only plain data, so it can be pickled.
 """
 
 import inspect
-import os
+import re
 import sys
-from collections.abc import Callable
+import tomllib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any
 
-from eval.learning.code_digest import function_digest, package_digest
-from eval.learning.trial import Trial, check_agent_name
-from eval.learning.user_code import OUR_FOLDER, files_of_loaded_modules, sources_of
+from agents import AGENTS, require_extra
+from agents.common.agent import TrainingRequest, agent_named
+from agents.common.checkpoint import Card, save_checkpoint
+from eval.learning.trial import check_agent_name
+from eval.learning.user_code import (
+    agents_digest,
+    function_digest,
+    sources_of,
+    text_digest,
+)
 from eval.learning.validation_run import ValidationRun
-from eval.policies import policy_specs
-from eval.policies.packages import check_is_ours
-from rotation_env import InputError
-from rotation_env.support.errors import located
+from eval.policies.policy_specs import import_object
+from rotation_env import InputError, Problem
+from rotation_env.support.errors import located, shown
 from rotation_env.support.status import say
+
+Arguments = dict[str, Any]
+
+MAX_COMBINATIONS = 1000
+_COMMA_OUTSIDE_LIST = re.compile(r",(?![^\[]*\])")
+_SETTINGS_OF_THE_TRIAL = ("steps", "checkpoints", "validation_days")
 
 
 @dataclass(frozen=True)
-class UsersLearner:
-    """A user's function, which takes the trial as its one argument.
+class Learner:
+    """What one row of the tables trains.
 
     Attributes:
         name: What the tables call it.
-        code: A digest of its code.
-        function: Its `module:function`.
-        folder: Where the command was given, which is searched for the module.
+        source: Its name in the registry, or its `module:function`.
+        digest: A digest of its code, as that was when the command started.
+        arguments: Its value for each key of `--set`.
     """
 
     name: str
-    code: str
-    function: str
-    folder: str
+    source: str
+    digest: str
+    arguments: Arguments = field(default_factory=dict)
 
-    def load(self) -> None:
-        """Import the module, so that the trial can seed the libraries that it uses.
+    @property
+    def code(self) -> str:
+        """A digest of its code and its arguments."""
+        if not self.arguments:
+            return self.digest
+        return text_digest([self.digest, repr(sorted(self.arguments.items()))])
 
-        Raises:
-            InputError: If its code is no longer that of `code`.
-        """
-        # A cluster's worker starts in another folder, and may have none at this path.
-        with suppress(FileNotFoundError):
-            os.chdir(self.folder)
-        _check_unchanged(self.code, _users_digest(self.function, self.folder))
+    def check(self, problem: Problem, budget: int) -> None:
+        """Refuse arguments that it does not take."""
+        raise NotImplementedError
 
-    def train(self, trial: Trial) -> None:
-        """Call the function, and name any module of the user's that `code` left out."""
-        module, function = _import_function(self.function, self.folder)
-        in_digest = [*sources_of(module).values(), *_files_declared_by(function)]
-        function(trial)
-        _tell_of_other_modules(self.name, in_digest)
-
-
-@dataclass(frozen=True)
-class OurLearner:
-    """An agent of the registry, with the settings that were tuned for the budget.
-
-    Attributes:
-        name: Its name in the registry.
-        code: A digest of our agents' code and settings.
-    """
-
-    name: str
-    code: str
-
-    def load(self) -> None:
-        """Import torch, so that the trial can seed it.
-
-        Raises:
-            InputError: If our agents' code is no longer that of `code`.
-        """
-        from agents.common.torch_state import use_one_thread
-
-        _check_unchanged(self.code, _our_digest())
-        use_one_thread()
+    def load(self) -> list[Path]:
+        """Import it, and return the user's files that its digest covers."""
+        raise NotImplementedError
 
     def train(self, trial: ValidationRun) -> None:
         """Train for the trial's budget."""
-        from agents.common.agent import agent_named
+        raise NotImplementedError
 
-        settings_file = agent_named(self.name).tuned_settings(trial.budget)
-        train_with_settings(self.name, trial, settings_file)
+    def _check_unchanged(self, digest: str) -> None:
+        if digest != self.digest:
+            raise InputError(
+                "its code or its files are not as they were when the command started, "
+                "so it was not trained. Undo the edit, and give the command again"
+            )
 
 
-AnyLearner = UsersLearner | OurLearner
+class OurLearner(Learner):
+    """An agent of the registry, with the settings that were tuned for the budget.
 
-
-def train_with_settings(
-    name: str, trial: ValidationRun, settings_file: Path | None
-) -> None:
-    """Train one of our agents in a trial.
-
-    Args:
-        name: The agent's name in the registry.
-        trial: The trial, which gives the problem, the seed and the budget.
-        settings_file: A file that overrides the agent's settings, as in `agents.train`.
+    Its arguments change those. A dot leads into a table, as in `model.gamma`.
     """
-    from agents.common.agent import TrainingRequest, agent_named
 
-    agent = agent_named(name)
-    request = TrainingRequest(trial.problem, trial.seed, trial.budget, settings_file)
-    card = agent.card(request)
-    trial.settings = card.settings
-    if agent.model_based:
-        trial.use_model()
-    agent.learn_in_trial(card, trial)
+    def check(self, problem: Problem, budget: int) -> None:
+        """Refuse a setting that the agent lacks, or a value of the wrong type."""
+        self._card(problem, 0, budget)
+
+    def load(self) -> list[Path]:
+        """Import torch."""
+        from agents.common.torch_state import use_one_thread
+
+        use_one_thread()
+        self._check_unchanged(agents_digest())
+        return []
+
+    def train(self, trial: ValidationRun) -> None:
+        """Train for the trial's budget, and leave a checkpoint in its folder."""
+        agent = agent_named(self.source)
+        card = self._card(trial.problem, trial.seed, trial.budget)
+        trial.settings = card.settings
+        if agent.model_based:
+            trial.use_model()
+        learner = agent.learn_in_trial(card, trial)
+
+        score = trial.curve[-1].lost_days
+        card = replace(card, steps=learner.steps, validation_lost_days=score)
+        try:
+            save_checkpoint(trial.folder, card, learner.weights())
+        except OSError as error:  # a cluster's worker may lack that folder
+            say(f"the checkpoint of {self.name} cannot be written: {error}")
+
+    def _card(self, problem: Problem, seed: int, budget: int) -> Card:
+        changes: Arguments = {}
+        for key, value in self.arguments.items():
+            if key in _SETTINGS_OF_THE_TRIAL:
+                raise InputError(f"a trial fixes `{key}`, so --set cannot")
+            table, _, name = key.rpartition(".")
+            if table:
+                changes.setdefault(table, {})[name] = value
+            else:
+                changes[name] = value
+
+        agent = agent_named(self.source)
+        tuned = agent.tuned_settings(budget)
+        with located("--set"):
+            request = TrainingRequest(problem, seed, budget, tuned, changes=changes)
+            return agent.card(request)
 
 
-def learners_named(names: list[str]) -> list[AnyLearner]:
-    """Return a learner for each name: one of ours, or `[LABEL=]module:function`."""
-    learners: dict[str, AnyLearner] = {}
+@dataclass(frozen=True)
+class UsersLearner(Learner):
+    """A user's function, which takes the trial, and the arguments as keywords.
+
+    Its `source` is `module:function`, and `folder` is where the command was given.
+    """
+
+    folder: str = "."
+
+    def check(self, problem: Problem, budget: int) -> None:
+        """Refuse arguments that it does not take."""
+        try:
+            inspect.signature(self._function).bind("the trial", **self.arguments)
+        except TypeError as error:
+            raise InputError(
+                f"it must take the trial, and then only the keys of --set ({error})"
+            ) from None
+
+    def load(self) -> list[Path]:
+        """Import it anew, and return the user's files that its digest covers."""
+        self._check_unchanged(self.digest_now())
+        return list(sources_of(self._module).values())
+
+    def train(self, trial: ValidationRun) -> None:
+        """Call the function."""
+        self._function(trial, **self.arguments)
+
+    def digest_now(self) -> str:
+        """Import the function anew, and return the digest of its code and `files`."""
+        try:
+            # A loaded module may be older than its file, or hold a trial's state.
+            if self._module in sys.modules:
+                for name, path in sources_of(self._module).items():
+                    if name != "__main__" and path.suffix == ".py":
+                        sys.modules.pop(name, None)
+
+            files = [Path(path) for path in getattr(self._function, "files", ())]
+            for file in files:
+                if not file.exists():
+                    raise InputError(f"it declares the file {file}, which is missing")
+            return function_digest(self._module, self.source.rpartition(":")[2], files)
+        except SyntaxError as error:
+            raise InputError(f"a module that it imports is faulty: {error}") from None
+
+    @property
+    def _module(self) -> str:
+        return self.source.rpartition(":")[0].removesuffix(".py")
+
+    @property
+    def _function(self) -> Any:
+        return import_object(self.source, self.folder)
+
+
+def learners_named(names: list[str], choices: list[str] | None = None) -> list[Learner]:
+    """Return a learner for each name of `--agents` and each combination of `--set`."""
+    values = _values_by_key(choices or [])
+    varying = [key for key in values if len(values[key]) > 1]
+    learners: dict[str, Learner] = {}
     for name in names:
         with located(f"agent {name!r}"):
-            learner = _users_learner(name) if ":" in name else our_learner(name)
-            if learner.name in learners and learners[learner.name] != learner:
-                raise InputError(f"another function has the label {learner.name!r} too")
-            learners[learner.name] = learner
+            plain = _users_learner(name) if ":" in name else our_learner(name)
+            for combination in product(*values.values()):
+                arguments = dict(zip(values, combination, strict=True))
+                words = [plain.name, *(f"{key}={arguments[key]}" for key in varying)]
+                label = check_agent_name(" ".join(words))
+                learner = replace(plain, name=label, arguments=arguments)
+                if learners.setdefault(label, learner) != learner:
+                    raise InputError(f"another learner has the label {label!r} too")
     return list(learners.values())
 
 
 def our_learner(name: str) -> OurLearner:
     """Return an agent of the registry as a learner, if it can run trials."""
-    choices = trial_agents()
-    if name not in choices:
-        raise InputError(f"it must be one of {', '.join(choices)}, or module:function")
-    import agents
-    from agents.common.agent import agent_named
-
-    agents.require_extra(agent_named(name).libraries)
-    return OurLearner(name, _our_digest())
+    if name not in trial_agents():
+        choices = ", ".join(trial_agents())
+        raise InputError(f"it must be one of {choices}, or module:function")
+    require_extra(agent_named(name).libraries)
+    return OurLearner(name, name, agents_digest())
 
 
 def trial_agents() -> list[str]:
     """Return the names of our agents that can run trials."""
-    check_is_ours("agents")
-    from agents import AGENTS
-    from agents.common.agent import agent_named
-
     return [name for name in AGENTS if agent_named(name).runs_trials]
 
 
 def _users_learner(text: str) -> UsersLearner:
-    """Import and check the function that `[LABEL=]module:function` names."""
-    label, _, reference = text.rpartition("=")
+    """Import the function that `[LABEL=]module:function` names."""
+    label, _, source = text.rpartition("=")
     if label in trial_agents():
         raise InputError(
             f"one of our agents has the name {label!r}; choose another label"
         )
-    folder = str(Path.cwd())
-    code = _users_digest(reference, folder)
-    return UsersLearner(check_agent_name(label or reference), code, reference, folder)
+    learner = UsersLearner(label or source, source, "", folder=str(Path.cwd()))
+    return replace(learner, digest=learner.digest_now())
 
 
-def _users_digest(reference: str, folder: str) -> str:
-    """Import and check `module:function`, and return the digest of its code."""
-    module, function = _import_function(reference, folder)
-    _check_takes_one_argument(function)
-    _, _, function_name = reference.rpartition(":")
-    return function_digest(module, function_name, _files_declared_by(function))
+def _values_by_key(choices: list[str]) -> dict[str, list[Any]]:
+    """Read the `KEY=V1,V2` of `--set`."""
+    values: dict[str, list[Any]] = {}
+    for choice in choices:
+        key, _, listed = choice.partition("=")
+        texts = _COMMA_OUTSIDE_LIST.split(listed)
+        if not key or not all(texts) or key in values:
+            raise InputError(
+                f"--set takes KEY=V1,V2 with each key once; got {shown(choice)}"
+            )
+        values[key] = [_value_of(text) for text in texts]
+    if prod(map(len, values.values())) > MAX_COMBINATIONS:
+        raise InputError(f"--set makes more than {MAX_COMBINATIONS:,} combinations")
+    return values
 
 
-def _our_digest() -> str:
-    return package_digest(OUR_FOLDER / "agents")
-
-
-def _check_unchanged(code_at_start: str, code_now: str) -> None:
-    if code_now != code_at_start:
-        raise InputError(
-            "its code or its files are not as they were when the command started, so "
-            "it was not trained. Undo the edit, and give the command again"
-        )
-
-
-def _tell_of_other_modules(name: str, in_digest: list[Path]) -> None:
-    """Say if a learner has imported modules beyond these files and folders."""
-    covered = [path.resolve() for path in in_digest]
-    others = [
-        file
-        for file in files_of_loaded_modules()
-        if not any(file.is_relative_to(path) for path in covered)
-    ]
-    if others:
-        more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-        say(
-            f"{name} imports {others[0]}{more} in a way that we cannot follow, so an "
-            "edit there would go unnoticed. List such files in the function's `files`."
-        )
-
-
-def _check_takes_one_argument(function: Callable[..., Any]) -> None:
-    try:
-        inspect.signature(function).bind("the trial")
-    except TypeError as error:
-        raise InputError(
-            f"it must take the trial as its one argument ({error})"
-        ) from None
-
-
-def _files_declared_by(function: Callable[..., Any]) -> list[Path]:
-    """Return the files in a function's attribute `files`, which count as its code."""
-    files = [Path(path) for path in getattr(function, "files", ())]
-    for file in files:
-        if not file.exists():
-            raise InputError(f"it declares the file {file}, which does not exist")
-    return files
-
-
-def _import_function(name: str, folder: str) -> tuple[Any, Any]:
-    """Return the module and the function that `module:name` names."""
-    function = policy_specs.import_factory(name, folder)
-    return sys.modules[name.rpartition(":")[0].removesuffix(".py")], function
+def _value_of(text: str) -> Any:
+    """Read an int, a float, a boolean or a list such as `[64,64]`, or keep the text."""
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if text.startswith("["):
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {text}")["value"]
+    return text

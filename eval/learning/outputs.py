@@ -4,9 +4,9 @@ import base64
 from pathlib import Path
 
 from eval.learning import tables
-from eval.learning.csv_files import write_csv_files
 from eval.learning.curves import draw_curves
-from eval.learning.gathering import Gathered
+from eval.learning.results import write_csv_files
+from eval.learning.rows import Gathered
 from eval.learning.scoring import VALIDATION_DAYS
 from eval.presenting.html_report import write_page
 from eval.presenting.tables import write_tables
@@ -52,4 +52,5 @@ def write_outputs(folder: Path, gathered: Gathered) -> None:
         every_seed=every_seed,
         notes=notes,
         validation_days=VALIDATION_DAYS,
+        is_tuning=gathered.is_tuning,
     )

@@ -1,22 +1,26 @@
-"""The record of a finished trial, and its JSON file.
-
-A trial is one seed of one agent on one problem, within a budget of steps. `trial.py`
-makes its record, and `folder.py` decides where the file goes.
-"""
+"""The record of a trial that has ended, and its JSON file."""
 
 import json
 import math
-from dataclasses import asdict, dataclass, field, fields
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, get_origin
 
 from agents.common.training import CurvePoint
-from eval.learning.budget import TOLERANCE
+from eval.learning.budget import ranked_steps
 from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.files import read_json, write_atomically
 
-FORMAT = 1
-DECIMALS = 6  # of a final score
+FORMAT = 2
+
+_MOST_SETTINGS = 10_000  # values, at any depth
+_DEEPEST_SETTING = 8
+_LONGEST_SETTING = 2_000  # characters
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 class TrialKey(NamedTuple):
@@ -30,20 +34,25 @@ class TrialKey(NamedTuple):
 
 @dataclass(frozen=True)
 class TrialRecord:
-    """What is kept of a trial. Each score is the mean of the worst worker's lost days.
+    """What is kept of a trial. A score is of the final policy, and None if it failed.
 
     Attributes:
         steps: The hours that it simulated in all.
         model_use: Why the agent counts as model-based, or "" for a model-free one.
+        reward: The reward of the envs that it stepped, or several with commas between.
+        scored_on: The stream of the final score: `fresh`, or `validation` in tuning.
         information: The level of information of the final policy.
-        lost_days: The final policy's score on the 2,000 fresh days.
-        adjusted_lost_days: Its luck-free score on the same days, where that is valid.
-        protocol_lost_days: Its score on the protocol's 100 days.
-        curve: The learning curve, on validation days.
+        lost_days: The mean of `days`.
+        adjusted_lost_days: The luck-free mean on the same days, where that is valid.
+        protocol_lost_days: The mean on the protocol's days, unless it is of tuning.
+        other_dynamics: Whether the env was not the benchmark's, as after an edit.
+        failure: The error that ended it, or "".
         code: A digest of what was trained. It keeps two learners from sharing a name.
-        command: The command that ran the trial, if one did.
+        files: The digest of each other file of the user's that it read, by its path.
+        arguments: What `--set` gave the learner.
         settings: What the learner put in `trial.settings`.
-        versions: The versions of the packages that were installed.
+        days: The worst worker's lost days on each day of the final score.
+        row_mark: A fault that `rows.py` finds among its fellows. It is not stored.
     """
 
     agent: str
@@ -53,15 +62,23 @@ class TrialRecord:
     seed: int
     steps: int
     model_use: str
-    information: str
-    lost_days: float
-    adjusted_lost_days: float | None
-    protocol_lost_days: float
     curve: list[CurvePoint]
+    reward: str = ""
+    scored_on: str = "fresh"
+    information: str = ""
+    lost_days: float | None = None
+    adjusted_lost_days: float | None = None
+    protocol_lost_days: float | None = None
+    other_dynamics: bool = False
+    failure: str = ""
     code: str = ""
+    files: dict[str, str] = field(default_factory=dict)
     command: str = ""
+    arguments: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    days: list[float] = field(default_factory=list, repr=False)
+    row_mark: str = ""
 
     @property
     def key(self) -> TrialKey:
@@ -69,36 +86,70 @@ class TrialRecord:
         return TrialKey(self.agent, self.problem, self.budget, self.seed)
 
     @property
+    def is_tuning(self) -> bool:
+        """Whether its final score is on validation days."""
+        return self.scored_on == "validation"
+
+    @property
     def mark(self) -> str:
         """The reason why this trial is not ranked, or "" for one that is."""
-        if self.steps < self.budget:
-            return "short of budget"
-        if self.steps > self.budget * (1 + TOLERANCE):
-            return "over budget"
+        if self.failure:
+            return "failed"
+        if self.steps not in ranked_steps(self.budget):
+            return "short of budget" if self.steps < self.budget else "over budget"
+        if self.other_dynamics:
+            return "other dynamics"
         if self.adjusted_lost_days is None:
             return "sees ahead"
-        return ""
+        return self.row_mark
+
+
+_STORED_FIELDS = [each for each in fields(TrialRecord) if each.name != "row_mark"]
+
+
+def record_text(record: TrialRecord) -> str:
+    """Return a trial's file, in which each field takes one line."""
+    lines = [f' "format": {FORMAT}']
+    for each in _STORED_FIELDS:
+        value = json.dumps(getattr(record, each.name), allow_nan=False)
+        lines.append(f' "{each.name}": {value}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def write_record(path: Path, record: TrialRecord) -> None:
     """Write the file all at once, so that a trial is either whole or absent."""
-    # Each field takes one line, which keeps the file short and its diffs readable.
-    lines = []
-    for name, value in {"format": FORMAT, **asdict(record)}.items():
-        lines.append(f" {json.dumps(name)}: {json.dumps(value, allow_nan=False)}")
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_atomically(path, record_text(record))
 
 
 def read_record(path: Path) -> TrialRecord:
     """Read a trial's file, and refuse it if anything is damaged."""
     with located(str(path.parent)):
         content = read_json(path, FORMAT)
+        if content["format"] == 1:
+            content = _missing_from_format_1(content.get("agent")) | content
         with located(f"{path.name} is damaged, so delete it to train that trial again"):
             values = {}
-            for each in fields(TrialRecord):
+            for each in _STORED_FIELDS:
                 values[each.name] = _checked_field(content, each.name, each.type)
-            values["curve"] = _checked_curve(values["curve"])
+            values["curve"] = [_checked_point(point) for point in values["curve"]]
+            if not all(map(_is_finite, values["days"])):
+                raise InputError("`days` must hold numbers")
+            if not (values["curve"] or values["failure"]):
+                raise InputError("its curve is empty")
     return TrialRecord(**values)
+
+
+def _missing_from_format_1(agent: object) -> dict[str, Any]:
+    return {
+        # Its envs had only one reward, and `matching-q` steps none of them.
+        "reward": "" if agent == "matching-q" else "projected",
+        "scored_on": "fresh",
+        "other_dynamics": False,
+        "failure": "",
+        "files": {},
+        "arguments": {},
+        "days": [],
+    }
 
 
 def _checked_field(content: dict[str, Any], name: str, annotation: Any) -> Any:
@@ -116,16 +167,67 @@ def _checked_field(content: dict[str, Any], name: str, annotation: Any) -> Any:
     return value
 
 
-def _checked_curve(points: list[Any]) -> list[CurvePoint]:
-    if not points:
-        raise InputError("its curve is empty")
-    for point in points:
-        if not _is_curve_point(point):
-            raise InputError(f"its curve holds {shown(point)}")
-    return [CurvePoint(*point) for point in points]
+def _checked_point(point: Any) -> CurvePoint:
+    is_whole = isinstance(point, list) and len(point) == len(CurvePoint._fields)
+    if not is_whole or not all(map(_is_finite, point)):
+        raise InputError(f"its curve holds {shown(point)}")
+    return CurvePoint(*point)
 
 
-def _is_curve_point(point: Any) -> bool:
-    if not isinstance(point, list) or len(point) != len(CurvePoint._fields):
-        return False
-    return all(isinstance(each, int | float) and math.isfinite(each) for each in point)
+def _is_finite(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) < 1e300
+
+
+def plain_settings(settings: object, own_folder: Path | None = None) -> dict[str, Any]:
+    """Turn whatever a learner gave as its settings into a dict that JSON can hold.
+
+    Equal settings come out equal in any trial, so the text of an object loses its
+    address in memory, and a path loses the trial's own folder.
+    """
+    values_left = _MOST_SETTINGS
+
+    def plain(value: Any, depth: int) -> Any:
+        nonlocal values_left
+        values_left -= 1
+        # An object of the user's can raise anything, and must not cost the trial.
+        with suppress(Exception):
+            if depth < _DEEPEST_SETTING and values_left > 0:
+                return converted(_unwrapped(value, is_outermost=depth == 0), depth + 1)
+        return f"<{type(value).__name__}>"
+
+    def converted(value: Any, depth: int) -> Any:
+        if value is None or isinstance(value, bool) or _is_finite(value):
+            return value
+        if isinstance(value, Mapping):
+            return {text(key): plain(value[key], depth) for key in value}
+        if isinstance(value, set | frozenset):
+            value = sorted(value, key=text)
+        if isinstance(value, list | tuple):
+            return [plain(item, depth) for item in value[:_MOST_SETTINGS]]
+        return text(value)
+
+    def text(value: Any) -> str:
+        written = str(value) if isinstance(value, str | os.PathLike) else repr(value)
+        if own_folder is not None:
+            written = written.replace(str(own_folder), "<trial.folder>")
+        return _ADDRESS.sub("", written)[:_LONGEST_SETTING]
+
+    result = plain(settings, 0)
+    return result if isinstance(result, dict) else {"settings": result}
+
+
+def _unwrapped(value: Any, is_outermost: bool) -> Any:
+    """Return the dict or the list that an object of settings stands for."""
+    if isinstance(value, type | Mapping):
+        return value
+    if hasattr(value, "tolist"):  # NumPy's and torch's numbers and arrays
+        return value.tolist()
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    if is_dataclass(value):
+        return {each.name: getattr(value, each.name) for each in fields(value)}
+    says_nothing = type(value).__repr__ is object.__repr__
+    is_namespace = type(value).__name__.endswith("Namespace")
+    if is_outermost or says_nothing or is_namespace:
+        return getattr(value, "__dict__", value)
+    return value

@@ -10,8 +10,6 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from eval.learning.record import TrialRecord
-
 SUITE_VERSION = 1
 SUITE_PROBLEMS = (
     "lifting-1",
@@ -51,14 +49,6 @@ def pinned_scores(problem: str, digest: str) -> Pinned | None:
     if pinned is None or pinned.digest != digest:
         return None
     return pinned
-
-
-def excess_of(record: TrialRecord) -> float | None:
-    """Return a trial's luck-free score less the best known, if it has both."""
-    pinned = pinned_scores(record.problem, record.problem_digest)
-    if pinned is None or record.adjusted_lost_days is None:
-        return None
-    return record.adjusted_lost_days - pinned.best_known
 
 
 @cache

@@ -7,15 +7,13 @@ seed. A marked trial appears only in the last. `outputs.py` writes them to files
 import numpy as np
 
 from eval.learning.budget import budget_text
-from eval.learning.gathering import Gathered
-from eval.learning.ranking import ranked_cases, standings
 from eval.learning.record import TrialRecord
-from eval.learning.scoring import FRESH_DAYS
+from eval.learning.rows import Gathered, excess_of, ranked_cases, standings
+from eval.learning.scoring import FRESH_DAYS, VALIDATION_DAYS
 from eval.learning.suite import (
     SUITE_BUDGETS,
     SUITE_PROBLEMS,
     SUITE_VERSION,
-    excess_of,
     pinned_scores,
 )
 from eval.presenting.tables import Table
@@ -23,31 +21,6 @@ from eval.statistics.intervals import Estimate, estimate
 
 # The names of the rows that give the suite's pinned scores.
 REFERENCE_ROWS = ("recourse", "best known")
-
-# Each heading leads to the format of its column's values.
-_RANKING_COLUMNS = {
-    "kind": "",
-    "agent": "",
-    "rank": "d",
-    "excess": ".2f",
-    "seeds": "d",
-    "trials": "",
-}
-_SEED_COLUMNS = {
-    "agent": "",
-    "problem": "",
-    "seed": "d",
-    "steps": ",d",
-    "fresh": ".2f",
-    "luck-free": ".2f",
-    "protocol": ".2f",
-    "excess": ".2f",
-    "mark": "",
-}
-_SEEDS_NOTE = (
-    f"The final policy's lost days: its plain and luck-free means on {FRESH_DAYS:,} "
-    "fresh days, and its plain mean on the protocol's days. Both are test days."
-)
 
 
 def summary_tables(gathered: Gathered, digits: int = 2) -> list[Table]:
@@ -61,33 +34,37 @@ def summary_tables(gathered: Gathered, digits: int = 2) -> list[Table]:
 
 
 def ranking_table(gathered: Gathered, budget: int) -> Table:
-    """Rank the agents by their mean excess, the model-free apart from the others."""
-    problem_count = len(ranked_cases(gathered, budget))
-    if problem_count == len(SUITE_PROBLEMS) and budget in SUITE_BUDGETS:
+    """Rank the agents, the model-free apart from the others."""
+    count = len(ranked_cases(gathered, budget))
+    score = "excess"
+    note = "The excess is the mean of the lost days above the best known"
+    if gathered.is_tuning:
+        scope = "on validation days (tuning, and not a score to report)"
+        score = "lost days"
+        note = "The lost days are the luck-free mean over the problems"
+    elif count == len(SUITE_PROBLEMS) and budget in SUITE_BUDGETS:
         scope = f"on the suite, version {SUITE_VERSION}"
     else:
         scope = (
-            f"on {problem_count} of the suite's {len(SUITE_PROBLEMS)} problems "
+            f"on {count} of the suite's {len(SUITE_PROBLEMS)} problems "
             "(not a score on the suite)"
         )
 
     ranking = standings(gathered, budget)
-    note = (
-        "The excess is the mean of the lost days above the best known, "
-        "with a 95% interval over seeds."
-    )
+    note += ", with a 95% interval over seeds."
     if any(standing.rank is None for standing in ranking):
         note += " A rank needs a seed with an unmarked trial on each of these problems."
 
+    columns = {"kind": "", "agent": "", "rank": "d", score: ".2f", "seeds": "d"}
     table = Table(
         title=f"Ranking at {budget_text(budget)} steps, {scope}",
-        columns=dict(_RANKING_COLUMNS),
+        columns=columns | {"trials": ""},
         note=note,
         sections={each.kind: f"{each.kind} agents" for each in ranking},
     )
     for each in ranking:
-        source = gathered.source(each.agent)
-        row = [each.kind, each.agent, each.rank, each.excess, each.seeds, source]
+        source = gathered.source(each.agent, budget)
+        row = [each.kind, each.agent, each.rank, each.score, each.seeds, source]
         table.rows.append(row)
     return table
 
@@ -98,6 +75,8 @@ def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
     columns = {"agent": ""}
     for case in cases:
         heading = case.problem
+        if heading in SUITE_PROBLEMS and not pinned_scores(heading, case.digest):
+            heading += " (edited)"
         while heading in columns:  # a namesake must not replace another column
             heading += " (another)"
         columns[heading] = f".{digits}f"
@@ -105,7 +84,7 @@ def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
         title=f"Lost days after {budget_text(budget)} steps",
         columns=columns,
         note=(
-            f"Luck-free means on {FRESH_DAYS:,} fresh days, with 95% intervals over "
+            f"Luck-free means on {_days_of(gathered)}, with 95% intervals over "
             "seeds. Lower is better."
         ),
     )
@@ -117,7 +96,7 @@ def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
             table.rows.append([agent, *means])
 
     pinned = [pinned_scores(case.problem, case.digest) for case in cases]
-    if any(pinned):
+    if any(pinned) and not gathered.is_tuning:
         recourse = [scores.recourse if scores else None for scores in pinned]
         best_known = [scores.best_known if scores else None for scores in pinned]
         for name, row in zip(REFERENCE_ROWS, (recourse, best_known), strict=True):
@@ -130,14 +109,25 @@ def seeds_tables(gathered: Gathered) -> list[Table]:
 
     Each agent and budget has a table of its own, so that a table fits a page.
     """
+    plain = "validation" if gathered.is_tuning else "fresh"
+    columns = {"agent": "", "problem": "", "seed": "d", "steps": ",d"}
+    columns |= dict.fromkeys([plain, "luck-free", "protocol", "excess"], ".2f")
+    columns |= {"mark": ""}
+    note = (
+        "The final policy's lost days: its plain and luck-free means on "
+        f"{_days_of(gathered)}"
+    )
+    if not gathered.is_tuning:
+        note += ", and its plain mean on the protocol's days. Both are test days"
+
     tables = []
     for budget in gathered.budgets():
         for agent in gathered.agents():
             table = Table(
                 title=f"Every seed of {agent} at {budget_text(budget)} steps",
-                columns=dict(_SEED_COLUMNS),
-                note=_SEEDS_NOTE,
-                printed=[heading for heading in _SEED_COLUMNS if heading != "agent"],
+                columns=dict(columns),
+                note=f"{note}.",
+                printed=[heading for heading in columns if heading != "agent"],
             )
             for case in gathered.cases(budget):
                 table.rows += map(_seed_row, gathered.trials(agent, case))
@@ -149,15 +139,33 @@ def seeds_tables(gathered: Gathered) -> list[Table]:
 def notes(gathered: Gathered) -> list[str]:
     """Return the sentences that a reader of the tables needs."""
     sentences = []
-    if gathered.shipped_agents:
-        names = ", ".join(sorted(gathered.shipped_agents))
+    if shipped_agents := gathered.shipped_agents:
+        names = ", ".join(sorted(shipped_agents))
         sentences.append(f"Stored results that ship with rotation-env: {names}.")
     for agent in gathered.agents():
         trials = gathered.all_trials(agent)
-        if agent not in gathered.shipped_agents:
+        if agent not in shipped_agents:
             sentences.append(_note_on_kind(agent, trials))
+        sentences += _note_on_arguments(agent, trials[0])
         sentences += _notes_on_marks(agent, trials)
-    return sentences
+        sentences += _note_on_failures(agent, trials)
+    return [*sentences, *gathered.conflicts.values()]
+
+
+def _note_on_arguments(agent: str, record: TrialRecord) -> list[str]:
+    """Give the values of `--set` that the agent's name leaves out."""
+    unnamed = [key for key in record.arguments if f" {key}=" not in agent]
+    values = " ".join(f"{key}={record.arguments[key]}" for key in unnamed)
+    return [f"{agent} had --set {values}."] if unnamed else []
+
+
+def _note_on_failures(agent: str, trials: list[TrialRecord]) -> list[str]:
+    """Give the cause of the first failure. The table of seeds names them all."""
+    for record in trials:
+        if record.failure:
+            trial = f"{record.problem}, seed {record.seed}"
+            return [f"{agent} failed on {trial}: {record.failure}"]
+    return []
 
 
 def _note_on_kind(agent: str, trials: list[TrialRecord]) -> str:
@@ -178,13 +186,18 @@ def _notes_on_marks(agent: str, trials: list[TrialRecord]) -> list[str]:
     ]
 
 
+def _days_of(gathered: Gathered) -> str:
+    if gathered.is_tuning:
+        return f"{VALIDATION_DAYS:,} validation days"
+    return f"{FRESH_DAYS:,} fresh days"
+
+
 def _mean_over_seeds(trials: list[TrialRecord]) -> Estimate | None:
     scores = [record.adjusted_lost_days for record in trials if not record.mark]
     return estimate(np.array(scores)) if scores else None
 
 
 def _seed_row(record: TrialRecord) -> list[object]:
-    """Return a trial's values, in the order of `_SEED_COLUMNS`."""
     return [
         record.agent,
         record.problem,

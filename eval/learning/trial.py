@@ -1,26 +1,22 @@
-"""A trial: one seed of one learner on one problem, within a budget of steps.
+"""`Trial`, the one object that a user's training code sees.
 
-`Trial` is the one object that a user's training code sees. Its base class,
-`ValidationRun`, counts the steps and makes the learning curve. This file adds the final
-scores on test days, and stores the record in a folder.
+It adds the final scores to a `ValidationRun`, and keeps its record in a folder.
 """
 
-import json
 import os
-import time
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from types import TracebackType
-from typing import Any
+from typing import Self
 
-from eval.execution.global_generators import seed_global_generators
 from eval.learning.budget import DEFAULT_BUDGET
-from eval.learning.csv_files import write_csv_files
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
-from eval.learning.gathering import gather
-from eval.learning.record import DECIMALS, TrialKey, TrialRecord
-from eval.learning.references import prepare_references
-from eval.learning.scoring import scores_on_test_days
+from eval.learning.record import TrialKey, TrialRecord, plain_settings
+from eval.learning.results import write_csv_files
+from eval.learning.rows import gather
+from eval.learning.scoring import final_scores
 from eval.learning.tables import REFERENCE_ROWS
+from eval.learning.user_code import FileWatch
 from eval.learning.validation_run import ValidationRun
 from eval.policies.packages import versions
 from rotation_env import InputError
@@ -29,6 +25,7 @@ from rotation_env.support.errors import shown
 from rotation_env.support.status import say
 
 _LONGEST_NAME = 200
+_LONGEST_FAILURE = 400
 
 
 class Trial(ValidationRun):
@@ -44,7 +41,7 @@ class Trial(ValidationRun):
 
     Entering seeds the global generators of Python, NumPy and torch. Leaving scores the
     policy that was reported last on test days, and keeps the trial in `out`. If the
-    block raises, nothing is kept.
+    block raises an `Exception`, the trial is kept as failed.
 
     Args:
         agent: The learner's name in the tables.
@@ -54,12 +51,15 @@ class Trial(ValidationRun):
         out: The folder of trials, or None to keep nothing.
         code: Any text that stands for this version of the learner. A folder refuses two
             versions under one name.
-        overwrite: Whether to replace this trial if the folder holds it, and to discard
-            the agent's trials of another `code`.
+        overwrite: Whether to move aside this trial if the folder holds it, and the
+            agent's trials of another version.
+        tune: Whether the final score is on validation days, with no test day played.
 
     Attributes:
         record: The scores, once the trial has ended.
     """
+
+    _seeds_when_made = False
 
     def __init__(
         self,
@@ -71,105 +71,125 @@ class Trial(ValidationRun):
         *,
         code: str = "",
         overwrite: bool = False,
+        tune: bool = False,
     ) -> None:
         super().__init__(problem, seed, budget)
         self.agent = check_agent_name(agent)
         self.record: TrialRecord | None = None
-        self._folder = None if out is None else TrialFolder(Path(out))
+        self._key = TrialKey(self.agent, self.problem.name, self.budget, self.seed)
         self._code = str(code)
         self._overwrite = overwrite
+        self._tune = tune
+        self._files = FileWatch()
+        self._claim = ExitStack()
+        self._out = None
+        if out is not None:
+            # The learner may change the working directory.
+            self._out = TrialFolder(Path(out).absolute())
+            self._own_folder = self._out.own_folder(self._key)
 
     @property
     def is_stored(self) -> bool:
-        """Whether the folder holds this trial of this `code`, so it can be skipped."""
-        key = TrialKey(self.agent, self.problem.name, self.budget, self.seed)
-        return self._folder is not None and self._folder.code_of(key) == self._code
+        """Whether the folder holds this trial, finished and of this `code`."""
+        record = self._out and self._out.finished(self._key)
+        if not record:
+            return False
+        return record.code == self._code and record.is_tuning == self._tune
 
-    def __enter__(self) -> "Trial":
+    def __enter__(self) -> Self:
         if self.record is not None:
             raise InputError("this trial has ended; make a new one")
-        if self._folder is not None:
-            if SHIPPED_TRIALS.holds_agent(self.agent):
-                raise InputError(
-                    f"a shipped baseline has the name {self.agent!r}; "
-                    f"call yours 'my-{self.agent}'"
-                )
-            with self._folder.locked():
-                self._check_folder(self._folder)
-        seed_global_generators(self.seed)
-        self._training_since = time.process_time()
-        return self
+        if self._out is not None:
+            self._make_room(self._out)
+        self._block.enter_context(self._files.watching())
+        return super().__enter__()
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        if error is not None:
-            return
-        self.record = self._final_record()
-        if self._folder is not None:
-            self._store(self._folder, self.record)
+    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
+        with self._claim:
+            try:
+                with self._block:
+                    if error is None:
+                        self.record = self._final_record()
+            except Exception as error_in_scoring:
+                error = error_in_scoring
+                raise
+            finally:
+                if isinstance(error, Exception):
+                    self.record = self._failed_record(error)
+                if self.record is not None and self._out is not None:
+                    self._store(self._out, self.record)
+
+    def _make_room(self, out: TrialFolder) -> None:
+        if self.agent in SHIPPED_TRIALS.agents():
+            raise InputError(
+                f"a shipped baseline has the name {self.agent!r}; "
+                f"call yours 'my-{self.agent}'"
+            )
+        with out.locked(), ExitStack() as claim:
+            claim.enter_context(out.claimed(self._key))
+            codes = {self.agent: self._code}
+            again = [self._key] if self._overwrite else []
+            out.make_room(codes, [self.problem], self._tune, self._overwrite, again)
+            if self.is_stored:
+                raise InputError(
+                    f"{out.path} holds seed {self.seed} of {self.agent!r} on "
+                    f"{self.problem.name} already. Pass over it if `trial.is_stored`, "
+                    "or train it again with overwrite=True"
+                )
+            out.empty_own_folders([self._key])
+            self._claim = claim.pop_all()
 
     def _final_record(self) -> TrialRecord:
-        """End the curve, and score the final policy on the test days."""
-        spec = self.finish_curve()
-        # A planner may step its envs on the test days too, so the count is taken first.
-        steps = self.steps
-        scores = scores_on_test_days(spec, self.problem)
-        luck_free = scores.adjusted_lost_days
-        if luck_free is not None:
-            luck_free = round(luck_free, DECIMALS)
+        self.finish_curve()
+        with self._scoring():
+            scores = final_scores(self._spec(), self.problem, self._scored_on)
+        return replace(self._record_of_training(), **scores._asdict())
 
+    def _failed_record(self, cause: BaseException | str) -> TrialRecord:
+        if not isinstance(cause, str):
+            cause = f"{type(cause).__name__}: {cause}"
+        printable = "".join(each if each.isprintable() else " " for each in cause)
+        failure = " ".join(printable.split())[:_LONGEST_FAILURE]
+        return replace(self._record_of_training(), failure=failure)
+
+    @property
+    def _scored_on(self) -> str:
+        return "validation" if self._tune else "fresh"
+
+    def _record_of_training(self) -> TrialRecord:
         return TrialRecord(
-            agent=self.agent,
-            problem=self.problem.name,
+            **self._key._asdict(),
             problem_digest=self.problem.digest,
-            budget=self.budget,
-            seed=self.seed,
-            steps=steps,
+            steps=self.steps,
             model_use=self.model_use,
-            information=scores.information,
-            lost_days=round(scores.lost_days, DECIMALS),
-            adjusted_lost_days=luck_free,
-            protocol_lost_days=round(scores.protocol_lost_days, DECIMALS),
             curve=list(self.curve),
+            reward=", ".join(sorted(self._counter.rewards)),
+            scored_on=self._scored_on,
             code=self._code,
-            settings=_as_json_values(self.settings),
+            files=dict(self._files.digests),
+            settings=plain_settings(self.settings, self._own_folder),
             versions=versions(),
         )
 
-    def _check_folder(self, folder: TrialFolder) -> None:
-        """Refuse a folder in which this trial would replace or be mixed with others."""
-        codes = {} if self._overwrite else {self.agent: self._code}
-        folder.check_takes(codes, [self.problem])
-        if self.is_stored and not self._overwrite:
-            raise InputError(
-                f"{folder.path} holds seed {self.seed} of {self.agent!r} on "
-                f"{self.problem.name} already. Pass over it if `trial.is_stored`, "
-                "or train it again with overwrite=True"
-            )
-
-    def _store(self, folder: TrialFolder, record: TrialRecord) -> None:
-        with folder.locked():
-            # Another process may have written since the trial began.
-            self._check_folder(folder)
-            folder.discard_other_code({self.agent: self._code})
-            folder.add(record)
-            write_csv_files(folder.path, gather(folder))
+    def _store(self, out: TrialFolder, record: TrialRecord) -> None:
+        with out.locked():
+            out.add(record)
+            gathered = gather(out)
+            write_csv_files(out.path, gathered)
+        if record.failure:
+            return
         if record.mark:
-            say(
-                f"{self.agent} took {record.steps:,} of {self.budget:,} steps, "
-                f"and is not ranked: {record.mark}."
-            )
-        prepare_references(self.problem, folder)
+            say(f"{self.agent} {why_unranked(record)}.")
+        if self.agent in gathered.conflicts:
+            say(gathered.conflicts[self.agent])
+        with self._counter.paused():  # in case another run is open around this one
+            out.keep_recourse_score(self.problem)
 
 
-def _as_json_values(settings: dict[str, Any]) -> dict[str, Any]:
-    """Turn into text all that JSON cannot hold, such as a class or an infinity."""
-    text = json.dumps(settings, default=repr)
-    return json.loads(text, parse_constant=str)
+def why_unranked(record: TrialRecord) -> str:
+    """Return a clause that announces a finished trial's mark."""
+    steps = f"{record.steps:,} of {record.budget:,} steps"
+    return f"took {steps}, and is not ranked: {record.mark}"
 
 
 def check_agent_name(name: object) -> str:

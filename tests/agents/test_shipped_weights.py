@@ -76,4 +76,4 @@ def test_the_rivals_had_seed_0_the_same_budget_and_their_tuned_settings(agent):
         workers = len(load_problem(name).workers)
         assert card.seed == 0
         expected = settings_for(agent, workers, tuned, 10_000_000)
-        assert ADDED_SETTINGS | card.settings == ADDED_SETTINGS | expected
+        assert ADDED_SETTINGS | card.settings == expected

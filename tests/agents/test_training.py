@@ -99,6 +99,22 @@ def test_a_killed_run_resumes_and_beats_random(tmp_path, capsys):
     assert curve(tmp_path) == after
 
 
+@pytest.mark.slow
+def test_a_run_goes_on_with_its_own_reward(tmp_path):
+    small = "envs = 64\nvalidation_days = 4\ncheckpoints = 1\n"
+    settings = tmp_path / "settings.toml"
+    folder = tmp_path / "run"
+
+    def train_with(steps, text):
+        settings.write_text(small + text)
+        train.main(arguments("ppo", folder, steps, "--settings", str(settings)))
+        return load_checkpoint(folder)[0].settings["reward"]
+
+    assert train_with(1000, 'reward = "hourly"') == train_with(2000, "") == "hourly"
+    with pytest.raises(InputError, match="another reward"):
+        train_with(3000, 'reward = "projected"')
+
+
 def test_validation_serves_any_objective(monkeypatch):
     class MeanWorker(objectives.Objective):
         name = "mean"
@@ -106,7 +122,7 @@ def test_validation_serves_any_objective(monkeypatch):
         def combine(self, worker_lost_days):
             return worker_lost_days.mean(axis=-1)
 
-    envs = gym.make_vec("JobRotation-v0", 50, problem="lifting-9", days="validation")
+    envs = gym.make_vec("JobRotation-v1", 50, problem="lifting-9", days="validation")
 
     def fixed(observations):
         return np.tile(np.arange(8), (len(observations), 1))

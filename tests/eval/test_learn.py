@@ -1,15 +1,19 @@
 """`python -m eval.learn` runs each trial once, and survives those that fail."""
 
 import csv
+import re
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from eval import learn
+from agents.loading import load_agent
+from eval import evaluate, learn, load_trials
 from eval.learning.folder import TrialFolder
+from eval.learning.learners import learners_named
 from eval.learning.outputs import OUTPUT_FILES
 from rotation_env import InputError, generate_problem, load_problem, save_problem
 from tests.helpers import ROOT, cluster_of_one_worker, python
@@ -58,6 +62,26 @@ edits.files = list(pathlib.Path().glob("settings.txt"))
 def hides(trial):
     __import__("hidden")
     train(trial)
+
+def stops(trial):
+    (trial.folder / "weights").write_text(str(trial.seed))
+    if str(trial.seed) == os.environ.get("STOP_AT"):
+        raise KeyboardInterrupt
+    train(trial)
+
+def from_outside(trial):
+    trial.settings["rate"] = os.environ["RATE"]
+    train(trial)
+
+def as_cleanrl(trial, first=0, note="", batch=33):
+    trial.settings = {"seed": trial.seed, "run_name": f"run-{trial.seed}"}
+    envs = trial.make_vec(batch)
+    envs.reset()
+    for _ in range(trial.budget // batch):
+        envs.reset()
+        envs.step(envs.action_space.sample())
+    workers = (np.arange(3) + first) % 5
+    trial.report(lambda seen: np.tile(workers, (len(seen), 1)), batched=True)
 """
 
 
@@ -88,6 +112,10 @@ def run(*more, agents="learners:train", seeds=2):
 def scores(folder="runs"):
     with Path(folder, "scores.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def marks():
+    return [row["mark"] for row in scores()]
 
 
 def edit(workspace, old, new):
@@ -141,9 +169,8 @@ def test_other_code_under_the_same_name_is_refused_until_it_is_overwritten(
     with pytest.raises(InputError, match="other code made"):
         run(seeds=3)
     assert scores() == before
-    assert run("--overwrite", agents="learners:train=learners:silent", seeds=1) == 1
-    assert scores() == before and len(TrialFolder(Path("runs")).records()) == 2
     assert run("--overwrite", seeds=1) == 0
+    assert len(TrialFolder(Path("runs/replaced/1")).records()) == 2
     (after,) = scores()
     assert after["lost_days"] != before[0]["lost_days"]
 
@@ -159,10 +186,22 @@ def test_a_trial_that_raises_costs_only_itself_and_is_named(
 ):
     assert run(agents="learners:breaks learners:silent") == 1
     said = capsys.readouterr().err
-    assert "agent 'learners:breaks' failed on problem '<b>one_$', seed 0" in said
+    assert "learners:breaks on <b>one_$, seed 0, failed" in said
     assert "my own fault" in said and "never reported a policy" in said
-    (row,) = scores()
-    assert (row["agent"], row["seed"]) == ("learners:breaks", "1")
+    assert marks() == ["failed", "another seed failed", "failed", "failed"]
+    assert "my own fault" in (workspace / "runs/tables.md").read_text()
+
+    (workspace / "mended").touch()
+    assert run(agents="learners:breaks") == 0
+    assert marks()[:2] == ["", ""]
+    assert (workspace / "calls").read_text().split()[1::2] == ["0", "1", "0"]
+
+
+@pytest.mark.slow
+def test_a_learner_that_only_failed_is_drawn_and_can_be_mended(workspace):
+    assert run(agents="learners:silent", seeds=1) == 1
+    edit(workspace, "    pass", "    train(trial)")
+    assert run(agents="learners:silent", seeds=1) == 0
 
 
 @pytest.mark.slow
@@ -170,12 +209,121 @@ def test_a_killed_trial_starts_again_and_processes_give_the_same_scores(
     workspace, without_plots, capsys
 ):
     assert run("--jobs", "2", agents="learners:dies") == 1
-    assert "seed 0: the process that ran it died" in capsys.readouterr().err
-    assert [row["seed"] for row in scores()] == ["1"]
+    assert "seed 0, failed: the process that ran it died" in capsys.readouterr().err
+    assert marks() == ["failed", "another seed failed"]
     (workspace / "mended").touch()
     assert run(agents="learners:dies") == 0
     assert run("--out", "here", agents="learners:dies") == 0
     assert scores() == scores("here")
+
+
+@pytest.mark.slow
+def test_an_interrupted_overwrite_goes_on_and_deletes_nothing(
+    workspace, without_plots, monkeypatch
+):
+    run(agents="learners:stops")
+    monkeypatch.setenv("STOP_AT", "1")
+    with pytest.raises(KeyboardInterrupt):
+        run("--overwrite", agents="learners:stops")
+    monkeypatch.delenv("STOP_AT")
+    assert run("--overwrite", agents="learners:stops") == 0
+    assert (workspace / "calls").read_text().split()[1::2] == ["0", "1", "0", "1"]
+    for folder in ("runs", "runs/replaced/1"):
+        assert len(TrialFolder(Path(folder)).records()) == 2
+        assert len(list(Path(folder).glob("trials/*/*/weights"))) == 2
+
+
+@pytest.mark.slow
+def test_a_trial_that_a_full_disk_cannot_hold_is_printed(
+    workspace, without_plots, monkeypatch, capsys
+):
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    run(seeds=1)
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr("eval.learning.folder.write_record", full_disk)
+        run()
+    _, printed = capsys.readouterr().err.split("save it as ")
+    path, text = printed.split(":\n", 1)
+    Path(path).write_text(text)
+    assert [each.seed for each in TrialFolder(Path("runs")).records()] == [0, 1]
+
+
+@pytest.mark.slow
+def test_seeds_with_other_settings_are_kept_but_not_ranked(
+    workspace, without_plots, monkeypatch, capsys
+):
+    for seeds, rate in enumerate(["0.1", "0.5"], start=1):
+        monkeypatch.setenv("RATE", rate)
+        assert run(agents="learners:from_outside", seeds=seeds) == seeds - 1
+    assert "the setting rate" in capsys.readouterr().err
+    assert marks() == ["mixed", "mixed"]
+    assert learn.main([]) == 1
+
+
+@pytest.mark.slow
+def test_a_sweep_has_a_row_for_each_setting_and_tuning_plays_no_test_day(
+    workspace, without_plots, monkeypatch, capsys
+):
+    sweep = ["--set", "first=0,2", "note=x", "--tune"]
+    with monkeypatch.context() as patch:
+        patch.setattr("eval.learning.scoring.judging", nullcontext)
+        patch.setattr("eval.execution.jobs.judging", nullcontext)
+        assert run(*sweep, agents="mine=learners:as_cleanrl") == 0
+    loaded = load_trials("runs")
+    by_row = loaded.scores.groupby("agent")
+    assert dict(by_row.size()) == {"mine first=0": 2, "mine first=2": 2}
+    assert marks() == [""] * 4 and set(loaded.scores.steps) == {99}
+    assert loaded.scores.lost_days.tolist() == pytest.approx(
+        loaded.curves.lost_days.tolist(), abs=1e-4
+    )
+    assert len(loaded.days) == 4000
+    best = by_row.adjusted_lost_days.mean().idxmin()
+    assert re.search(rf"{best} +1 ", capsys.readouterr().out)
+
+    with pytest.raises(InputError, match="holds tuning trials"):
+        run(*sweep[:-1], agents="mine=learners:as_cleanrl")
+    with pytest.raises(InputError, match="other values of --set"):
+        run("--set", "first=0,2", "note=y", "--tune", agents="mine=learners:as_cleanrl")
+
+
+@pytest.mark.slow
+def test_a_mark_is_announced_with_the_first_trial(workspace, without_plots, capsys):
+    run("--set", "batch=60", agents="learners:as_cleanrl")
+    log = capsys.readouterr().err
+    assert re.search("trial 1 of 2: .*60 of 100 steps.*short of budget", log)
+
+
+def test_the_values_of_set_are_read_by_their_form(workspace):
+    learners = learners_named(["learners:train"], ["a=1,1e-3,true,relu,[8,8]"])
+    values = [learner.arguments["a"] for learner in learners]
+    assert repr(values) == "[1, 0.001, True, 'relu', [8, 8]]"
+    assert learners[1].name == "learners:train a=0.001"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_our_agents_take_settings_and_leave_the_checkpoint_that_was_scored(
+    workspace, without_plots
+):
+    sweep = ["--set", "reward=projected,hourly", "model.n_epochs=1", "--budget", "200"]
+    assert run(*sweep, "--first-seed", "7", agents="ppo", seeds=1) == 0
+    folder = TrialFolder(Path("runs"))
+    hourly, projected = folder.records()
+    assert (hourly.agent, hourly.reward, hourly.seed) == (
+        "ppo reward=hourly",
+        "hourly",
+        7,
+    )
+    assert (projected.reward, projected.settings["model"]["n_epochs"]) == (
+        "projected",
+        1,
+    )
+
+    policy = load_agent(folder.own_folder(hourly.key), "problem-0.toml")
+    (row,) = evaluate(policy, "problem-0.toml", against=[]).records()
+    assert row["mean"] == pytest.approx(hourly.protocol_lost_days)
 
 
 @pytest.mark.slow
@@ -211,15 +359,27 @@ def test_a_trial_that_starts_after_an_edit_is_refused(workspace, without_plots, 
     (workspace / "settings.txt").write_text("first")
     assert run(agents="learners:edits") == 1
     said = capsys.readouterr().err
-    assert "seed 1: its code or its files are not as they were" in said
-    assert [row["seed"] for row in scores()] == ["0"]
+    assert "seed 1, failed: its code or its files are not as they were" in said
+    assert marks() == ["another seed failed", "failed"]
 
 
 @pytest.mark.slow
-def test_a_module_that_the_digest_cannot_find_is_named(workspace, without_plots, capfd):
-    (workspace / "hidden.py").write_text("")
-    assert run("--jobs", "2", agents="learners:hides", seeds=1) == 0
-    assert f"imports {workspace / 'hidden.py'} in a way" in capfd.readouterr().err
+def test_a_module_that_is_loaded_without_an_import_statement_counts(
+    workspace, without_plots
+):
+    (workspace / "hidden.py").write_text("RATE = 1")
+    assert run(agents="learners:hides", seeds=1) == 0
+    del sys.modules["hidden"]
+    (workspace / "hidden.py").write_text("RATE = 2")
+    with pytest.raises(InputError, match=r"hidden\.py, which has changed"):
+        run(agents="learners:hides")
+
+
+def test_a_module_cannot_draw_test_days_as_it_is_imported(workspace):
+    code = "import rotation_env\nrotation_env.load_problem('lifting-1').scenarios(2)\n"
+    edit(workspace, "WORKERS = ", f"{code}WORKERS = ")
+    with pytest.raises(InputError, match="test days"):
+        run()
 
 
 @pytest.mark.parametrize(
@@ -230,6 +390,10 @@ def test_a_module_that_the_digest_cannot_find_is_named(workspace, without_plots,
             "budget of steps must be a whole number from 1 to 1000000000",
         ),
         ("--seeds 0", "--seeds must be"),
+        ("--set rate=1", "unexpected keyword argument 'rate'"),
+        ("--set rate", "KEY=V1,V2"),
+        ("--agents ppo --set envz=1", "a setting must be one of"),
+        ("--agents ppo --set steps=1", "a trial fixes `steps`"),
         ("--agents dqn", "must be one of ppo, maskable-ppo"),
         ("--agents learners:absent", "cannot be imported"),
         ("--agents os:getcwd", "must take the trial"),

@@ -8,7 +8,7 @@ from agents.common.settings import ADDED_SETTINGS
 from eval import ValidationRun
 from eval.learning.folder import SHIPPED_TRIALS
 from eval.learning.learners import our_learner
-from eval.learning.scoring import scores_on_test_days, validation_score
+from eval.learning.scoring import final_scores, validation_score
 from eval.learning.suite import SUITE_BUDGETS, SUITE_PROBLEMS, pinned_scores
 from eval.policies.resolve import resolve
 from rotation_env import load_problem
@@ -68,8 +68,10 @@ def test_shipped_trials_are_whole_seeds_of_the_suite_and_say_how_they_were_made(
             expected |= set(product([agent], SUITE_PROBLEMS, [budget], range(count)))
     assert {record.key for record in RECORDS} == expected
 
+    reward_of = dict.fromkeys(seeds_at_1m, "projected") | {"matching-q": ""}
     for record in RECORDS:
         assert not record.mark
+        assert record.reward == record.settings.get("reward", reward_of[record.agent])
         assert record.command.startswith("python -m eval.learn --agents")
         assert {"torch", "rotation-env"} <= record.versions.keys()
         assert pinned_scores(record.problem, record.problem_digest)
@@ -118,6 +120,6 @@ def test_the_suite_pins_todays_problems_and_its_lines_can_be_played_again():
 def test_our_best_policy_on_generated_20_would_have_no_excess_as_a_trial():
     problem = load_problem("generated-20")
     (spec,) = resolve(["matching-q@any"])
-    score = scores_on_test_days(spec, problem).adjusted_lost_days
+    score = final_scores(spec, problem, "fresh").adjusted_lost_days
     best_known = pinned_scores(problem.name, problem.digest).best_known
     assert score == pytest.approx(best_known, abs=0.01)

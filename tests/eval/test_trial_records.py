@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from eval import load_trials
 from eval.learning import tables
 from eval.learning.curves import band_over_seeds, colours_of
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
-from eval.learning.gathering import Case, gather
-from eval.learning.ranking import standings
 from eval.learning.record import CurvePoint, TrialRecord
+from eval.learning.rows import Case, gather, standings
 from eval.learning.suite import pinned_scores
 from rotation_env import InputError, load_problem
+from tests.helpers import ROOT
 
 
-def record(agent, problem, seed, excess, steps=100, model_use=""):
+def record(agent, problem, seed, excess, steps=100, model_use="", **more):
     """Make up a trial with a budget of 100 steps and this excess."""
     digest = load_problem(problem).digest
     score = pinned_scores(problem, digest).best_known + excess
@@ -34,15 +35,17 @@ def record(agent, problem, seed, excess, steps=100, model_use=""):
         adjusted_lost_days=score,
         protocol_lost_days=0.0,
         curve=[CurvePoint(0, 0.0, 60.0), CurvePoint(steps, 1.0, score)],
+        **more,
     )
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "format 2 is newer"),
+        ({"format": 3}, "format 3 is newer"),
         ({"lost_days": "low"}, "`lost_days` cannot be 'low'"),
         ({"curve": [[0, 1]]}, "its curve holds"),
+        ({"days": [None]}, "`days` must hold numbers"),
         ({"seed": 7}, "holds the trial that belongs in"),
     ],
 )
@@ -88,11 +91,95 @@ def test_agents_are_ranked_within_their_kind_and_without_marked_trials(tmp_path)
         ("planner", 1, 3),
     ]
     low, high = stats.ttest_1samp(excesses.mean(axis=1), 0).confidence_interval()
-    assert found[0].excess == pytest.approx(((low + high) / 2, (high - low) / 2))
+    assert found[0].score == pytest.approx(((low + high) / 2, (high - low) / 2))
     assert "not a score on the suite" in tables.ranking_table(gathered, 100).title
     assert sum(len(table.rows) for table in tables.seeds_tables(gathered)) == 27
     notes = " ".join(tables.notes(gathered))
     assert "overspender: 6 of 6 trials are marked 'over budget'" in notes
+
+
+def folder_of(path, *records):
+    for each in records:
+        TrialFolder(path).add(each)
+    return gather(TrialFolder(path))
+
+
+def ranks(gathered):
+    return {each.agent: each.rank for each in standings(gathered, 100)}
+
+
+def test_equal_scores_share_a_rank(tmp_path):
+    excesses = {"a": 1.0, "b": 1.0, "c": 2.0}
+    records = [record(agent, "lifting-1", 0, excesses[agent]) for agent in excesses]
+    assert ranks(folder_of(tmp_path, *records)) == {"a": 1, "b": 1, "c": 3}
+
+
+@pytest.mark.parametrize(
+    ("problem", "first", "second", "named"),
+    [
+        ("lifting-9", {"code": "a"}, {"code": "b"}, "code"),
+        ("lifting-9", {"files": {"c.json": "1"}}, {"files": {"c.json": "2"}}, "c.json"),
+        ("lifting-1", {"reward": "projected"}, {"reward": "hourly"}, "reward"),
+        ("lifting-1", {"settings": {"m": {"lr": 1}}}, {"settings": {"m": {}}}, "m.lr"),
+        ("lifting-1", {"settings": {"lr": 1}}, {"settings": {"lr": 2}}, "lr: 1 in"),
+        ("lifting-1", {}, {"scored_on": "validation"}, "tuning"),
+        ("lifting-1", {"settings": {"seed": 0}}, {"settings": {"seed": 1}}, None),
+        ("lifting-9", {"settings": {"lr": 1}}, {"settings": {"lr": 2}}, None),
+        ("lifting-9", {"files": {"a": "1"}}, {"files": {"b": "2"}}, None),
+    ],
+)
+def test_trials_that_differ_in_more_than_their_seed_are_not_ranked(
+    tmp_path, problem, first, second, named
+):
+    gathered = folder_of(
+        tmp_path,
+        record("mine", "lifting-1", 0, 1.0, **first),
+        record("mine", problem, int(problem == "lifting-1"), 2.0, **second),
+    )
+    assert len(gathered.records) == 2
+    assert ranks(gathered) == {"mine": None if named else 1}
+    assert not named or named in " ".join(tables.notes(gathered))
+
+
+def test_an_agent_is_not_ranked_on_the_seeds_that_survived(tmp_path):
+    failed = record("shaky", "lifting-1", 1, 0.0, failure="ValueError: diverged")
+    gathered = folder_of(
+        tmp_path,
+        record("shaky", "lifting-1", 0, 1.0),
+        replace(failed, curve=[], lost_days=None, adjusted_lost_days=None),
+        record("steady", "lifting-1", 0, 2.0),
+    )
+    assert ranks(gathered) == {"steady": 1, "shaky": None}
+    assert "seed 1: ValueError: diverged" in " ".join(tables.notes(gathered))
+
+
+def test_other_dynamics_get_no_excess_and_no_lines(tmp_path):
+    gathered = folder_of(tmp_path, record("a", "lifting-1", 0, 1, other_dynamics=True))
+    assert ranks(gathered) == {"a": None}
+    assert list(gathered.references.values()) == [(None, None)]
+
+
+def test_a_baseline_trained_here_hides_the_shipped_one_at_its_own_budget_only(tmp_path):
+    own = replace(record("ppo", "lifting-1", 0, 1.0, steps=10**6), budget=10**6)
+    TrialFolder(tmp_path).add(own)
+    longer = Case.of(own)._replace(budget=10**7)
+    gathered = gather(TrialFolder(tmp_path), also=[longer])
+    assert gathered.trials("ppo", Case.of(own)) == [own]
+    assert len(gathered.trials("ppo", longer)) == 3
+    assert gathered.source("ppo", 10**7) == "shipped"
+
+
+def test_an_edited_copy_of_a_suites_problem_has_a_column_of_its_own(tmp_path):
+    bundled = record("a", "lifting-1", 0, 1.0)
+    edited = replace(bundled, agent="b", problem_digest="edited")
+    table = tables.problems_table(folder_of(tmp_path, bundled, edited), 100)
+    assert list(table.columns) == ["agent", "lifting-1", "lifting-1 (edited)"]
+
+
+def test_trials_of_format_1_have_the_reward_of_v0_and_no_days():
+    loaded = load_trials(ROOT / "tests/data/release-52dd720/learning")
+    assert loaded.scores.reward.tolist() == ["projected"] * 2
+    assert loaded.days.empty
 
 
 def test_a_band_runs_from_the_best_seed_to_the_worst_where_all_have_a_curve():

@@ -1,0 +1,295 @@
+"""Says which trials may share a row, and ranks the rows.
+
+A row's trials must differ only in their seed and their problem, and must all have
+finished. `gather` marks those that do not, and puts the shipped baselines beside them.
+All tables, plots and CSV files are made from what it returns.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
+from eval.learning.record import TrialRecord
+from eval.learning.suite import SUITE_PROBLEMS, pinned_scores
+from eval.statistics.intervals import Estimate, estimate
+from rotation_env.support.errors import shown
+
+# An agent is of one of these kinds, which are ranked apart.
+MODEL_FREE = "model-free"
+MODEL_BASED = "model-based"
+
+_SETTINGS_OF_ONE_SEED = ("seed", "run_name")
+
+
+class Case(NamedTuple):
+    """A problem at a budget."""
+
+    budget: int
+    problem: str
+    digest: str  # of the problem
+
+    @classmethod
+    def of(cls, record: TrialRecord) -> "Case":
+        """Return the case in which a trial ran."""
+        return cls(record.budget, record.problem, record.problem_digest)
+
+
+class References(NamedTuple):
+    """Mean lost days on the curves' validation days. What is not known is None."""
+
+    recourse: float | None = None
+    best_known: float | None = None
+
+
+class Gathered(NamedTuple):
+    """All that the tables and the plots show.
+
+    Attributes:
+        records: The trials. The folder's own come first.
+        own_rows: The agent and the budget of each row that was trained in the folder.
+        references: The scores to compare with, for each case, in the order of display.
+        conflicts: For each agent whose trials do not belong together, a sentence why.
+    """
+
+    records: list[TrialRecord]
+    own_rows: set[tuple[str, int]]
+    references: dict[Case, References]
+    conflicts: dict[str, str]
+
+    @property
+    def is_tuning(self) -> bool:
+        """Whether the scores are on validation days."""
+        return all(record.is_tuning for record in self.records)
+
+    @property
+    def shipped_agents(self) -> set[str]:
+        """The agents that have only stored results of ours."""
+        return set(self.agents()) - {agent for agent, _ in self.own_rows}
+
+    def agents(self) -> list[str]:
+        """Return the agents' names, each once."""
+        return list(dict.fromkeys(record.agent for record in self.records))
+
+    def budgets(self) -> list[int]:
+        """Return the budgets, smallest first."""
+        return sorted({case.budget for case in self.references})
+
+    def cases(self, budget: int) -> list[Case]:
+        """Return the cases of one budget."""
+        return [case for case in self.references if case.budget == budget]
+
+    def all_trials(self, agent: str) -> list[TrialRecord]:
+        """Return one agent's trials in all cases."""
+        return [record for record in self.records if record.agent == agent]
+
+    def trials(self, agent: str, case: Case) -> list[TrialRecord]:
+        """Return one agent's trials in one case, which differ in their seeds."""
+        return [record for record in self.all_trials(agent) if Case.of(record) == case]
+
+    def kind(self, agent: str) -> str:
+        """Return `MODEL_BASED` if any of its trials used a model, or `MODEL_FREE`."""
+        used_model = any(record.model_use for record in self.all_trials(agent))
+        return MODEL_BASED if used_model else MODEL_FREE
+
+    def source(self, agent: str, budget: int) -> str:
+        """Say whether a row's trials are shipped, or were trained in the folder."""
+        return "trained here" if (agent, budget) in self.own_rows else "shipped"
+
+
+def gather(folder: TrialFolder, also: Iterable[Case] = ()) -> Gathered:
+    """Return the folder's trials, with the shipped ones of their cases and of `also`.
+
+    A baseline that was trained in the folder stands in place of the shipped one at that
+    budget. Tuning trials get no shipped ones, which are scored on other days.
+    """
+    stored = folder.records()
+    conflicts = conflicts_among(stored)
+    own = _with_row_marks(stored, conflicts)
+    own_rows = {(record.agent, record.budget) for record in own}
+
+    shipped = []
+    if not own or not all(record.is_tuning for record in own):
+        for case in {Case.of(record) for record in own} | set(also):
+            for record in SHIPPED_TRIALS.records_on(case.problem, case.budget):
+                is_replaced = (record.agent, record.budget) in own_rows
+                if Case.of(record) == case and not is_replaced:
+                    shipped.append(record)
+    records = own + sorted(shipped, key=lambda record: record.key)
+
+    cases = sorted({Case.of(record) for record in records}, key=_display_order)
+    references = {case: _references_of(case, folder) for case in cases}
+    for record in own:
+        if record.other_dynamics:
+            references[Case.of(record)] = References()
+    return Gathered(records, own_rows, references, conflicts)
+
+
+def conflicts_among(records: list[TrialRecord]) -> dict[str, str]:
+    """Return a sentence for each agent whose trials do not belong together."""
+    finished = defaultdict(list)
+    for record in records:
+        if not record.failure:
+            finished[record.agent].append(record)
+
+    has_test_trials = not all(record.is_tuning for record in records)
+    conflicts = {}
+    for agent, trials in finished.items():
+        difference = _difference_among(trials)
+        if has_test_trials and any(record.is_tuning for record in trials):
+            difference = "it has tuning trials in a folder of test trials"
+        if difference:
+            conflicts[agent] = (
+                f"{agent} is not ranked, since {difference}. Give each version a label "
+                "or a folder of its own, or train it again with --overwrite."
+            )
+    return conflicts
+
+
+def _with_row_marks(
+    records: list[TrialRecord], conflicts: dict[str, str]
+) -> list[TrialRecord]:
+    with_failure = {(each.agent, Case.of(each)) for each in records if each.failure}
+    marked = []
+    for record in records:
+        if record.agent in conflicts:
+            record = replace(record, row_mark="mixed")
+        elif (record.agent, Case.of(record)) in with_failure:
+            record = replace(record, row_mark="another seed failed")
+        marked.append(record)
+    return marked
+
+
+def _difference_among(trials: list[TrialRecord]) -> str:
+    """Name the first thing in which one agent's trials differ and must not, or ""."""
+    first_met: dict[object, tuple[TrialRecord, Any]] = {}
+    first_seeds: dict[Case, TrialRecord] = {}
+    for record in trials:
+        first_seed = first_seeds.setdefault(Case.of(record), record)
+        for name, scope, value in _traits_of(record, first_seed):
+            first, first_value = first_met.setdefault((name, scope), (record, value))
+            if value != first_value:
+                return (
+                    f"its trials differ in {name}: {shown(first_value)} in seed "
+                    f"{first.seed} on {first.problem}, and {shown(value)} in seed "
+                    f"{record.seed} on {record.problem}"
+                )
+    return ""
+
+
+def _traits_of(
+    record: TrialRecord, first_seed: TrialRecord
+) -> Iterator[tuple[str, Case | None, Any]]:
+    """Yield each trait's name, its scope (a case, or None for all), and its value."""
+    for key, value in record.arguments.items():
+        yield f"--set {key}", None, value
+    yield "their code", None, record.code
+    for path, digest in record.files.items():
+        yield f"the file {path}", None, digest
+
+    # These may follow from the problem and the budget.
+    case = Case.of(record)
+    yield "their reward", case, record.reward
+    settings = _flat(record.settings)
+    for name, value in settings.items():
+        yield f"the setting {name}", case, value
+    odd_names = sorted(settings.keys() ^ _flat(first_seed.settings).keys())
+    yield "the settings that only one has", case, odd_names
+
+
+def _flat(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings that seeds must share, with nested names joined by dots."""
+    flat = {}
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            flat |= {f"{name}.{key}": inner for key, inner in _flat(value).items()}
+        elif name not in _SETTINGS_OF_ONE_SEED:
+            flat[name] = value
+    return flat
+
+
+def _references_of(case: Case, folder: TrialFolder) -> References:
+    pinned = pinned_scores(case.problem, case.digest)
+    if pinned is None:
+        return References(folder.recourse_score(case.digest))
+    return References(pinned.recourse_on_validation, pinned.best_known_on_validation)
+
+
+def _display_order(case: Case) -> tuple[int, int, str, str]:
+    """Sort by budget, then the suite's problems in its order, then the rest by name."""
+    position = len(SUITE_PROBLEMS)
+    if pinned_scores(case.problem, case.digest):
+        position = SUITE_PROBLEMS.index(case.problem)
+    return case.budget, position, case.problem, case.digest
+
+
+class Standing(NamedTuple):
+    """Where an agent stands among those of its kind, at one budget.
+
+    Attributes:
+        seeds: How many have an unmarked trial on each ranked problem. Only those count.
+        score: The mean excess, or in tuning the mean lost days. None without a seed.
+        rank: 1 for the best of its kind. Equal scores share a rank.
+    """
+
+    agent: str
+    kind: str
+    seeds: int
+    score: Estimate | None
+    rank: int | None = None
+
+
+def excess_of(record: TrialRecord) -> float | None:
+    """Return a trial's luck-free score less the best known, if the two compare."""
+    pinned = pinned_scores(record.problem, record.problem_digest)
+    if pinned is None or record.adjusted_lost_days is None:
+        return None
+    if record.is_tuning or record.other_dynamics:
+        return None
+    return record.adjusted_lost_days - pinned.best_known
+
+
+def ranked_cases(gathered: Gathered, budget: int) -> list[Case]:
+    """Return the cases that count for a rank: the suite's, or in tuning all."""
+    cases = gathered.cases(budget)
+    if gathered.is_tuning:
+        return cases
+    return [case for case in cases if pinned_scores(case.problem, case.digest)]
+
+
+def standings(gathered: Gathered, budget: int) -> list[Standing]:
+    """Rank the model-free agents, and then the model-based ones."""
+    cases = ranked_cases(gathered, budget)
+    unranked = []
+    for agent in gathered.agents():
+        if any(gathered.trials(agent, case) for case in cases):
+            unranked.append(_unranked_standing(gathered, agent, cases))
+
+    ranked = []
+    for kind in (MODEL_FREE, MODEL_BASED):
+        of_kind = sorted((each for each in unranked if each.kind == kind), key=_mean)
+        means = [_mean(standing) for standing in of_kind]
+        for standing in of_kind:
+            rank = means.index(_mean(standing)) + 1 if standing.score else None
+            ranked.append(standing._replace(rank=rank))
+    return ranked
+
+
+def _mean(standing: Standing) -> float:
+    return standing.score.mean if standing.score else np.inf
+
+
+def _unranked_standing(gathered: Gathered, agent: str, cases: list[Case]) -> Standing:
+    by_seed = defaultdict(list)
+    for case in cases:
+        for record in gathered.trials(agent, case):
+            score = record.adjusted_lost_days if record.is_tuning else excess_of(record)
+            if not record.mark:
+                by_seed[record.seed].append(score)
+
+    complete = [scores for scores in by_seed.values() if len(scores) == len(cases)]
+    mean = estimate(np.array(complete).mean(axis=1)) if complete else None
+    return Standing(agent, gathered.kind(agent), len(complete), mean)
