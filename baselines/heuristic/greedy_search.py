@@ -28,7 +28,7 @@ from baselines.search.encoding import plan_of, schedule_of
 from baselines.search.remaining_horizon import LARGE, Outlook
 from rotation_env.ergonomics.injury import expected_lost_days_at, lost_days_at
 from rotation_env.support import Array
-from rotation_env.support.compiled import copy_into, inline_kernel, kernel, lean_kernel
+from rotation_env.support.compiled import copy_into, inline_kernel, kernel
 from rotation_env.support.random_bits import next_below, next_uniform
 from rotation_env.support.status import waiting
 
@@ -44,6 +44,9 @@ _SMALL_CREW = 4  # workers
 
 _LEAST_IMPROVEMENT = 1e-10  # in lost days; less is rounding
 _LEAST_VARIANCE = 1e-14  # a JSI with less is certain
+# No change in a JSI's standard deviation makes up for a rise in its mean of this many
+# times as much. That holds for any curve whose slopes are within a factor of 1,000.
+_MEAN_PER_STD = 2.5
 _NONE = -1  # in place of an hour or a worker
 
 
@@ -115,7 +118,7 @@ def _search(
         _diversify(outlook, plan, state)
 
 
-@lean_kernel
+@inline_kernel
 def _descend(
     outlook: Outlook, plan: Array, passes: int, totals: _Totals
 ) -> tuple[float, int]:
@@ -162,6 +165,7 @@ def _best_swap(
     hours, workers = plan.shape
     second, second_value, third_value = _runners_up(totals.lost_days, worst)
     best = totals.lost_days[worst] - _LEAST_IMPROVEMENT
+    bar = (totals.mean[worst], totals.variance[worst])
     best_hour = _NONE
     best_other = _NONE
     for hour in range(hours):
@@ -175,10 +179,16 @@ def _best_swap(
                 continue
             if not (outlook.allowed[worst, theirs] and outlook.allowed[other, own]):
                 continue
-            value = max(value, _after_move(outlook, totals, hour, worst, own, theirs))
+            lower = _after_move(outlook, totals, hour, worst, own, theirs)
+            higher = _after_move(outlook, totals, hour, other, theirs, own)
+            if lower[0] > higher[0]:
+                lower, higher = higher, lower
+            if _is_surely_worse(higher, bar):
+                continue
+            value = max(value, expected_lost_days(*higher))
             if value >= best:
                 continue
-            value = max(value, _after_move(outlook, totals, hour, other, theirs, own))
+            value = max(value, expected_lost_days(*lower))
             if value < best:
                 best = value
                 best_hour = hour
@@ -207,16 +217,27 @@ def _runners_up(lost_days: Array, worst: int) -> tuple[int, float, float]:
 @inline_kernel
 def _after_move(
     outlook: Outlook, totals: _Totals, hour: int, worker: int, old: int, new: int
-) -> float:
-    """Return a worker's expected lost days after a move from one place to another."""
+) -> tuple[float, float]:
+    """Return the mean and the variance of a worker's JSI after a move to `new`."""
     mean = totals.mean[worker] + outlook.mean[hour, worker, new]
     mean -= outlook.mean[hour, worker, old]
     variance = totals.variance[worker] + outlook.variance[hour, worker, new]
     variance -= outlook.variance[hour, worker, old]
-    return expected_lost_days(mean, variance)
+    return mean, variance
 
 
-@lean_kernel
+@inline_kernel
+def _is_surely_worse(jsi: tuple[float, float], bar: tuple[float, float]) -> bool:
+    """Return whether a JSI has more expected lost days than `bar`, if that is plain.
+
+    Each is a mean and a variance. This spares most swaps their normal integrals.
+    """
+    std = math.sqrt(max(jsi[1], 0.0))
+    bar_std = math.sqrt(max(bar[1], 0.0))
+    return jsi[0] - bar[0] > _MEAN_PER_STD * abs(std - bar_std)
+
+
+@inline_kernel
 def _diversify(outlook: Outlook, plan: Array, state: Array) -> None:
     """Swap two random workers in some of the hours, where that is legal."""
     hours, workers = plan.shape

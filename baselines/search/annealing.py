@@ -15,7 +15,6 @@ usually several swaps that nearly cancel.
 
 This file has the move. The cooling schedules belong to its callers: `planning.py` for
 `lookahead` and the generalist, and `least_maximum.py` for `hindsight` and `static`.
-`anneal` here is only the short first cooling of `planning.py`.
 
 The generalist's stored weights were trained on this search, so a change here changes
 how well they play.
@@ -37,6 +36,13 @@ _WAYS = 1 << _MOST_HOURS
 _NOISE_STARTS = 4096  # a trade reads its noise from one of this many positions on
 _NOISE_SHIFT = 10  # keeps nearly all noisy costs positive, for `_draw_way`
 _LARGEST_INT32 = 2**31 - 1
+
+_FIRST_HOURS = 5  # of a trade, for `_subset_sums`
+# 1 if a way swaps an hour, and otherwise 0, shape (_FIRST_HOURS, ways).
+_SWAPS = np.array(
+    [np.arange(1 << _FIRST_HOURS) >> index & 1 for index in range(_FIRST_HOURS)],
+    np.float32,
+)
 
 
 class Balance(NamedTuple):
@@ -68,8 +74,6 @@ class Workspace(NamedTuple):
         hours: The hours of the current trade, shape (_MOST_HOURS,).
         changes: What swapping each adds to the two totals, shape (2, _MOST_HOURS).
         sums: The two totals after each way, shape (2, ways).
-        costs: The noisy cost of each way, shape (ways,).
-        cost_bits: The same memory as `costs`, read as integers.
     """
 
     state: Array
@@ -78,24 +82,19 @@ class Workspace(NamedTuple):
     hours: Array
     changes: Array
     sums: Array
-    costs: Array
-    cost_bits: Array
 
 
 def new_workspace(workers: int, state: Array) -> Workspace:
     """Make a workspace for a crew of this size. `state` is from `random_state`."""
     noise = np.empty(_NOISE_STARTS + _WAYS, np.float32)
     _fill_with_noise(noise, state)
-    costs = np.empty(_WAYS, np.float32)
     return Workspace(
         state=state,
         noise=noise,
         totals=np.empty(workers),
         hours=np.empty(_MOST_HOURS, np.int64),
-        changes=np.empty((2, _MOST_HOURS), np.float32),
+        changes=np.zeros((2, _MOST_HOURS), np.float32),
         sums=np.empty((2, _WAYS), np.float32),
-        costs=costs,
-        cost_bits=costs.view(np.int32),
     )
 
 
@@ -129,28 +128,6 @@ def priced_plan(loads: Array, qualified: Array, prices: Array) -> Array:
     return plan
 
 
-@lean_kernel
-def anneal(
-    balance: Balance,
-    plan: Array,
-    trades: int,
-    hot: float,
-    cold: float,
-    space: Workspace,
-) -> float:
-    """Change `plan` by so many trades, and return its cost.
-
-    The temperature falls geometrically from `hot` to `cold`. Both are in units of cost.
-    """
-    add_up(balance, plan, space.totals)
-    temperature = hot
-    cooling = (cold / hot) ** (1 / max(trades, 1))
-    for _ in range(trades):
-        trade(balance, plan, temperature, space)
-        temperature *= cooling
-    return cost_of(balance, space.totals)
-
-
 @inline_kernel
 def soft_exp(value: np.float32) -> np.float32:
     """Return (1 + value / 8) ** 8, which is close to exp near zero, and cheaper."""
@@ -161,7 +138,7 @@ def soft_exp(value: np.float32) -> np.float32:
     return fourth_power * fourth_power
 
 
-@lean_kernel
+@inline_kernel
 def add_up(balance: Balance, plan: Array, totals: Array) -> None:
     """Fill `totals`, shape (workers,), with the offsets plus the plan's loads."""
     for worker in range(len(totals)):
@@ -192,7 +169,7 @@ def cost_of(balance: Balance, totals: Array) -> float:
     return cost
 
 
-@lean_kernel
+@inline_kernel
 def trade(balance: Balance, plan: Array, temperature: float, space: Workspace) -> bool:
     """Call `trade_between` on two random workers, if there are two."""
     workers = plan.shape[1]
@@ -244,13 +221,15 @@ def _list_hours(
     hours = len(plan)
     count = 0
     for hour in range(hours):
-        own = plan[hour, one]
-        theirs = plan[hour, other]
+        own = np.uint64(plan[hour, one])  # unsigned, so that it needs no test for -1
+        theirs = np.uint64(plan[hour, other])
         if own == theirs:  # both rest
             continue
         if not (balance.allowed[one, theirs] and balance.allowed[other, own]):
             continue
-        if loads[hour, one, theirs] + loads[hour, other, own] == np.inf:  # an absence
+        own_change = loads[hour, one, theirs] - loads[hour, one, own]
+        their_change = loads[hour, other, own] - loads[hour, other, theirs]
+        if own_change + their_change == np.inf:  # an absence
             continue
         if hours > _MOST_HOURS:
             # Selection sampling: a long day offers a random choice of its hours.
@@ -258,17 +237,26 @@ def _list_hours(
             if next_below(space.state, hours - hour) >= free_slots:
                 continue
         space.hours[count] = hour
-        space.changes[0, count] = loads[hour, one, theirs] - loads[hour, one, own]
-        space.changes[1, count] = loads[hour, other, own] - loads[hour, other, theirs]
+        space.changes[0, count] = own_change
+        space.changes[1, count] = their_change
         count += 1
     return count
 
 
 @inline_kernel
 def _subset_sums(start: float, changes: Array, count: int, sums: Array) -> None:
-    """Set `sums[way]` to `start` plus those of the first changes that `way` names."""
-    sums[0] = start
-    for index in range(count):
+    """Set `sums[way]` to `start` plus those of the first changes that `way` names.
+
+    Each further hour doubles the ways. The first few are too short to be doubled in
+    vector instructions, so they are summed outright.
+    """
+    for way in range(1 << _FIRST_HOURS):
+        total = np.float32(start)
+        for index in range(_FIRST_HOURS):
+            total += changes[index] * _SWAPS[index, way]
+        sums[way] = total
+
+    for index in range(_FIRST_HOURS, count):
         change = changes[index]
         # Two slices, in place of two indices, let the loop use vector instructions.
         without = sums[: 1 << index]
@@ -299,17 +287,13 @@ def _draw_way(
     own_weight = np.float32(balance.weight[one])
     their_weight = np.float32(balance.weight[other])
     heat = np.float32(temperature)
-    costs = space.costs
-    ways = 1 << count
-    for way in range(ways):
+    least = np.int32(_LARGEST_INT32)
+    for way in range(1 << count):
         own_cost = own_weight * soft_exp(own_totals[way])
         their_cost = their_weight * soft_exp(their_totals[way])
-        costs[way] = own_cost + their_cost + heat * noise[way]
-
-    # This is `argmin` in vector instructions. Positive floats sort as their bits do,
-    # so with the way in the lowest bits, one minimum of integers finds it.
-    least = np.int32(_LARGEST_INT32)
-    for way in range(ways):
-        high_bits = space.cost_bits[way] & -_WAYS  # clears the bits that hold a way
+        cost = np.float32(own_cost + their_cost + heat * noise[way])
+        # This is `argmin` in vector instructions. Positive floats sort as their bits
+        # do, so with the way in the lowest bits, one minimum of integers finds it.
+        high_bits = cost.view(np.int32) & -_WAYS
         least = min(least, np.int32(high_bits | way))
     return int(least & (_WAYS - 1))

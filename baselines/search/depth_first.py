@@ -10,17 +10,16 @@ them reaches the best maximum so far. The first vector is the best prices for th
 crew, and orders each hour's assignments. The others are the same prices on small and
 on large subsets of the crew. They cut the branches that have overloaded, or spared, a
 few workers. `hindsight` calls this search after annealing.
-
-A function marked as a kernel is compiled by Numba, and so is written as plain loops.
 """
 
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 
 from baselines.search.annealing import largest
 from rotation_env.support import Array
-from rotation_env.support.compiled import copy_into, kernel
+from rotation_env.support.compiled import copy_into, lean_kernel
 
 TOLERANCE = 1e-12  # relative: a smaller improvement is rounding
 _NO_CHOICE = -1
@@ -47,14 +46,18 @@ def search_exactly(
     importance = added.std(axis=1).sum(axis=1)
     hour_order = np.argsort(-importance, kind="stable")
 
-    # Shape (hours, assignments, vectors).
-    priced = added[hour_order] @ _price_vectors(prices).T
+    vectors = _subsets(len(prices)) * (prices + 1e-12)  # a price can be zero
+    vectors /= vectors.sum(axis=1, keepdims=True)
+    priced = added[hour_order] @ vectors.T  # (hours, assignments, vectors)
     least = priced.min(axis=1)  # (hours, vectors)
     excess = priced - least[:, None]
     ranking = priced[:, :, 0].argsort(axis=1, kind="stable")  # (hours, assignments)
     ranked_excess = np.take_along_axis(excess, ranking[:, :, None], axis=1)
 
-    ranks, complete = _branch_and_bound(ranked_excess, least.sum(axis=0), best, nodes)
+    bounds = np.empty((len(loads) + 1, len(vectors)))
+    bounds[0] = least.sum(axis=0)
+    path, ranks = np.full((2, len(loads)), _NO_CHOICE)
+    complete = _branch_and_bound(ranked_excess, bounds, path, ranks, best, nodes)
     if ranks[0] == _NO_CHOICE:
         return None, complete
     chosen = ranking[np.arange(len(loads)), ranks]
@@ -71,44 +74,38 @@ def _loads_by_assignment(loads: Array, assignments: Array) -> Array:
     return added
 
 
-def _price_vectors(prices: Array) -> Array:
-    """Restrict the prices to subsets of the crew, shape (vectors, workers).
+@cache
+def _subsets(workers: int) -> Array:
+    """Return who is in each subset of the crew, shape (vectors, workers).
 
     The first subset is the whole crew, and each single worker is one.
     """
-    workers = len(prices)
     wanted_sizes = {1, 2, workers - 2, workers - 1, workers}
     members = []
     for size in range(workers, 0, -1):
         if size in wanted_sizes:
             for subset in combinations(range(workers), size):
                 members.append(np.isin(np.arange(workers), subset))
-    vectors = np.array(members) * (prices + 1e-12)  # a price can be zero
-    return vectors / vectors.sum(axis=1, keepdims=True)
+    return np.array(members)
 
 
-@kernel
+@lean_kernel
 def _branch_and_bound(
-    excess: Array, root_bounds: Array, best: float, nodes: int
-) -> tuple[Array, bool]:
-    """Return each hour's best choice, and whether the search was complete.
+    excess: Array, bounds: Array, path: Array, best_path: Array, best: float, nodes: int
+) -> bool:
+    """Fill `best_path`, if anything beats `best`. Return whether the search finished.
 
     Args:
         excess: What a choice adds to each bound, shape (hours, choices, vectors). An
             hour's choices ascend in the first vector.
-        root_bounds: The bounds before any choice, shape (vectors,).
-        best: The maximum load to beat. If nothing does, all choices are `_NO_CHOICE`.
+        bounds: The bounds before each hour of the current path, shape
+            (hours + 1, vectors). The first row is given.
+        path: Each hour's current choice, shape (hours,). It starts as `_NO_CHOICE`.
+        best_path: Each hour's best choice, shape (hours,).
+        best: The maximum load to beat.
         nodes: How many choices to try before giving up.
     """
     hours, choices, vectors = excess.shape
-    bounds = np.empty((hours + 1, vectors))  # before each hour, along the current path
-    copy_into(root_bounds, bounds[0])
-    path = np.empty(hours, np.int64)
-    best_path = np.empty(hours, np.int64)
-    for hour in range(hours):
-        path[hour] = _NO_CHOICE
-        best_path[hour] = _NO_CHOICE
-
     cutoff = best * (1 - TOLERANCE)
     hour = 0
     for _ in range(nodes):
@@ -119,23 +116,24 @@ def _branch_and_bound(
             path[hour] = _NO_CHOICE
             hour -= 1
             if hour < 0:
-                return best_path, True
+                return True
             continue
 
         before = bounds[hour]
         added = excess[hour, choice]
-        after = bounds[hour + 1]
         is_cut = False
         for vector in range(vectors):  # with no early exit, it uses vector instructions
-            after[vector] = before[vector] + added[vector]
-            is_cut |= after[vector] >= cutoff
+            is_cut |= before[vector] + added[vector] >= cutoff
         if is_cut:
             continue
 
+        after = bounds[hour + 1]
+        for vector in range(vectors):
+            after[vector] = before[vector] + added[vector]
         if hour + 1 < hours:
             hour += 1
         else:
             # The single workers' bounds are now their loads, and no other is higher.
             copy_into(path, best_path)
             cutoff = after[largest(after)] * (1 - TOLERANCE)
-    return best_path, False
+    return False

@@ -34,7 +34,7 @@ from baselines.search.planning import (
 from baselines.search.remaining_horizon import Outlook
 from rotation_env.ergonomics.injury import CLIFF_START
 from rotation_env.support import Array
-from rotation_env.support.compiled import copy_into, inline_kernel, kernel, lean_kernel
+from rotation_env.support.compiled import copy_into, inline_kernel, kernel
 
 _REOPTIMISING_TEMPERATURE = 1e-6  # so cold that a trade takes its best way
 _WORST_TOTAL = 2  # before re-optimising: `soft_exp` is truest near zero
@@ -134,7 +134,7 @@ def _sign(shock: int, column: int) -> int:
     return sign
 
 
-@lean_kernel
+@inline_kernel
 def _reoptimise(balance: Balance, plan: Array, rounds: int, space: Workspace) -> float:
     """Improve `plan` by letting the worst worker trade with each of the others.
 

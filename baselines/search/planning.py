@@ -30,7 +30,6 @@ from baselines.search.annealing import (
     Balance,
     Workspace,
     add_up,
-    anneal,
     cost_of,
     largest,
     priced_plan,
@@ -95,7 +94,12 @@ def propose(
     # A short first cooling shows where the worst total will lie. It is then moved
     # close to zero, where `soft_exp` is truest.
     first_trades = 3 * workers * workers // 2  # about three for each pair of workers
-    anneal(balance, plan, first_trades, hot, cold, space)
+    add_up(balance, plan, space.totals)
+    temperature = hot
+    cooling = (cold / hot) ** (1 / first_trades)
+    for _ in range(first_trades):
+        trade(balance, plan, temperature, space)
+        temperature *= cooling
     shift = _WORST_TOTAL - space.totals[largest(space.totals)]
     for worker in range(workers):
         balance.offset[worker] += shift
