@@ -1,12 +1,19 @@
 """Policies that do not learn. `make_policy` builds one by name.
 
 - `registry.py` lists them all. A new baseline is added there.
-- `simple.py` has the rules that need no search.
+- `day_by_day.py` has their base classes, and `simple.py` the rules that need no search.
 - `heuristic/` has the heuristic of the 2004 report, and `mip/` its integer programs.
 - `planners/` has our own planners, and a lower bound on all real-time play.
 - `search/` has the parts that the searches share.
-- `known_day.py` has the base class of the policies that see the whole day.
 - `records.py` has the best known scores of the bundled problems.
+
+These terms are used throughout, besides those of `rotation_env`:
+
+- A *place* is a task's index, or the number of tasks for rest.
+- A *load* is the JSI that a place adds in an hour.
+- A *schedule* names each task's worker, shape (hours, tasks). A *plan* is the same
+  thing seen from the workers: it names each worker's place, shape (hours, workers).
+- The *prices* weigh one worker's JSI against another's, and sum to 1.
 """
 
 from baselines.planners.bound import realtime_bound
@@ -31,27 +38,12 @@ DISTRIBUTION = "rotation-env"  # another project has a top-level `baselines` too
 DEFAULT_TIME_LIMIT = 10.0  # seconds for each solve of `eval.staffing`
 
 
-class _NotGiven(float):
-    """Marks the default of a `time_limit` argument.
-
-    It is a float because scripts may read that default as a number.
-    """
-
-
-TIME_LIMIT_NOT_GIVEN = _NotGiven(DEFAULT_TIME_LIMIT)
-
-
-def given_time_limit(time_limit: float | None) -> float | None:
-    """Return the seconds passed as `time_limit`, or None if it was left out."""
-    return None if isinstance(time_limit, _NotGiven) else time_limit
-
-
 def make_policy(
     name: str,
     problem: ProblemSource,
     *,
     objective: str = "max",
-    time_limit: float | None = TIME_LIMIT_NOT_GIVEN,
+    time_limit: float | None = None,
     node_limit: int | None = None,
 ) -> Policy:
     """Build a baseline. Play it in an env at its `information` level.
@@ -63,13 +55,12 @@ def make_policy(
         problem: A name, a path or a `Problem`.
         objective: The objective's name. `optimal` adapts to it, and our other planners
             refuse any but `max`. The 2004 report's methods always play as it describes.
-        time_limit: Seconds for each solve of a MIP. If it is left out, there is no
-            time limit.
+        time_limit: Seconds for each solve of a MIP, or None for no such limit.
         node_limit: Nodes of the search tree for each solve of a MIP. With neither
             limit, a default one applies.
     """
     check_choice("policy", name, BASELINES)
     with located(name):
         REGISTRY[name].check_objective(objective)
-    options = Options(objective, given_time_limit(time_limit), node_limit)
+    options = Options(objective, time_limit, node_limit)
     return REGISTRY[name].build(load_problem(problem), options)

@@ -1,14 +1,12 @@
 """The rules that need no search: `fixed`, `cyclic` and `random`.
 
-An assignment has the shape (tasks,), and names the worker of each task. A schedule is
-one assignment for each hour. The searches borrow `closest_legal`, `random_assignment`
-and `ScheduledPolicy` from here.
+The searches borrow `closest_legal`, `random_assignment` and `ScheduledPolicy`.
 """
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from baselines.search.batching import DayByDay
+from baselines.day_by_day import DayByDay
 from rotation_env import ObservationLayout, Problem, declare
 from rotation_env.support import Array
 

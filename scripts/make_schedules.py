@@ -14,15 +14,16 @@ import highspy
 
 from baselines.mip.policies import Mip, MipTotal
 from baselines.mip.rolling import MipRolling
-from baselines.mip.schedule_file import (
+from baselines.mip.solution import KnownDay, Solution
+from baselines.mip.solver_limits import default_limits
+from baselines.mip.stored_schedules import (
+    SCHEDULES_FOLDER,
     Purpose,
     StoredDay,
+    file_name,
     read_schedules,
     write_schedules,
 )
-from baselines.mip.solution import KnownDay, Solution
-from baselines.mip.solver_limits import default_limits
-from baselines.mip.stored_schedules import SCHEDULES_FOLDER, file_name
 from baselines.registry import MIP_POLICIES
 from eval.policies.problems_and_days import PROTOCOL_SCENARIOS
 from rotation_env import (

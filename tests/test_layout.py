@@ -16,7 +16,7 @@ LAYERS = {
         __init__
     """,
     "baselines": """
-        search simple known_day heuristic planners mip registry records
+        day_by_day search simple heuristic planners mip registry records
         __init__
     """,
     "agents": """

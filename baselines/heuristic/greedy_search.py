@@ -1,12 +1,10 @@
 """The 2004 report's greedy search with diversification: an iterated local search.
 
-It takes each worker's final Job Severity Index (JSI) to be normal, and minimises
+It takes each worker's final JSI to be normal, and minimises
 
     the largest, over the workers, of their expected lost days.
 
-A *place* is a task or rest, and its *load* is the JSI that it adds in an hour. A *plan*
-holds each worker's place, shape (hours, workers). A *swap* exchanges two workers'
-places in one hour. Each round has two parts:
+A *swap* exchanges two workers' places in one hour. Each round has two parts:
 
 1. Descend: make the worst worker's best swap, until none improves.
 2. Diversify: in each hour, swap two random workers with `SWAP_PROBABILITY`.
@@ -14,8 +12,6 @@ places in one hour. Each round has two parts:
 The search stops after some rounds without a new best. It is kept as the 2004 report
 describes it, but for two limits that only large problems reach: `SHAKEN_HOURS` and
 `MOST_SWAPS_TRIED`.
-
-A function marked as a kernel is compiled by Numba, and so is written as plain loops.
 """
 
 import math

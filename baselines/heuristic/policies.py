@@ -12,9 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from baselines.day_by_day import DayByDay, KnownDayPolicy
 from baselines.heuristic.greedy_search import search
-from baselines.known_day import KnownDayPolicy
-from baselines.search.batching import DayByDay
 from baselines.search.remaining_horizon import Outlook, OutlookReader
 from baselines.simple import ScheduledPolicy, closest_legal, random_assignment
 from rotation_env import Problem, declare, jsi_of

@@ -4,8 +4,8 @@
 - `solution.py` has their input and their results.
 - `highs.py` calls the solver, and `solver_limits.py` says when it stops.
 - `policies.py` and `rolling.py` make policies of the models.
-- `staffing.py` has the staffing procedure, and `cheap_crew.py` a start for it.
-- `stored_schedules.py` and `schedule_file.py` keep the schedules that ship.
+- `staffing.py` has the staffing procedure.
+- `stored_schedules.py` keeps the schedules that ship.
 """
 
 from baselines.mip.models import model_i, model_ii, model_iii, model_iv

@@ -1,8 +1,7 @@
 """The variables and constraints that the four integer programs of `models.py` share.
 
 The rules of a legal schedule are in `Formulation.cover_tasks`. Each model adds its own
-objective and further constraints in `models.py`. A *row* is a constraint, JSI is the
-Job Severity Index, and HiGHS is the solver.
+objective and further constraints in `models.py`. A *row* is a constraint.
 
 The notation is that of the 2004 report: i is a worker, j a task and k an hour.
 

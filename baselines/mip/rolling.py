@@ -1,12 +1,8 @@
 """`mip-rolling`: a rolling-horizon MIP, which plays in real time.
 
-Model I is the mixed-integer program (MIP) that minimises the worst worker's Job
-Severity Index (JSI). Each hour this policy solves it for the hours that are left, as if
-their JSI would be the forecast's means (a determinization). It plays the first hour of
-that schedule, and keeps the rest as the start of the next solve.
-
-Numbers go to the solver HiGHS through `without_last_bits`, which rounds them so that a
-difference in their last bit does not send its search down another path.
+Each hour it solves Model I for the hours that are left, as if their JSI would be the
+forecast's means (a determinization). It plays the first hour of that schedule, and
+keeps the rest as the start of the next solve.
 """
 
 import math
@@ -14,11 +10,11 @@ import math
 import numpy as np
 import pulp
 
+from baselines.day_by_day import DayByDay
 from baselines.heuristic.policies import search_whole_day
 from baselines.mip.models import build_model_i, price_day
 from baselines.mip.solution import KnownDay, Score, Solution, overall_status
 from baselines.mip.solver_limits import Limits, without_last_bits
-from baselines.search.batching import DayByDay
 from baselines.simple import closest_legal
 from rotation_env import Forecaster, ObservationLayout, Problem
 from rotation_env.policy import Proof

@@ -11,13 +11,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from baselines.mip.cheap_crew import cheap_safe_schedule
-from baselines.mip.models import model_i, model_ii, model_iii, model_iv
-from baselines.mip.solution import INFEASIBLE, OPTIMAL, KnownDay, Score, Solution
+from baselines.mip.models import model_i, model_ii, model_iii, model_iv, price_day
+from baselines.mip.solution import INFEASIBLE, OPTIMAL, SLACK, KnownDay, Score, Solution
 from baselines.planners.hindsight import solve_hindsight
 from rotation_env import InputError, Problem
 from rotation_env.ergonomics.injury import CLIFF_START
 from rotation_env.support import Array
+
+_MOST_CREWS_TRIED = 300
+
+# The effort of `solve_hindsight` on one crew. A large crew gets less.
+_MOST_EFFORT = 0.3
+_EFFORT_TIMES_WORKERS = 4
+
+Crew = frozenset[int]
 
 
 @dataclass
@@ -106,7 +113,7 @@ def staff_from_pool(
 ) -> None:
     """Solve Models III and IV for the whole pool, and add the results to `staffing`."""
     day = KnownDay.of(problem, jsi)
-    third = model_iii(day, time_limit, cheap_safe_schedule(day))
+    third = model_iii(day, time_limit, _cheap_safe_schedule(day))
     staffing.models["III"] = third
     if third.score is None:
         least = _least_maximum(day, time_limit)
@@ -142,3 +149,67 @@ def _why_not(failed: Solution, crew: str, cap: float, least: Solution) -> str:
         f"{verdict} at or under a JSI of {cap:g}; "
         f"the lowest maximum it can reach is {least.value:.3f} ({proof})"
     )
+
+
+def _cheap_safe_schedule(day: KnownDay) -> Array | None:
+    """Return a warm start for Model III, shape (hours, tasks), by a greedy search.
+
+    A crew is *safe* if it has a schedule with no JSI above 1.5. The search begins with
+    the whole pool, and gives None if that is not safe. It then drops a worker, or
+    replaces one by a cheaper, for as long as the crew stays safe.
+    """
+    crew = frozenset(range(len(day.costs)))
+    schedule = _safe_schedule(day, crew)
+    if schedule is None:
+        return None
+
+    tried = {crew}
+    candidates = _cheaper_crews(day, crew)
+    while candidates and len(tried) < _MOST_CREWS_TRIED:
+        candidate = candidates.pop(0)
+        if candidate in tried:
+            continue
+        tried.add(candidate)
+        found = _safe_schedule(day, candidate)
+        if found is not None:
+            schedule = found
+            candidates = _cheaper_crews(day, candidate)
+    return schedule
+
+
+def _cheaper_crews(day: KnownDay, crew: Crew) -> list[Crew]:
+    """List the cheaper crews that are one change away, the greatest saving first."""
+    outside = set(range(len(day.costs))) - crew
+    savings = {crew - {old}: day.costs[old] for old in sorted(crew)}
+    for old in sorted(crew):
+        for new in sorted(outside):
+            savings[(crew - {old}) | {new}] = day.costs[old] - day.costs[new]
+
+    def priority(candidate: Crew) -> tuple[float, float]:
+        # Of equal savings, dropping the weakest leaves the most room for the next.
+        weakness = day.jsi[:, sorted(candidate)].sum()
+        return -savings[candidate], weakness
+
+    cheaper = [candidate for candidate, saving in savings.items() if saving > 0]
+    return sorted(cheaper, key=priority)
+
+
+def _safe_schedule(day: KnownDay, crew: Crew) -> Array | None:
+    """Return a schedule for this crew with no JSI above 1.5, if one is found."""
+    members = np.array(sorted(crew), np.int64)
+    jsi = np.ascontiguousarray(day.jsi[:, members])
+    qualified = day.qualified[members]
+
+    # Skills are nested, so the n most demanding tasks need n qualified workers.
+    able_by_task = np.sort(qualified.sum(axis=0))
+    if (able_by_task <= np.arange(len(able_by_task))).any():
+        return None
+    _, lower_bound = price_day(KnownDay(jsi, qualified, day.costs[members]))
+    if lower_bound > CLIFF_START:
+        return None
+
+    effort = min(_MOST_EFFORT, _EFFORT_TIMES_WORKERS / len(members))
+    result = solve_hindsight(jsi, qualified, effort=effort)
+    if result.value > CLIFF_START + SLACK:
+        return None
+    return members[result.schedule]

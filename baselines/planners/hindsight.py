@@ -7,7 +7,8 @@ It minimises the largest of the workers' total loads, in three steps:
        the largest total >= sum over hours of the least priced load of a matching,
 
    and subgradient ascent finds good prices (`rotation_env/workplace/pricing.py`).
-2. Simulated annealing finds a good schedule (`search/least_maximum.py`).
+2. Simulated annealing finds a good schedule, in several cycles. In each, the
+   temperature falls, and the annealer's soft maximum sharpens towards the true one.
 3. For a small crew, branch and bound then tries to prove the optimum
    (`search/depth_first.py`).
 """
@@ -18,14 +19,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from baselines.known_day import KnownDayPolicy
+from baselines.day_by_day import KnownDayPolicy
+from baselines.search.annealing import (
+    Balance,
+    Workspace,
+    add_up,
+    largest,
+    new_workspace,
+    priced_plan,
+    trade,
+)
 from baselines.search.depth_first import TOLERANCE, search_exactly
-from baselines.search.least_maximum import anneal_schedule
+from baselines.search.encoding import schedule_of, with_rest
 from rotation_env import InputError, legal_assignments, schedule_jsi
 from rotation_env.engine.actions import count_assignments
 from rotation_env.policy import Proof
 from rotation_env.support import Array
+from rotation_env.support.compiled import copy_into, kernel
 from rotation_env.support.errors import check_number, check_whole
+from rotation_env.support.random_bits import random_state
 from rotation_env.support.status import waiting
 from rotation_env.workplace.crew_and_tasks import check_size
 from rotation_env.workplace.pricing import price_workers
@@ -46,6 +58,14 @@ _MOST_PRICING_EFFORT = 3
 _TRADES_PER_PAIR = 3600  # of workers
 _SMALL_CREW_TRADES_PER_PAIR = 60
 _MOST_TRADES = 4_000_000
+_CYCLES = 6
+_STAGES = 12  # temperatures in one cycle
+_LEAST_WEIGHT = 0.05  # of a worker in the soft maximum, as a share of the mean weight
+# The softness and the temperature at the two ends of a cycle, as shares of the bound.
+_SOFT = 0.04
+_SHARP = 0.01
+_HOT = 0.004
+_COLD = 0.0006
 
 # Step 3. A 4×4 day gets enough nodes to finish, and a larger one a short try.
 _NODES_TIMES_ASSIGNMENTS = 1_200_000_000
@@ -138,7 +158,7 @@ def _solve(loads: Array, qualified: Array, effort: float, seed: int) -> Hindsigh
     bound = float(max(priced_bound, least_by_task.max()))
 
     trades = _trades(workers, effort, small)
-    schedule = anneal_schedule(loads, qualified, prices, priced_bound, trades, seed)
+    schedule = _anneal(loads, qualified, prices, priced_bound, trades, seed)
     value = float(schedule_jsi(schedule, loads, qualified).max())
     proven = value <= bound * (1 + TOLERANCE)
 
@@ -176,6 +196,73 @@ def _pricing_rounds(hours: int, workers: int, effort: float, small: bool) -> int
 def _trades(workers: int, effort: float, small: bool) -> int:
     per_pair = _SMALL_CREW_TRADES_PER_PAIR if small else _TRADES_PER_PAIR
     return int(effort * min(per_pair * workers**2, _MOST_TRADES))
+
+
+def _anneal(
+    loads: Array, qualified: Array, prices: Array, bound: float, trades: int, seed: int
+) -> Array:
+    """Return a schedule with a low maximum load, shape (hours, tasks).
+
+    Loads are divided by the bound, so that the constants suit any units.
+
+    Args:
+        loads: Shape (hours, workers, tasks). Infinite where a worker is absent.
+        qualified: Who may take which task, shape (workers, tasks).
+        prices: The workers' Lagrange multipliers, shape (workers,).
+        bound: The lower bound that those prices give.
+        trades: The number of the annealer's moves.
+        seed: For its random draws.
+    """
+    _, workers, tasks = loads.shape
+    start = priced_plan(loads, qualified, prices)
+    if workers == 1 or bound <= 0:
+        return schedule_of(start, tasks)
+
+    relative_loads = with_rest(loads / bound)
+    allowed = with_rest(qualified, True)
+    weight = np.maximum(prices, _LEAST_WEIGHT / workers)
+    space = new_workspace(workers, random_state(seed))
+    best_plan = start.copy()
+    _anneal_in_cycles(relative_loads, allowed, weight, start, best_plan, trades, space)
+    return schedule_of(best_plan, tasks)
+
+
+@kernel
+def _anneal_in_cycles(
+    loads: Array,
+    allowed: Array,
+    weight: Array,
+    plan: Array,
+    best_plan: Array,
+    trades: int,
+    space: Workspace,
+) -> None:
+    """Change `plan` trade by trade, and copy each new best into `best_plan`."""
+    workers = len(weight)
+    balance = Balance(np.empty(loads.shape), allowed, np.empty(workers), weight)
+    stages = _CYCLES * _STAGES
+    best = np.inf
+    target = 1.0  # the load at which a worker's total is zero
+    for stage in range(stages):
+        progress = (stage % _STAGES) / (_STAGES - 1)
+        softness = _SOFT * (_SHARP / _SOFT) ** progress
+        temperature = _HOT * (_COLD / _HOT) ** progress / softness / workers
+        for index in range(loads.size):
+            balance.loads.flat[index] = loads.flat[index] / softness
+        for worker in range(workers):
+            balance.offset[worker] = -target / softness
+        add_up(balance, plan, space.totals)
+
+        changed = True
+        for _ in range(trades // stages + 1):
+            if changed:
+                maximum = target + softness * space.totals[largest(space.totals)]
+                if maximum < best:
+                    best = maximum
+                    copy_into(plan, best_plan)
+            changed = trade(balance, plan, temperature, space)
+        # This keeps the worst worker's total near zero, where `soft_exp` is truest.
+        target = max(1.0, best - _SHARP)
 
 
 def _checked_loads(loads: ArrayLike) -> Array:

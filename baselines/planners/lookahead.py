@@ -8,14 +8,12 @@ Each hour it takes three steps:
    (`search/perturbation.py`).
 3. Play the first assignment of the plan that does best.
 
-A *plan* holds each worker's task, or rest, in each hour that is left. A *load* is the
-Job Severity Index (JSI) that a task adds in an hour, and an `Outlook` holds the loads'
-means and variances. On a *disrupted* day tasks stop, workers leave and demands persist.
-The *conditional forecast* then takes account of what the day has shown so far.
+On a disrupted day it plans by the *conditional forecast*, which takes account of what
+the day has shown so far.
 """
 
+from baselines.day_by_day import DayByDay
 from baselines.search.annealing import new_workspace
-from baselines.search.batching import DayByDay
 from baselines.search.encoding import schedule_of
 from baselines.search.perturbation import fittest, stress_test
 from baselines.search.planning import propose

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from baselines.day_by_day import DayByDay
 from baselines.planners.q_values import QValues
 from baselines.planners.value_function import (
     Model,
@@ -16,7 +17,6 @@ from baselines.planners.value_function import (
     check_objective,
     induct,
 )
-from baselines.search.batching import DayByDay
 from baselines.search.encoding import plan_of
 from rotation_env import (
     InputError,

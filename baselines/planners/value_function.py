@@ -1,14 +1,15 @@
 """The expected lost days of the best real-time play, by backward induction on a grid.
 
-The state is the hour h and each worker's Job Severity Index (JSI) x so far. An
-*increment* is the JSI that an hour adds. With H hours in a day,
+The state is the hour h and each worker's JSI x so far. An *increment* is the JSI that
+an hour adds. With H hours in a day,
 
     V[H](x) = the objective of the lost days at x
     V[h](x) = min over assignments a of E[ V[h + 1](x + increments of hour h under a) ]
 
-Once an assignment is chosen, the workers' increments are independent. So the
-expectation is one matrix product along each worker's axis of the grid. A place is a
-task or rest. `optimal.py` chooses the grids, and plays by the result.
+V is linear between the points of a grid, so its mean over some outcomes is a weighted
+sum of its values there. Once an assignment is chosen, the workers' increments are
+independent. So the expectation is one matrix product along each worker's axis of the
+grid. `optimal.py` chooses the grids, and plays by the result.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.planners.interpolation import interpolation_weights
 from rotation_env import lost_days
 from rotation_env.ergonomics.objectives import (
     CREW_TOTAL,
@@ -25,7 +25,7 @@ from rotation_env.ergonomics.objectives import (
     require_objective,
 )
 from rotation_env.support import Array
-from rotation_env.support.compiled import kernel
+from rotation_env.support.compiled import inline_kernel, kernel
 
 
 class Model(NamedTuple):
@@ -254,3 +254,48 @@ def check_objective(objective: str) -> None:
 
 def _rule_for(objective: str) -> _Rule:
     return _RULES[require_objective(objective, _RULES, "backward induction")]
+
+
+@kernel
+def interpolation_weights(grid: Array, outcomes: Array) -> Array:
+    """Return the weights that average a function on the grid over some outcomes.
+
+    Each outcome is shared between the two points next to it. One that lies past the
+    grid counts as its edge.
+
+    Args:
+        grid: Shape (points,).
+        outcomes: Each row holds equally likely JSI, shape (rows, outcomes).
+
+    Returns:
+        Weights that sum to 1 in each row, shape (rows, points).
+    """
+    rows, count = outcomes.shape
+    weights = np.zeros((rows, len(grid)), np.float32)
+    for row in range(rows):
+        for column in range(count):
+            outcome = outcomes[row, column]
+            above = _point_above(grid, outcome)
+            below = above - 1
+            share_above = (outcome - grid[below]) / (grid[above] - grid[below])
+            share_above = min(max(share_above, 0.0), 1.0)
+            weights[row, above] += share_above / count
+            weights[row, below] += (1 - share_above) / count
+    return weights
+
+
+@inline_kernel
+def _point_above(grid: Array, value: float) -> int:
+    """Return the upper end of the grid's interval that is nearest to `value`.
+
+    This bisection compiles much faster than `np.searchsorted`.
+    """
+    low = 1
+    high = len(grid) - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if grid[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return high

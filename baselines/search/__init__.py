@@ -5,8 +5,6 @@
 - `annealing.py`: simulated annealing that balances loads between workers.
 - `planning.py`: candidate plans for the rest of an uncertain day.
 - `perturbation.py`: how well a candidate stands up to noise in its first hour.
-- `least_maximum.py`: the annealer in cycles, for a known day.
 - `depth_first.py`: branch and bound, for a known day and a small crew.
 - `exogenous_state.py`: the state of a disrupted day, apart from the workers' JSI.
-- `batching.py`: the base class that lets a policy take a batch of observations.
 """

@@ -1,7 +1,6 @@
 """Simulated annealing that balances additive loads between workers.
 
-`hindsight`, `static`, `lookahead` and the generalist agent share it. A *plan* holds
-each worker's *place* (a task or rest), shape (hours, workers). The annealer changes it
+`hindsight`, `static`, `lookahead` and the generalist agent share it. It changes a plan
 so as to minimise a smooth stand-in for the largest total:
 
     cost = sum over workers i of weight[i] * soft_exp(total[i])
@@ -14,12 +13,10 @@ which is a heat-bath (Gibbs) step. Single swaps would be too coarse: a good trad
 usually several swaps that nearly cancel.
 
 This file has the move. The cooling schedules belong to its callers: `planning.py` for
-`lookahead` and the generalist, and `least_maximum.py` for `hindsight` and `static`.
+`lookahead` and the generalist, and `planners/hindsight.py`.
 
 The generalist's stored weights were trained on this search, so a change here changes
 how well they play.
-
-A function marked as a kernel is compiled by Numba, and so is written as plain loops.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,4 @@
-"""The form in which the searches hold a schedule.
-
-A schedule has the shape (hours, tasks), and names the worker of each task. A plan is
-the same thing seen from the workers: it has the shape (hours, workers), and names the
-place of each worker. A place is a task's index, or the number of tasks for rest.
+"""Conversions between the env's schedules and the plans that the searches hold.
 
 A table by place has one more column than a table by task. That column is for rest,
 which adds no JSI and is open to everyone.

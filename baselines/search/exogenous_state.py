@@ -4,10 +4,9 @@ A `Situation` holds that state before an hour. `Situations` holds a problem's fo
 as tables that are linear in the situation's features, which makes them cheap for many
 states at once. `matching-q` and the control variates of the luck-free score use them.
 
-On a *disrupted* day tasks stop, workers leave, and heavy demands tend to persist. A
-task's *status* is running (0), catching up (1) or stopped (2). Its *surprise* is how
+A task's *status* is running (0), catching up (1) or stopped (2). Its *surprise* is how
 heavy its last hour's demands were, in standard deviations from their mean. A *priced*
-JSI (Job Severity Index) is a mean over the workers, weighted by the forecast's prices.
+JSI is a mean over the workers, weighted by the forecast's prices.
 """
 
 from typing import NamedTuple

@@ -5,13 +5,10 @@ that fit. What counts is how good a fit can be had afterwards. So for each candi
 plan, the first hour's loads are perturbed, and the later hours are re-optimised. One
 such perturbation is a *shock*. `planning.py` makes the candidates.
 
-A *load* is the Job Severity Index (JSI) that a task adds in an hour. The annealer holds
-a worker's final JSI as a *total*, which is (JSI - level) / softness. Here `level` is
-the crew's priced mean of final JSI under the cheapest plan.
+The annealer holds a worker's final JSI as a *total*, which is (JSI - level) / softness.
+Here `level` is the crew's priced mean of final JSI under the cheapest plan.
 
 The generalist's stored weights depend on the constants here.
-
-A function marked as a kernel is compiled by Numba, and so is written as plain loops.
 """
 
 import math

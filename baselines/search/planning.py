@@ -1,8 +1,6 @@
 """Candidate plans for the rest of an uncertain day, by simulated annealing.
 
-A *plan* holds each worker's *place* (a task or rest) in each hour. A *load* is the Job
-Severity Index (JSI) that a place adds in an hour. The search is a determinization: each
-uncertain load is replaced by
+The search is a determinization: each uncertain load is replaced by
 
     mean + caution * variance,
 
@@ -13,13 +11,10 @@ the maximum, and the less an hour's variance counts: later hours can make up for
 
 These terms recur:
 
-- The *prices* weigh one worker's JSI against another's, and sum to 1.
 - A plan's `level` is the priced mean of the JSI on which its workers end the day. It
   has nothing to do with a level of information.
 - The *softness* is the JSI that multiplies a worker's cost by about e.
 - The *cliff* is the JSI, `CLIFF_START`, past which a worker's lost days rise steeply.
-
-A function marked as a kernel is compiled by Numba, and so is written as plain loops.
 """
 
 from typing import NamedTuple

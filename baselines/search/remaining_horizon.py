@@ -1,8 +1,7 @@
 """The remaining horizon: the rest of a day, as a real-time policy sees it.
 
 An `Outlook` holds it, and is what the searches take as their input. An
-`OutlookReader` makes one from each observation. A place is a task or rest, as in
-`encoding.py`.
+`OutlookReader` makes one from each observation.
 """
 
 from typing import NamedTuple

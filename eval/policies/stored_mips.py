@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from baselines import make_policy
-from baselines.mip.schedule_file import StoredDay
 from baselines.mip.solver_limits import Limits, default_limits, is_provable, limits_for
-from baselines.mip.stored_schedules import Replay, stored_days
+from baselines.mip.stored_schedules import Replay, StoredDay, stored_days
 from baselines.registry import MIP_POLICIES, REGISTRY
 from eval.policies.policy_specs import Baseline, PolicySpec, Ready
 from eval.policies.problems_and_days import ChosenDays, unbroken_ranges

@@ -36,6 +36,7 @@ from rotation_env.support import Array
 UNSEEN_HOURS = ("historical", "realtime")
 
 _BLOCK = 100  # days that are measured at once, which bounds the memory
+_GROUP = 20  # days that `optimal` plays at once, for corrected regret
 
 
 class AdjustedScores(NamedTuple):
@@ -95,25 +96,6 @@ def measure_days(
             regrets.append(_regret(problem, objective, stream, start, schedules, jsi))
     by_hour = np.concatenate(regrets) if regrets else None
     return AdjustedScores(np.concatenate(luck_free), by_hour)
-
-
-def adjust_scores(
-    problem: Problem,
-    days: str,
-    first: int,
-    schedules: Array,
-    information: str,
-    objective: str,
-) -> AdjustedScores:
-    """Return the measures of bare schedules, which cannot be checked."""
-    luck_free = luck_free_scores(
-        problem, days, first, schedules, information, objective
-    )
-    if luck_free is None or not has_regret(problem, objective):
-        return AdjustedScores(luck_free)
-    jsi = jsi_by_hour(problem.scenarios(len(schedules), days, first), schedules)
-    by_hour = _regret(problem, objective, days, first, schedules, jsi)
-    return AdjustedScores(luck_free, by_hour)
 
 
 def luck_free_scores(
@@ -207,15 +189,26 @@ def _regret(
     q = q_function(problem, objective)
     if not needs_correction(problem, objective):
         return hourly_regret(q, schedules, jsi)
-    of_optimal = _gaps_of_optimal(problem, objective, stream, first, len(schedules))
+    days = range(first, first + len(schedules))
+    of_optimal = _gaps_of_optimal(problem, objective, stream, days)
     return corrected_gaps(q, schedules, jsi) - of_optimal
 
 
-@lru_cache(maxsize=256)
 def _gaps_of_optimal(
-    problem: Problem, objective: str, stream: str, first: int, count: int
+    problem: Problem, objective: str, stream: str, days: range
 ) -> Array:
-    """Return `corrected_gaps` of `optimal`, which all policies on these days share."""
+    """Return `corrected_gaps` of `optimal` on these days, shape (days, hours).
+
+    All policies share them, so they are kept in groups whose borders never move.
+    """
+    skipped = days.start % _GROUP
+    firsts = range(days.start - skipped, days.stop, _GROUP)
+    groups = [_group_of_gaps(problem, objective, stream, first) for first in firsts]
+    return np.concatenate(groups)[skipped : skipped + len(days)]
+
+
+@lru_cache(maxsize=2048)
+def _group_of_gaps(problem: Problem, objective: str, stream: str, first: int) -> Array:
     q = q_function(problem, objective)
-    played = roll_out(problem.scenarios(count, stream, first), optimal_rule(q))
+    played = roll_out(problem.scenarios(_GROUP, stream, first), optimal_rule(q))
     return corrected_gaps(q, played.schedules, played.jsi)

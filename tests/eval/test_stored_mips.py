@@ -14,8 +14,8 @@ import pytest
 
 from baselines import make_policy
 from baselines.mip import stored_schedules as stored
-from baselines.mip.schedule_file import read_schedules, write_schedules
 from baselines.mip.solver_limits import default_limits
+from baselines.mip.stored_schedules import read_schedules, write_schedules
 from baselines.registry import MIP_POLICIES
 from eval import Comparison, compare, evaluate, load_results
 from eval.policies.resolve import DEFAULT_POLICIES

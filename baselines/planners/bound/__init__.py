@@ -5,9 +5,8 @@
 - Success, for a JSI c: every worker ends the day at or under c. An upper bound on its
   chance, for every c, gives a floor (a lower bound) on the expected lost days.
 - A worker's slack is c less their JSI.
-- The prices weigh the workers, and sum to 1. The pooled slack is the priced sum of the
-  slacks, and the pooled JSI is that of the JSI.
-- A place is a task, or rest if there are spare workers.
+- The pooled slack is the priced sum of the slacks, and the pooled JSI that of the JSI.
+- Rest counts as a place only if there are spare workers.
 
 `realtime.py` puts the bound together from the other three files: `lagrangian.py` for
 the day's last hours, `pooling.py` for the hours before, and `sample_average.py` for the

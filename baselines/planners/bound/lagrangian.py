@@ -1,9 +1,6 @@
 """A Lagrangian relaxation of the day's last hours, which bounds the chance of success.
 
-*Success* means that no worker ends the day above some Job Severity Index (JSI). A
-worker's *slack* is the JSI that is left below it, and a *load* is the JSI that a
-*place* (a task or rest) adds in an hour. The *pooled slack* is the sum of the slacks,
-weighted by the workers' prices. `realtime.py` turns this bound into one on lost days.
+`__init__.py` has the terms, and `realtime.py` turns this bound into one on lost days.
 
 Given an assignment, the workers' loads are independent. So the logarithm of the chance
 of success is a sum over the workers, who are tied together only by the rule of one

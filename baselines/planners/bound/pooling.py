@@ -1,8 +1,7 @@
 """Pooling: the relaxation that lets load move freely between the workers.
 
-A policy could then only do better, and the state is one number, the *pooled JSI* x.
-That is the sum of the workers' Job Severity Indices, weighted by *prices* that sum
-to 1. An assignment's *priced load* is what it adds to x in an hour.
+A policy could then only do better, and the state is one number, the pooled JSI x. An
+assignment's *priced load* is what it adds to x in an hour.
 
 A *floor* F is a lower bound on the expected lost days, for each x on a grid of points.
 `realtime.py` carries it back through an hour by
