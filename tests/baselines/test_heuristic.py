@@ -6,7 +6,12 @@ from hypothesis import given
 from scipy import integrate, stats
 
 from baselines import make_policy
-from baselines.heuristic.greedy_search import expected_lost_days, patience_for, search
+from baselines.heuristic.greedy_search import (
+    _is_surely_worse,
+    expected_lost_days,
+    patience_for,
+    search,
+)
 from baselines.heuristic.policies import search_whole_day
 from baselines.search.encoding import plan_of, schedule_of
 from baselines.search.remaining_horizon import Outlook
@@ -161,3 +166,16 @@ def test_lifting_problems_behave_like_table_2(name):
         assert scores.mean() == pytest.approx(printed_mean, abs=tolerance)
         means.append(scores.mean())
     assert means[0] > means[1] > means[2]
+
+
+def test_a_swap_is_skipped_only_if_it_is_worse():
+    rng = np.random.default_rng(0)
+    skipped = 0
+    for _ in range(3000):
+        means = rng.uniform(1.2, 1.9, 2)
+        variances = rng.choice([0, 1], 2, p=[0.1, 0.9]) * rng.uniform(0, 0.2, 2) ** 2
+        jsi, bar = zip(means, variances, strict=True)
+        if _is_surely_worse(jsi, bar):
+            skipped += 1
+            assert expected_lost_days(*jsi) > expected_lost_days(*bar)
+    assert skipped > 500
