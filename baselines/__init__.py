@@ -26,7 +26,6 @@ from rotation_env.support.errors import check_choice, located
 
 __all__ = [
     "BASELINES",
-    "DEFAULT_TIME_LIMIT",
     "make_policy",
     "realtime_bound",
     "record_of",
@@ -35,7 +34,6 @@ __all__ = [
 
 BASELINES = tuple(REGISTRY)
 DISTRIBUTION = "rotation-env"  # another project has a top-level `baselines` too
-DEFAULT_TIME_LIMIT = 10.0  # seconds for each solve of `eval.staffing`
 
 
 def make_policy(
