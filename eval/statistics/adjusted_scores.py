@@ -98,26 +98,6 @@ def measure_days(
     return AdjustedScores(np.concatenate(luck_free), by_hour)
 
 
-def luck_free_scores(
-    problem: Problem,
-    days: str,
-    first: int,
-    schedules: Array,
-    information: str,
-    objective: str,
-) -> Array | None:
-    """Return the luck-free scores alone, shape (days,), or None if they are not valid.
-
-    This takes the arguments of `adjust_scores`, and spares the work of the regret.
-    """
-    if not _has_luck_free_score(days, information, objective):
-        return None
-    scenarios = problem.scenarios(len(schedules), days, first)
-    jsi = jsi_by_hour(scenarios, schedules)
-    ids = day_ids(days, first, len(schedules))
-    return _subtract_luck(problem, objective, ids, schedules, jsi)
-
-
 def why_no_regret(problem: Problem, objective: str = "max") -> str | None:
     """Return why a problem's drawn days have no regret, or None if they have one."""
     try:

@@ -114,7 +114,7 @@ def test_a_wrapper_that_changes_one_day_leaves_the_whole_row_its_plain_score():
     unwrapped = play(make_policy("fixed", PROBLEM), PROBLEM, 5, "protocol")
     usual_mean = np.mean([day.max_lost_days for day in unwrapped])
     assert records["mine"]["mean"] > usual_mean + 1
-    assert records["cyclic"]["luck-free"] > 0
+    assert records["cyclic"]["luck-free"].mean > 0
     assert records["mine"].get("luck-free") is None
     assert "dynamics" in str(table)
 
