@@ -1,9 +1,9 @@
 """Checks that the env's dynamics are those that a statistic describes.
 
-Luck-free scores and regret rest on a *model* of a day: its demands are drawn as the
-benchmark draws them, each hour adds `added_jsi` to a worker's JSI, and `lost_days`
-scores the sum. An edit to the engine, or a wrapper that reaches into the env, plays
-something else. So a statistic is given only if
+Luck-free scores and regret rest on a *model* of a day: its demands are drawn, and add
+JSI, as in the published benchmark, and `lost_days` scores each worker's sum. An edit to
+the source, or a wrapper that reaches into the env, plays something else. So a statistic
+is given only if
 
 - `model_holds`: the plain env plays some trial schedules as the model does, and
 - `matches`: the days that are scored ended as the model says.
@@ -30,8 +30,7 @@ _CURVE_POINTS = np.linspace(0, 10, 1001)  # JSI
 # Checksums of the benchmark as it was published. Its days are stood in for by a few of
 # two problems, of which one has every kind of disruption.
 _WITNESSES = ("lifting-9", "disrupted-8")
-_PUBLISHED_DRAWS = 325152.7141649723
-_PUBLISHED_JSI = 7714.9813596117465
+_PUBLISHED_DAYS = 12354.981359611746
 _PUBLISHED_CURVE = 113429.87885
 
 
@@ -62,10 +61,9 @@ def model_holds(problem: Problem) -> bool:
     """Return whether the model describes the plain env, whatever is played in it."""
     # Backward induction takes the worker with the most JSI to be the worst.
     curve_never_falls = bool((np.diff(lost_days(_CURVE_POINTS)) >= 0).all())
-    draws, _ = _checksums()
     return (
         curve_never_falls
-        and _agree(draws, _PUBLISHED_DRAWS)
+        and _agree(_checksum_of_days(), _PUBLISHED_DAYS)
         and _env_follows_model(problem)
     )
 
@@ -73,15 +71,11 @@ def model_holds(problem: Problem) -> bool:
 def is_benchmark(problem: Problem) -> bool:
     """Return whether published scores may be set against this env's.
 
-    An edit to the JSI equation or to the injury curve changes the env and the model
-    alike. Luck-free scores and regret follow it, but a stored number cannot.
+    An edit to the injury curve changes the env and the model alike. Luck-free scores
+    and regret follow it, but a stored number cannot.
     """
-    _, jsi = _checksums()
-    return (
-        _agree(lost_days(_CURVE_POINTS).sum(), _PUBLISHED_CURVE)
-        and _agree(jsi, _PUBLISHED_JSI)
-        and model_holds(problem)
-    )
+    curve = lost_days(_CURVE_POINTS).sum()
+    return _agree(curve, _PUBLISHED_CURVE) and model_holds(problem)
 
 
 @lru_cache(maxsize=64)
@@ -110,15 +104,13 @@ def _env_follows_model(problem: Problem) -> bool:
 
 
 @lru_cache(maxsize=1)
-def _checksums() -> tuple[float, float]:
-    """Return the sum of the witnesses' draws, and that of the JSI which they add."""
-    draws = 0.0
-    jsi = 0.0
+def _checksum_of_days() -> float:
+    """Return a sum that changes with the drawing of days, and with the JSI equation."""
+    total = 0.0
     for name in _WITNESSES:
         days = load_problem(name).scenarios(_TRIAL_DAYS, "planning")
-        draws += days.demands.sum() + days.stopped.sum() + days.present.sum()
-        jsi += days.jsi.sum()
-    return draws, jsi
+        total += days.jsi.sum() + days.stopped.sum() + days.present.sum()
+    return total
 
 
 def _agree(found: ArrayLike, expected: Array | float) -> bool:

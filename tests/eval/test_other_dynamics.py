@@ -26,7 +26,7 @@ REFUSED = (None, None, True)
 @pytest.fixture(autouse=True)
 def no_verdicts_from_other_tests():
     """The checks are cached, and these tests change what they check."""
-    caches = (dynamics._env_follows_model, dynamics._checksums)
+    caches = (dynamics._env_follows_model, dynamics._checksum_of_days)
     for cached in caches:
         cached.cache_clear()
     yield
