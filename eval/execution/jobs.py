@@ -117,6 +117,11 @@ class Job:
         """Whether only our code plays."""
         return self.spec.is_ours
 
+    @property
+    def kind(self) -> str:
+        """The policy's name."""
+        return self.spec.name
+
     def part(self, scenarios: range) -> "Job":
         """Return the job that plays just some of these days."""
         recorded = self.recorded

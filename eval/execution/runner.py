@@ -55,6 +55,10 @@ class Job(Protocol):
     def is_ours(self) -> bool:
         """Whether it runs none of a user's code."""
 
+    @property
+    def kind(self) -> str:
+        """A name that it shares with the jobs that run the same code."""
+
     def run(self) -> Generator[Any, None, None]:
         """Do the work, and yield its news."""
 
@@ -129,9 +133,10 @@ class Runner:
         """Return which line a job waits in. Without a problem, all wait in order."""
         return None
 
-    def _take(self, line: Problem | None = None, last: bool = False) -> Job:
+    def _take(self, line: Problem | None = None, place: int = 0) -> Job:
         jobs = self._waiting[line]
-        job = jobs.pop() if last else jobs.popleft()
+        job = jobs[place]
+        del jobs[place]
         if not jobs:
             del self._waiting[line]
         return job
@@ -197,6 +202,7 @@ class _Call(NamedTuple):
     item: Any
     problem: None = None
     is_ours: bool = True
+    kind: str = ""
 
     def run(self) -> Generator[Any, None, None]:
         yield self.function(self.item)
@@ -240,19 +246,26 @@ class _InProcesses(Runner):
     def _job_for(self, number: int, processes: list["_Process"]) -> Job:
         """Take a job for one of the processes.
 
-        To solve and load a problem takes a process seconds, so it stays with one. Every
-        second process works from the far end. On a first run it then compiles other
-        kernels than its neighbour, and each finds those of the other on the disk.
+        To solve and load a problem takes a process seconds, so it stays with one. On a
+        machine's first run a new kind of job compiles for seconds too, and leaves its
+        kernels on the disk for the others. So a process avoids a kind that another is
+        the first to try, and every second process works from the far end.
         """
         if None in self._waiting:
             return self._take()
         process = processes[number]
-        backwards = number % 2 == 1
+        order: Any = reversed if number % 2 else iter
         if process.problem not in self._waiting:
             crowd = Counter(each.problem for each in processes)
-            problems = reversed(self._waiting) if backwards else iter(self._waiting)
-            process.problem = min(problems, key=lambda problem: crowd[problem])
-        return self._take(process.problem, last=backwards)
+            process.problem = min(order(self._waiting), key=lambda each: crowd[each])
+
+        tried = set().union(*(each.kinds_finished for each in processes))
+        being_tried = {each.job.kind for each in processes if each.job} - tried
+        jobs = self._waiting[process.problem]
+        for place in order(range(len(jobs))):
+            if jobs[place].kind not in being_tried:
+                break
+        return self._take(process.problem, place)
 
 
 class _Note(NamedTuple):
@@ -277,6 +290,7 @@ class _Process:
     def __init__(self) -> None:
         self.job: Job | None = None
         self.problem: Problem | None = None
+        self.kinds_finished: set[str] = set()
         self._pool: ProcessPool | None = None
 
     def begin(self, job: Job, is_last: bool) -> None:
@@ -357,7 +371,8 @@ class _Process:
         if isinstance(news, Stage):
             self._stage = news
             self._deadline = time.monotonic() + news.limit
-        elif isinstance(news, Ended):
+        elif isinstance(news, Ended) and self.job:
+            self.kinds_finished.add(self.job.kind)
             self.job = None
             if self._is_last and not news.failure:
                 self.pipe.poll(_SECONDS_TO_EXIT)

@@ -50,6 +50,7 @@ class TrialJob(NamedTuple):
     out: Path
     working_directory: Path
     is_ours: bool = False
+    kind: str = "trial"
 
     @property
     def key(self) -> TrialKey:
