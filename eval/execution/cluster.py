@@ -113,13 +113,15 @@ class Cluster:
 
 def _connect(address: str) -> Any:
     try:
-        from distributed import Client, Security
+        from dask import config
+        from distributed import Client
     except ImportError:
         raise InputError(
             "--scheduler needs the `cluster` extra; in the checkout: "
             "pip install '.[cluster]'"
         ) from None
-    if address.startswith("tls://") and not Security().tls_ca_file:
+    has_certificates = config.get("distributed.comm.tls.ca-file", None)
+    if address.startswith("tls://") and not has_certificates:
         raise InputError(
             f"{address} needs certificates; name them in Dask's configuration, as "
             "ca-file, client.cert and client.key under distributed.comm.tls"
@@ -136,7 +138,7 @@ def _run_task(work: Work, pickled: bytes, topic: str, number: int) -> None:
 
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    unsent = []
+    unsent: list[Any] = []
     sent_at = time.monotonic()
 
     def send(is_last: bool) -> None:

@@ -268,7 +268,9 @@ class _Player:
         self._files = digests_of_declared_files(self._policy)
 
         days = job.days if job.recorded is None else job.recorded
-        self._env_arguments = needs | {"objective": job.objective, "days": days}
+        self._env_arguments: dict[str, Any] = dict(
+            needs, objective=job.objective, days=days
+        )
         self._envs: Any = None
         self._count_of_envs = 0
         if isinstance(job.spec, Learned):
