@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.common.batches import rows_by_hour
 from agents.common.checkpoint import Card, Weights, check_shapes
-from agents.common.grouping import rows_by_hour
 from agents.generalist.candidates import Candidates, find_candidates
 from agents.generalist.value_network import predict_outcome, weight_shapes
 from baselines.search.encoding import schedule_of

@@ -6,8 +6,8 @@ It computes the actor's score for each worker and *place* (a task, or rest), as
 
 import numpy as np
 
+from agents.common.batches import check_observations
 from agents.common.checkpoint import Card, Weights, check_shapes
-from agents.common.observations import check_observations
 from agents.matching_ppo.observations import CURVE_KNOTS, Inputs, ObservationReader
 from rotation_env import InputError, Problem
 from rotation_env.support import Array

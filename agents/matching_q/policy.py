@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.common.batches import rows_by_hour
 from agents.common.checkpoint import Card, Weights
-from agents.common.grouping import rows_by_hour
 from agents.matching_q.networks.build import build_network, convert_arrays, from_stored
 from agents.matching_q.networks.disrupted import DisruptedNetwork, context_of
 from agents.matching_q.q_function import DecomposedQ, summed_costs

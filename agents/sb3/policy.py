@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from agents.common.batches import check_observations
 from agents.common.checkpoint import Card, Weights
-from agents.common.observations import check_observations
 from rotation_env import InputError, ObservationLayout, Problem
 from rotation_env.engine.actions import ActionForm
 from rotation_env.support import Array

@@ -52,7 +52,7 @@ class StepCounter:
         self._problem = problem
         self._budget = budget
         self._process = os.getpid()
-        self._stamp = uuid.uuid4().hex
+        self._name = uuid.uuid4().hex
         self._lock = threading.Lock()
         if _count_step not in STEP_WATCHERS:
             STEP_WATCHERS.append(_count_step)
@@ -73,21 +73,24 @@ class StepCounter:
         """Count what a Stable-Baselines3 model learned from before this trial saw it.
 
         The model gets a stamp, which its `.zip` keeps, since `learn` may reset
-        `num_timesteps`.
+        `num_timesteps`. It says how many steps went into it, and who has counted them.
         """
-        stamp, stamped_steps = getattr(model, "counted_by_trial", (None, 0))
-        if stamp != self._stamp:
-            timesteps = model.num_timesteps
-            if model._n_updates and not (timesteps or stamped_steps or self.steps):
-                raise InputError(
-                    "this model has been trained before, and `learn` has reset its "
-                    "count of steps; pass `reset_num_timesteps=False`"
-                )
-            # A model that picks one worker at a time has a timestep for each choice.
-            if model.action_space == spaces.Discrete(len(self._problem.workers)):
-                timesteps //= len(self._problem.tasks)
-            self.add(max(stamped_steps, timesteps - self.steps))
-        model.counted_by_trial = [self._stamp, self.steps]
+        stamped_steps, counted_by = getattr(model, "counted_by_trial", (0, []))
+        timesteps = model.num_timesteps
+        if model._n_updates and not (timesteps or stamped_steps or self.steps):
+            raise InputError(
+                "this model has been trained before, and `learn` has reset its count "
+                "of steps; pass `reset_num_timesteps=False`"
+            )
+        # A model that picks one worker at a time has a timestep for each choice.
+        if getattr(model.action_space, "n", None) == len(self._problem.workers):
+            timesteps //= len(self._problem.tasks)
+
+        counters = _with_those_around(self)
+        for counter in counters:
+            if counter._name not in counted_by:
+                counter.add(max(stamped_steps, timesteps - counter.steps))
+        model.counted_by_trial = [self.steps, [each._name for each in counters]]
 
     def check_process(self) -> None:
         """Refuse to go on in a forked process, whose steps the trial would miss."""
@@ -127,7 +130,14 @@ class StepCounter:
 
 def _count_step(env: Any, hours: int) -> None:
     scoring_for = _scoring_for.get()
-    for counter in [scoring_for] if scoring_for else _counters_of(env):
+    if scoring_for:
+        counters = [scoring_for]
+    elif isinstance(env, _OfTrial):
+        counters = _with_those_around(env._counter)
+    else:
+        counters = list(_open_counters)
+
+    for counter in counters:
         if env.forecast:
             counter.note_model_use("its observations hold the problem's forecast")
         if env.branched:
@@ -139,13 +149,10 @@ def _count_step(env: Any, hours: int) -> None:
             counter.add(hours)
 
 
-def _counters_of(env: Any) -> list[StepCounter]:
-    if not isinstance(env, _OfTrial):
-        return list(_open_counters)
-    owner = env._counter
-    # A run within another spends that one's steps too. Runs in two threads are apart.
-    around = [each for each in _open_counters if owner.thread in (None, each.thread)]
-    return around if owner in around else [owner, *around]
+def _with_those_around(own: StepCounter) -> list[StepCounter]:
+    """Return who pays for a run's steps. Runs in two threads are apart."""
+    around = [each for each in _open_counters if own.thread in (None, each.thread)]
+    return around if own in around else [own, *around]
 
 
 class _OfTrial:
@@ -156,11 +163,12 @@ class _OfTrial:
     def __init__(
         self, counter: StepCounter, seeds: Seeds, given: dict[str, Any], **fixed: Any
     ) -> None:
-        for name in given.keys() & {"problem", "days"}:
-            raise InputError(
-                "a trial's envs play training days of its own problem, "
-                f"so `{name}` cannot be given"
-            )
+        for name in ("problem", "days"):
+            if name in given:
+                raise InputError(
+                    "a trial's envs play training days of its own problem, "
+                    f"so `{name}` cannot be given"
+                )
         counter.check_process()
         super().__init__(**fixed, **{"reward": _DEFAULT_REWARD} | given)
         self._counter = counter

@@ -202,7 +202,7 @@ def _traits_of(
 
 def _flat(settings: dict[str, Any]) -> dict[str, Any]:
     """Return the settings that seeds must share, with nested names joined by dots."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in settings.items():
         if isinstance(value, dict):
             flat |= {f"{name}.{key}": inner for key, inner in _flat(value).items()}

@@ -16,7 +16,7 @@ from eval.learning.results import write_csv_files
 from eval.learning.rows import gather
 from eval.learning.scoring import final_scores
 from eval.learning.tables import REFERENCE_ROWS
-from eval.learning.user_code import FileWatch
+from eval.learning.user_code import FileWatch, changed_files
 from eval.learning.validation_run import ValidationRun
 from eval.policies.packages import versions
 from rotation_env import InputError
@@ -90,9 +90,9 @@ class Trial(ValidationRun):
 
     @property
     def is_stored(self) -> bool:
-        """Whether the folder holds this trial, finished and of this `code`."""
+        """Whether the folder holds this trial, finished, and of this version."""
         record = self._out and self._out.finished(self._key)
-        if not record:
+        if not record or changed_files(record.files):
             return False
         return record.code == self._code and record.is_tuning == self._tune
 
@@ -141,9 +141,10 @@ class Trial(ValidationRun):
 
     def _final_record(self) -> TrialRecord:
         self.finish_curve()
+        record = self._record_of_training()
         with self._scoring():
             scores = final_scores(self._spec(), self.problem, self._scored_on)
-        return replace(self._record_of_training(), **scores._asdict())
+        return replace(record, **scores._asdict())
 
     def _failed_record(self, cause: BaseException | str) -> TrialRecord:
         if not isinstance(cause, str):

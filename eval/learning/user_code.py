@@ -25,6 +25,7 @@ from eval.policies.fingerprints import OUR_FOLDER, digest_of
 _DIGITS = 16
 _OUR_PACKAGES = ("rotation_env", "baselines", "agents", "eval")
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib")
+_HIDDEN_AT_HOME = os.path.expanduser("~/.").replace(os.sep, "/")  # noqa: PTH111
 _CACHE_SUFFIXES = (".pyc", ".nbc", ".nbi")  # Python's and Numba's
 _WITH_DOCSTRINGS = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 _WAYS_TO_LOOK_UP_ANY_NAME = {"globals", "sys.modules"}
@@ -189,7 +190,6 @@ def _installed_folders() -> tuple[str, ...]:
         site.getusersitepackages(),
         *(folder for folder in on_path if any(folder.glob("*.dist-info"))),
         *(OUR_FOLDER / package for package in _OUR_PACKAGES),
-        os.path.expanduser("~/.cache"),  # noqa: PTH111
         *_SYSTEM_FOLDERS,
     ]
     return tuple(f"{folder}{os.sep}" for folder in folders)
@@ -237,9 +237,13 @@ class FileWatch:
         self._met.add(path)
         if is_writing or path.endswith(_CACHE_SUFFIXES) or not _is_users_file(path):
             return
+        name = self._name_of(Path(path))
+        # Libraries and loggers read their caches, their keys and the state of Git.
+        if name.startswith(_HIDDEN_AT_HOME) or ".git" in Path(name).parts:
+            return
         # torch and other compiled code write files without Python's notice.
         if Path(path).stat().st_mtime < self._since:
-            self.digests[self._name_of(Path(path))] = _file_digest(Path(path))
+            self.digests[name] = _file_digest(Path(path))
 
     def _name_of(self, path: Path) -> str:
         is_within = path.is_relative_to(self._folder)

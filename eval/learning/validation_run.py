@@ -9,9 +9,10 @@ import time
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from gymnasium.vector import AutoresetMode
 
@@ -247,7 +248,8 @@ class ValidationRun(Run):
         return _SavedRun, (self.problem, self.seed, self.budget, self.steps)
 
 
-class _SavedRun(NamedTuple):
+@dataclass
+class _SavedRun:
     """What a pickle keeps of a run."""
 
     problem: Problem

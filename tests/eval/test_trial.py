@@ -530,16 +530,20 @@ def test_a_trials_files_are_those_that_it_read_and_did_not_write(tmp_path, monke
         for path in (tmp_path / "best", trial.folder / "log"):
             path.write_text(str(trial.seed))
             path.read_text()
+        (tmp_path / ".git/HEAD").read_text()
         torch.save(trial.seed, "best.pt")
         torch.load("best.pt")
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "config.json").write_text("1")
+    (tmp_path / ".git").mkdir()
+    (tmp_path / ".git/HEAD").touch()
     for seed in (0, 1):
         assert list(quick_trial("runs", before=reads, seed=seed).files) == [
             "config.json"
         ]
     (tmp_path / "config.json").write_text("2")
+    assert not Trial("mine", PROBLEM, budget=5).is_stored
     with pytest.raises(InputError, match=r"config\.json, which has changed"):
         quick_trial("runs", before=reads, seed=2)
 
@@ -646,6 +650,16 @@ def test_a_resumed_model_brings_its_steps(tmp_path, reset):
     model = PPO.load(tmp_path / "model", second.make_sb3(10, **SCORES))
     model.learn(300, callback=second.callback(), reset_num_timesteps=reset)
     assert (second.steps, model._n_updates) == (300, 3)
+
+
+@pytest.mark.slow
+def test_a_model_from_a_run_within_a_trial_is_counted_once():
+    with ValidationRun(PROBLEM, budget=300) as outer:
+        with ValidationRun(PROBLEM, budget=100) as inner:
+            model = small_ppo(inner.make_sb3(10, **SCORES))
+            model.learn(100, callback=inner.callback())
+        outer.report(model)
+    assert outer.steps == 100
 
 
 @pytest.mark.slow
