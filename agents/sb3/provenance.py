@@ -269,7 +269,8 @@ def reproduces_last_seen(statistics: VecNormalize, known: Provenance) -> bool:
     Those of another run, or of another moment in the same run, give other numbers.
     """
     space = statistics.observation_space
-    for original in (vars(statistics).get("old_obs"), known.original):
+    originals: list[Any] = [vars(statistics).get("old_obs"), known.original]
+    for original in originals:
         try:
             seen = _newest_frames(known.last_seen, space)
             given = _newest_frames(statistics.normalize_obs(original), space)
