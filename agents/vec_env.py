@@ -46,7 +46,7 @@ _QUESTIONS = ("action_masks", "render")
 
 
 def make_vec_env(
-    env_id: str = "JobRotation-v0",
+    env_id: str = "JobRotation-v1",
     num_envs: int = 256,
     *,
     masked: bool = False,
@@ -59,7 +59,8 @@ def make_vec_env(
         num_envs: How many days are played side by side.
         masked: Whether the agent picks one worker at a time, under action masks. This
             is the form that `MaskablePPO` needs.
-        arguments: The env's own arguments, such as `problem`.
+        arguments: The env's own arguments, such as `problem`, and `reward`, which is
+            `hourly` unless you name another.
     """
     env = gym.make_vec(
         env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments

@@ -7,7 +7,7 @@ from eval import evaluate
 
 PROBLEM = "staffing-9"
 
-envs = make_vec_env("JobRotation-v0", 64, masked=True, problem=PROBLEM)
+envs = make_vec_env(num_envs=64, masked=True, problem=PROBLEM)
 model = MaskablePPO("MlpPolicy", envs, n_steps=32, batch_size=512, gamma=1.0, seed=0)
 model.learn(10_000)
 

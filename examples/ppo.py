@@ -12,7 +12,7 @@ from eval import evaluate
 
 STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 2048
 
-model = PPO("MlpPolicy", "JobRotation-v0", gamma=1.0, seed=0)
+model = PPO("MlpPolicy", "JobRotation-v1", gamma=1.0, seed=0)
 model.learn(STEPS)
 
 baselines = ["random", "recourse"]

@@ -11,7 +11,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 # The id names its module, so that a new process finds it.
-ENV_ID = "rotation_env:JobRotation-v0"
+ENV_ID = "rotation_env:JobRotation-v1"
 
 
 def play_a_day(start_method: str) -> None:

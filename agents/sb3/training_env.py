@@ -224,7 +224,7 @@ def _describe(env: Any) -> TrainingEnv:
         layers=layers,
         information=base.layout.information,
         actions=base.simulator.action_form.name,
-        forecast="mean" in base.layout.slices,
+        forecast=base.forecast,
         problem=source.name if isinstance(source, Problem) else None,
         has_masks=any(hasattr(each, "action_masks") for each in (base, *around)),
     )

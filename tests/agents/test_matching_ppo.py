@@ -72,7 +72,7 @@ def test_it_needs_no_repair_and_plays_in_numpy_as_in_torch(information, objectiv
     learner = trained(problem, 4096, information=information, objective=objective)
     player = learner.exported_policy()
     reader = ObservationReader(problem, information)
-    envs = gym.make_vec("JobRotation-v0", 200, problem=problem, information=information)
+    envs = gym.make_vec("JobRotation-v1", 200, problem=problem, information=information)
     observations, _ = envs.reset(seed=0)
     for _ in range(2):
         for _ in range(problem.hours):
@@ -121,7 +121,7 @@ def test_a_users_model_saves_loads_and_is_scored(tmp_path):
         actions, _ = model.predict(observations, deterministic=True)
         return actions
 
-    days = gym.make_vec("JobRotation-v0", 5, problem="lifting-9")
+    days = gym.make_vec("JobRotation-v1", 5, problem="lifting-9")
     expected = play_days(days, greedy)["max_lost_days"]
 
     model.save(tmp_path / "model.zip")
@@ -147,7 +147,7 @@ def test_a_resumed_run_learns_and_scores_what_its_card_says(tmp_path):
         first, *_, last = csv.DictReader(file)
     assert int(first["steps"]) < 20_000 < int(last["steps"]) < 70_000
 
-    days = gym.make_vec("JobRotation-v0", 200, problem="lifting-1", days="validation")
+    days = gym.make_vec("JobRotation-v1", 200, problem="lifting-1", days="validation")
     score = play_days(days, load_agent(folder, "lifting-1"))["max_lost_days"].mean()
     assert score == pytest.approx(float(last["validation_lost_days"]))
     assert score < play_days(days, fixed_assignment)["max_lost_days"].mean() - 20

@@ -21,13 +21,14 @@ from rotation_env import (
     INFORMATION_LEVELS,
     OBJECTIVES,
     InputError,
+    JobRotationEnv,
     OneChoiceAtATime,
     load_problem,
 )
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("env_id", ["JobRotation-v0", "RandomJobRotation-v0"])
+@pytest.mark.parametrize("env_id", ["JobRotation-v1", "RandomJobRotation-v1"])
 def test_sb3s_checker_has_nothing_to_say_on_any_mode(env_id):
     modes = itertools.product(INFORMATION_LEVELS, OBJECTIVES, ACTION_FORMS)
     for level, objective, form in modes:
@@ -40,7 +41,7 @@ def test_sb3s_checker_has_nothing_to_say_on_any_mode(env_id):
 @pytest.mark.parametrize("masked", [False, True])
 def test_the_adapter_agrees_with_sb3s_own_vec_env(depot, masked):
     def single_env():
-        env = gym.make("JobRotation-v0", problem=depot)
+        env = gym.make("JobRotation-v1", problem=depot)
         return OneChoiceAtATime(env) if masked else env
 
     ours = make_vec_env(num_envs=2, masked=masked, problem=depot)
@@ -74,13 +75,13 @@ def test_the_adapter_agrees_with_sb3s_own_vec_env(depot, masked):
 
 def test_the_adapter_needs_same_step_resets():
     with pytest.raises(InputError, match="SameStep"):
-        RotationVecEnv(gym.make_vec("JobRotation-v0", 2))
+        RotationVecEnv(gym.make_vec("JobRotation-v1", 2))
 
 
 def test_the_adapter_answers_for_each_env_as_a_single_env_would():
     arguments = {"information": "known", "render_mode": "ansi"}
-    envs = make_vec_env("RandomJobRotation-v0", 3, **arguments)
-    single = gym.make("RandomJobRotation-v0", **arguments)
+    envs = make_vec_env("RandomJobRotation-v1", 3, **arguments)
+    single = gym.make("RandomJobRotation-v1", **arguments)
     envs.set_options([{}, {"scenario": 5}, {}])
     observation, _ = single.reset(options={"scenario": 5})
     assert np.array_equal(envs.reset()[1], observation)
@@ -96,7 +97,7 @@ def test_the_adapter_answers_for_each_env_as_a_single_env_would():
 
 
 def test_the_adapter_keeps_a_users_attribute_and_refuses_to_change_an_envs_own():
-    envs = make_vec_env("RandomJobRotation-v0", 3)
+    envs = make_vec_env("RandomJobRotation-v1", 3)
     envs.set_attr("stage", 2, indices=[0])
     assert envs.get_attr("stage", 0) == [2]
     assert not envs.has_attr("stage")
@@ -121,7 +122,7 @@ def test_gymnasiums_methods_for_attributes_answer_as_in_sb3s_own_vec_env():
             envs.has_attr("mu"),
         ]
 
-    theirs = DummyVecEnv([lambda: gym.make("JobRotation-v0")] * 2)
+    theirs = DummyVecEnv([lambda: gym.make("JobRotation-v1")] * 2)
     assert answers(make_vec_env(num_envs=2)) == answers(theirs)
 
 
@@ -152,8 +153,8 @@ def test_a_wrapper_of_the_batch_is_changed_for_all_its_envs_or_for_none():
 
 def test_a_day_that_is_cut_short_is_reported_as_in_sb3s_own_vec_env():
     makers = [
-        lambda: gym.make("JobRotation-v0", max_episode_steps=2),
-        lambda: gym.make("JobRotation-v0"),
+        lambda: gym.make("JobRotation-v1", max_episode_steps=2),
+        lambda: gym.make("JobRotation-v1"),
     ]
 
     def outcomes(envs):
@@ -166,9 +167,9 @@ def test_a_day_that_is_cut_short_is_reported_as_in_sb3s_own_vec_env():
     assert list(outcomes(ours)) == list(outcomes(VecMonitor(DummyVecEnv(makers))))
 
 
-def day_of(envs, hours=8):
-    """Play some hours, and return each env's JSI after them."""
-    for _ in range(hours):
+def day_of(envs):
+    """Play a day, and return each env's JSI after it."""
+    for _ in range(8):
         *_, infos = envs.step(np.array([[0, 1, 2, 3]] * envs.num_envs))
     return tuple(np.ravel([info["jsi"] for info in infos]))
 
@@ -189,6 +190,47 @@ def test_copies_that_are_made_before_a_seeded_reset_play_days_of_their_own():
     assert len(set(days)) == 3
     assert days_of(two_copies) == days
     assert days_of(lambda envs: [pickle.loads(pickle.dumps(envs))]) == [days[0]] * 2
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_a_copy_keeps_the_hours_worked_and_never_sees_the_rest(masked):
+    def hours_of(envs, hours):
+        actions = np.arange(4)[:, None] if masked else [[[0, 1, 2, 3]]]
+        for _ in range(hours):
+            for action in actions:
+                *_, (info,) = envs.step(np.array(action))
+        return tuple(info["jsi"])
+
+    def begun():
+        envs = make_vec_env(num_envs=1, masked=masked)
+        envs.seed(0)
+        envs.reset()
+        hours_of(envs, 3)
+        return envs
+
+    envs = begun()
+    twins = [copy.deepcopy(envs), copy.deepcopy(envs)]
+    for twin in twins:
+        assert np.array_equal(twin.get_attr("schedule"), envs.get_attr("schedule"))
+    exact = pickle.loads(pickle.dumps(envs))
+    untouched = begun()
+    # The rest of this day, and then the whole of the next.
+    for hours in (5, 8):
+        real = hours_of(envs, hours)
+        assert real == hours_of(exact, hours) == hours_of(untouched, hours)
+        assert len({real, *(hours_of(twin, hours) for twin in twins)}) == 3
+
+
+@pytest.mark.parametrize("reward", [None, "hourly", "terminal", "projected"])
+def test_the_reward_is_that_of_v1_unless_another_is_named(reward):
+    envs = make_vec_env(num_envs=1, **({"reward": reward} if reward else {}))
+    single = JobRotationEnv(reward=reward or "hourly")
+    envs.set_options({"scenario": 2})
+    envs.reset()
+    single.reset(options={"scenario": 2})
+    for _ in range(8):
+        _, (ours,), _, _ = envs.step(np.array([[0, 1, 2, 3]]))
+        assert ours == np.float32(single.step([0, 1, 2, 3])[1])
 
 
 def test_a_maskable_model_never_picks_an_absent_worker():

@@ -27,7 +27,7 @@ DAYS = 6
 
 
 def own_envs(wrap=lambda env: env, **arguments):
-    return DummyVecEnv([lambda: wrap(gym.make("JobRotation-v0", **arguments))])
+    return DummyVecEnv([lambda: wrap(gym.make("JobRotation-v1", **arguments))])
 
 
 def trained(algorithm, envs, policy="MlpPolicy", **settings):
@@ -210,7 +210,7 @@ def test_an_rl_zoo_run_is_scored_with_its_wrapper_normalisation_and_stack():
 
     envs = VecNormalize(own_envs(two_frames, information="hour-ahead"))
     model = trained(PPO, VecFrameStack(envs, 3))
-    inner = Path("run/JobRotation-v0")
+    inner = Path("run/JobRotation-v1")
     model.save(f"{inner}.zip")
     PPO("MlpPolicy", model.get_env()).save("run/best_model.zip")
 
@@ -257,7 +257,7 @@ def test_a_factory_may_return_a_model():
 
 
 def test_an_agent_of_the_random_env_is_scored_on_fixed_problems_of_its_size(depot):
-    random_env = gym.make("RandomJobRotation-v0", workers=4, tasks=3, actions="index")
+    random_env = gym.make("RandomJobRotation-v1", workers=4, tasks=3, actions="index")
     model = trained(PPO, random_env)
     model.save("model.zip")
     for problem in (generate_problem(4, 3, skill_levels=3), depot):
