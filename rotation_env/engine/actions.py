@@ -65,7 +65,8 @@ class ActionForm:
             self._expected = f"a whole number from 0 to {len(self._table) - 1}"
 
         self._shape = self.space.shape or ()
-        self._is_whole = name != "scores"
+        self._type = np.dtype(np.float64 if name == "scores" else np.int64)
+        self._kinds = "iuf" if name == "scores" else "iu"  # signed, unsigned and float
 
     def requests(
         self,
@@ -83,19 +84,17 @@ class ActionForm:
         except (ValueError, TypeError):
             raise self.refusal(actions) from None
         wanted = batch + self._shape
-        kinds = "iu" if self._is_whole else "iuf"  # signed, unsigned and float
-        if array.shape != wanted or array.dtype.kind not in kinds:
+        if array.shape != wanted or array.dtype.kind not in self._kinds:
             detail = f" (shape {array.shape}, {array.dtype}; wanted {wanted})"
             raise self.refusal(actions, detail)
 
         # This gives Numba just one type to compile for.
-        rows = array.astype(np.int64 if self._is_whole else np.float64, order="C")
-        rows = rows.reshape(len(state.hour), -1)
-        env = _first_outside(rows, self._low, self._high)
-        if env >= 0 and batch:
+        rows = np.ascontiguousarray(array, self._type).reshape(len(state.hour), -1)
+        if not _all_inside(rows, self._low, self._high):
+            if not batch:
+                raise self.refusal(actions)
+            env = ((self._low <= rows) & (rows <= self._high)).all(axis=1).argmin()
             raise self.refusal(array[env], f" in env {env}")
-        if env >= 0:
-            raise self.refusal(actions)
 
         if self.name == "index":
             return self._table[rows[:, 0]]
@@ -114,12 +113,12 @@ class ActionForm:
 
 
 @lean_kernel
-def _first_outside(rows: Array, low: int, high: int) -> int:
-    """Return the first row with a NaN or a value outside [low, high], or else -1."""
+def _all_inside(rows: Array, low: int, high: int) -> bool:
+    """Return whether all values lie in [low, high], which NaN does not."""
+    inside = 0
     for position in range(rows.size):
-        if not low <= rows.flat[position] <= high:
-            return position // rows.shape[1]
-    return -1
+        inside += (low <= rows.flat[position]) & (rows.flat[position] <= high)
+    return inside == rows.size
 
 
 @kernel
@@ -136,7 +135,7 @@ def _best_assignments(
     for env in range(len(scores)):
         problem = env if problems > 1 else 0
         for worker in range(workers):
-            is_present = present[env, hour[env], worker]
+            is_present = present[hour[env], env, worker]
             for task in range(tasks):
                 is_allowed = is_present & qualified[problem, worker, task]
                 score = scores[env, worker * tasks + task]

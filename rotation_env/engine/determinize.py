@@ -56,7 +56,11 @@ class Revealed(NamedTuple):
 
 def revealed_of(state: State, information: str) -> Revealed:
     """Return what a policy at this level of information has seen of days so far."""
-    hours = state.demands.shape[1]
+    hours = len(state.demands)
+    demands, schedule, status, present = (
+        by_hour[:hours].swapaxes(0, 1)  # (days, hours, ...)
+        for by_hour in (state.demands, state.schedule, state.status, state.present)
+    )
     hours_seen = {
         "historical": np.zeros_like(state.hour),
         "realtime": state.hour,
@@ -73,14 +77,13 @@ def revealed_of(state: State, information: str) -> Revealed:
     is_historical = information == "historical"
     absence_level = "known" if information == "known" else "hour-ahead"
     stops_level = "historical" if is_historical else absence_level
-    stopped = state.status[:, :-1] == STOPPED
     return Revealed(
         hour=state.hour.copy(),
         jsi=(state.expected_jsi if is_historical else state.jsi).copy(),
-        demands=np.where(hidden_at(information)[..., None], np.nan, state.demands),
-        schedule=np.where(hidden_at("realtime"), UNKNOWN, state.schedule),
-        stopped=np.where(hidden_at(stops_level), HIDDEN, stopped),
-        present=np.where(hidden_at(absence_level), HIDDEN, state.present[:, :-1]),
+        demands=np.where(hidden_at(information)[..., None], np.nan, demands),
+        schedule=np.where(hidden_at("realtime"), UNKNOWN, schedule),
+        stopped=np.where(hidden_at(stops_level), HIDDEN, status == STOPPED),
+        present=np.where(hidden_at(absence_level), HIDDEN, present),
     )
 
 

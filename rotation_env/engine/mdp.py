@@ -20,7 +20,7 @@ step through it in a debugger, set the environment variable `NUMBA_DISABLE_JIT=1
 
 A kernel takes the arrays that it reads, and then those that it writes. They are named
 as in `State` and `ProblemArrays`, which give their shapes. Numba is slow to read those
-named tuples themselves.
+named tuples themselves. An unsigned index spares it a test for a negative one.
 """
 
 from typing import NamedTuple
@@ -70,16 +70,17 @@ class State(NamedTuple):
 
     The last three are the exogenous day, with the hours that are still hidden. `status`
     and `present` have an extra hour, in which all is well, for the last observation.
+    Hours are the first axis, so that a step reads memory in order.
     """
 
     hour: Array  # The hours worked, shape (envs,).
     jsi: Array  # The JSI so far, shape (envs, workers).
     expected_jsi: Array  # What the forecast expected of it, kept at `historical` only.
     projected: Array  # The projected score, shape (envs,).
-    schedule: Array  # Each task's worker, shape (envs, hours, tasks).
-    demands: Array  # Weight, frequency and distance, shape (envs, hours, lifts, 3).
-    status: Array  # Running, catching up or stopped, shape (envs, hours + 1, tasks).
-    present: Array  # Who is there, shape (envs, hours + 1, workers).
+    schedule: Array  # Each task's worker, shape (hours, envs, tasks).
+    demands: Array  # Weight, frequency and distance, shape (hours, envs, lifts, 3).
+    status: Array  # Running, catching up or stopped, shape (hours + 1, envs, tasks).
+    present: Array  # Who is there, shape (hours + 1, envs, workers).
 
 
 @inline_kernel
@@ -106,7 +107,8 @@ def draw_plain_days(
     """Draw the demands of days whose hours are independent."""
     for env in range(len(starting)):
         if starting[env]:
-            draw_plain_day(ranges[problem_of(env, ranges)], day_ids[env], demands[env])
+            own_ranges = ranges[problem_of(env, ranges)]
+            draw_plain_day(own_ranges, day_ids[env], demands[:, env])
 
 
 @lean_kernel
@@ -133,8 +135,8 @@ def draw_disrupted_days(
                 worker_order[problem],
                 task_order[problem],
             )
-            day = day_ids[env]
-            draw_day(process, day, demands[env], status[env], present[env], draws)
+            day = (demands[:, env], status[:, env], present[:, env])
+            draw_day(process, day_ids[env], *day, draws)
 
 
 @lean_kernel
@@ -169,38 +171,40 @@ def assign(
     are space to work in, for one more than the workers. An exploring agent's requests
     cannot be predicted, so counters advance by a condition, in place of an `if`.
     """
-    envs, hours, tasks = schedule.shape
+    hours, envs, tasks = schedule.shape
     workers = qualified.shape[1]
     for env in range(envs):
         repaired[env] = False
-        if hour[env] == hours:
+        now = np.uint32(hour[env])
+        if now == hours:
             continue
         problem = problem_of(env, qualified)
         can_do = qualified[problem]
-        is_present = present[env, hour[env]]
+        is_present = present[now, env]
         request = requests[env]
 
         # A worker who is there goes to the first task that asks and that they can do.
         for worker in range(workers):
             task_of[worker] = _NO_TASK
         for task in range(tasks - 1, -1, -1):
-            if is_present[request[task]] & can_do[request[task], task]:
-                task_of[request[task]] = task
+            wanted = np.uint32(request[task])
+            if is_present[wanted] & can_do[wanted, task]:
+                task_of[wanted] = task
 
         # List the free workers, the most skilled first. A busy one is overwritten.
         listed = 0
         for rank in range(workers):
-            worker = worker_order[problem, rank]
-            free[listed] = worker
+            worker = np.uint32(worker_order[problem, rank])
+            free[np.uint32(listed)] = worker
             listed += is_present[worker] & (task_of[worker] == _NO_TASK)
 
         # Each open task takes the next of them, and the hardest task goes first.
         used = 0
         for rank in range(tasks):
-            task = task_order[problem, rank]
-            worker = request[task]
-            is_open = task_of[worker] != task
-            worker += is_open * (free[used] - worker)
+            task = np.uint32(task_order[problem, rank])
+            wanted = np.uint32(request[task])
+            is_open = task_of[wanted] != task
+            worker = np.uint32(is_open * free[np.uint32(used)] + (not is_open) * wanted)
             if can_do[worker, task]:
                 used += is_open
             else:
@@ -211,7 +215,7 @@ def assign(
                     if task_of[worker] == donor and can_do[worker, task]:
                         task_of[worker] = task
                         break
-            schedule[env, hour[env], task] = worker
+            schedule[now, env, task] = worker
             repaired[env] |= is_open
 
 
@@ -235,11 +239,13 @@ def find_loads(
     at a time. `frequencies` is space to work in, shaped like `loads`.
     """
     strain, factors, heights, first_lift = liftings
-    envs, hours, tasks = schedule.shape
-    loads.fill(0.0)
-    frequencies.fill(1.0)
+    hours, envs, tasks = schedule.shape
+    for position in range(loads.size):
+        loads.flat[position] = 0.0
+        frequencies.flat[position] = 1.0
+
     for env in range(envs):
-        now = hour[env]
+        now = np.uint32(hour[env])
         if now == hours:
             continue
         problem = problem_of(env, strain)
@@ -247,9 +253,9 @@ def find_loads(
             strain[problem], factors[problem], heights[problem], first_lift[problem]
         )
         for task in range(tasks):
-            worker = schedule[env, now, task]
-            speed = _speed(status[env, now, task], catch_up[task])
-            weighed = weigh_lifts(lifting, demands[env, now], task, worker, speed)
+            worker = schedule[now, env, task]
+            speed = _speed(status[now, env, task], catch_up[task])
+            weighed = weigh_lifts(lifting, demands[now, env], task, worker, speed)
             loads[env, worker], frequencies[env, worker] = weighed
 
     logs = frequencies
@@ -285,12 +291,12 @@ def add_mean_loads(
     mean: Array, hour: Array, schedule: Array, expected_jsi: Array
 ) -> None:
     """Add what the forecast expects of the coming hour, for the level `historical`."""
-    envs, hours, tasks = schedule.shape
+    hours, envs, tasks = schedule.shape
     for env in range(envs):
         if hour[env] < hours:
             mean_loads = mean[problem_of(env, mean), hour[env]]  # (workers, tasks)
             for task in range(tasks):
-                worker = schedule[env, hour[env], task]
+                worker = schedule[hour[env], env, task]
                 expected_jsi[env, worker] += mean_loads[worker, task]
 
 
@@ -303,24 +309,26 @@ def observe(
     level: int, pace: Array, hour: Array, seen_jsi: Array, demands: Array, out: Array
 ) -> None:
     """Write the hour, each worker's lead, and the demands that the level reveals."""
-    envs, hours, lifts, _ = demands.shape
+    hours, envs, lifts, _ = demands.shape
     workers = seen_jsi.shape[1]
     for env in range(envs):
-        now = hour[env]
+        now = np.uint32(hour[env])
         out[env, now] = 1.0
 
-        leads = out[env, hours + 1 :]
+        column = hours + 1
         even_pace = pace[problem_of(env, pace), now]
         for worker in range(workers):
-            leads[worker] = squash_lead(seen_jsi[env, worker] - even_pace)
+            lead = seen_jsi[env, worker] - even_pace
+            out[env, np.uint32(column + worker)] = squash_lead(lead)
 
-        first, stop = _hours_shown(level, now, hours)
+        first, stop = _hours_shown(level, hour[env], hours)
         for shown in range(max(first, 0), min(stop, hours)):
-            part = leads[workers + (shown - first) * lifts * DEMANDS_PER_LIFT :]
+            column = hours + 1 + workers + (shown - first) * lifts * DEMANDS_PER_LIFT
             for lift in range(lifts):
                 for demand in range(DEMANDS_PER_LIFT):
-                    scaled = demands[env, shown, lift, demand] / DEMAND_SCALES[demand]
-                    part[lift * DEMANDS_PER_LIFT + demand] = scaled
+                    scaled = demands[shown, env, lift, demand] / DEMAND_SCALES[demand]
+                    out[env, np.uint32(column)] = scaled
+                    column += 1
 
 
 @inline_kernel
@@ -364,9 +372,9 @@ def observe_forecast(
         _, stop = _hours_shown(level, hour[env], hours)
         for ahead in range(0 if level == KNOWN else hour[env], min(stop, hours)):
             for task in range(tasks):
-                speed = _speed(status[env, ahead, task], catch_up[task])
+                speed = _speed(status[ahead, env, task], catch_up[task])
                 for worker in range(workers):
-                    jsi = jsi_of_task(lifting, demands[env, ahead], task, worker, speed)
+                    jsi = jsi_of_task(lifting, demands[ahead, env], task, worker, speed)
                     position = (ahead * workers + worker) * tasks + task
                     out[env, start + position] = hours * jsi
                     out[env, spread_start + position] = 0.0
@@ -386,24 +394,26 @@ def observe_disruptions(
     level: int, hour: Array, status: Array, present: Array, start: int, out: Array
 ) -> None:
     """Write the stops and absence, from the column `start` on."""
+    hours = len(status) - 1
     for env in range(len(out)):
         now = hour[env]
-        column = _put_flags(present[env, now], True, out[env], start)
+        column = _put_flags(present[now, env], True, out[env], start)
         if level == KNOWN:
-            column = _put_flags(present[env, :-1], True, out[env], column)
-            _put_flags(status[env, :-1], STOPPED, out[env], column)
+            for each in range(hours):
+                column = _put_flags(present[each, env], True, out[env], column)
+            for each in range(hours):
+                column = _put_flags(status[each, env], STOPPED, out[env], column)
         elif level != HISTORICAL:
-            column = _put_flags(status[env, now], STOPPED, out[env], column)
-            _put_flags(status[env, now], CATCHING_UP, out[env], column)
+            column = _put_flags(status[now, env], STOPPED, out[env], column)
+            _put_flags(status[now, env], CATCHING_UP, out[env], column)
 
 
 @inline_kernel
 def _put_flags(values: Array, wanted: int, out: Array, column: int) -> int:
     """Write 1 where `values` hold `wanted`, in the way of `_put_scaled`."""
-    part = out[column:]
-    for position in range(values.size):
-        part[position] = values.flat[position] == wanted
-    return column + values.size
+    for position in range(len(values)):
+        out[np.uint32(column + position)] = values[position] == wanted
+    return column + len(values)
 
 
 # Reward

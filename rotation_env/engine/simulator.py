@@ -124,10 +124,10 @@ class Simulator:
             jsi=np.zeros((size, workers)),
             expected_jsi=np.zeros((size, workers)),
             projected=np.zeros(size),
-            schedule=np.zeros((size, self.hours, tasks), np.uint16),
-            demands=np.zeros((size, *day_shape)),
-            status=np.full((size, self.hours + 1, tasks), RUNNING, np.uint8),
-            present=np.ones((size, self.hours + 1, workers), bool),
+            schedule=np.zeros((self.hours, size, tasks), np.uint16),
+            demands=np.zeros((self.hours, size, *day_shape[1:])),
+            status=np.full((self.hours + 1, size, tasks), RUNNING, np.uint8),
+            present=np.ones((self.hours + 1, size, workers), bool),
         )
 
         # Space for the kernels to work in.
@@ -309,10 +309,11 @@ class Simulator:
     def _store_days(
         self, envs: Array, demands: Array, stopped: Array, present: Array
     ) -> None:
-        self.state.demands[envs] = demands
+        """Put days in the state. Each array starts with the axes (days, hours)."""
+        self.state.demands[:, envs] = demands.swapaxes(0, 1)
         if self.layout.disrupted:
-            self.state.status[envs, :-1] = day_status(stopped)
-            self.state.present[envs, :-1] = present
+            self.state.status[:-1, envs] = day_status(stopped).swapaxes(0, 1)
+            self.state.present[:-1, envs] = present.swapaxes(0, 1)
 
     # Determinization: keep what a policy has seen, and draw the rest afresh
 
@@ -340,7 +341,7 @@ class Simulator:
             self.state.jsi[own] = jsi
         self.state.hour[envs] = known.hour
         self.state.expected_jsi[envs] = known.jsi if is_historical else 0.0
-        self.state.schedule[envs] = known.schedule
+        self.state.schedule[:, envs] = known.schedule.swapaxes(0, 1)
         self.redrawn[envs] = True
 
     def redraw_hidden(self) -> None:
@@ -381,9 +382,9 @@ class Simulator:
         """Return the whole of an env's day, with the hours that are still hidden."""
         return Scenarios(
             self.problem(env),
-            demands=self.state.demands[[env]],
-            stopped=self.state.status[[env], :-1] == STOPPED,
-            present=self.state.present[[env], :-1],
+            demands=self.state.demands[None, :, env].copy(),
+            stopped=self.state.status[None, :-1, env] == STOPPED,
+            present=self.state.present[None, :-1, env].copy(),
         )
 
     def schedule(self, env: int) -> Array:
@@ -391,9 +392,9 @@ class Simulator:
 
         The hours before a `start` hold -1.
         """
-        worked = self.state.schedule[env, : self.state.hour[env]].astype(np.int64)
+        worked = self.state.schedule[: self.state.hour[env], env].astype(np.int64)
         return np.where(worked == UNKNOWN, -1, worked)
 
     def present(self) -> Array:
         """Return who is there in the coming hour, shape (envs, workers)."""
-        return self.state.present[np.arange(self.size), self.state.hour]
+        return self.state.present[self.state.hour, np.arange(self.size)]

@@ -237,8 +237,9 @@ def test_a_redrawn_day_shows_the_same_and_the_conditional_forecast_is_its_mean(
     assert rejoined == pytest.approx(observation, abs=1e-6)
 
     state = simulator.state
-    stopped = state.status[:, :-1] == STOPPED
-    days = Scenarios(PROBLEM, state.demands, "redrawn", stopped, state.present[:, :-1])
+    by_hour = (state.demands, state.status[:-1] == STOPPED, state.present[:-1])
+    demands, stopped, present = (part.swapaxes(0, 1) for part in by_hour)
+    days = Scenarios(PROBLEM, demands, "redrawn", stopped, present)
     forecast = Forecaster(PROBLEM, information)(observation)
     to_come = days.jsi[:, 2:]
     assert to_come.mean(axis=0) == pytest.approx(forecast.mean, rel=0.04, abs=0.012)
