@@ -19,7 +19,7 @@ from gymnasium.envs.registration import EnvSpec
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.engine.day_pool import DaySource, as_json
 from rotation_env.engine.mdp import REWARD
-from rotation_env.engine.simulator import Outcome, Simulator
+from rotation_env.engine.simulator import Simulator
 from rotation_env.ergonomics.objectives import Objective
 from rotation_env.problems.generator import Recipe
 from rotation_env.problems.problem import Problem
@@ -114,8 +114,8 @@ class SimulatedEnv:
 
     def _begin_days(
         self, starting: Array, options: Mapping[str, Any] | None, seed: Any
-    ) -> Outcome:
-        """Reset a mask of envs, and return what all envs then show."""
+    ) -> None:
+        """Reset a mask of envs."""
         # The options are checked first, so that a wrong one changes nothing.
         simulator = self.simulator
         chosen = simulator.pool.choose(options, simulator.size)
@@ -130,7 +130,6 @@ class SimulatedEnv:
             simulator.start_from(starting, known)
             self.branched = True
         self._started = True
-        return simulator.show()
 
     def _seed_streams(self, seed: Any, starting: Array) -> None:
         """Seed `np_random`, and from it the streams that pick these envs' days."""
@@ -167,28 +166,26 @@ class RotationEnv(SimulatedEnv, gym.Env[Array, Any]):  # type: ignore[misc]
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Start a day by chance, or as the option `scenario` or `start` says."""
-        outcome = self._begin_days(self._only_env, options, seed)
+        self._begin_days(self._only_env, options, seed)
         self.repaired_hours = []
-        return outcome.observations[0], single_info(outcome, repaired=False)
+        return self.simulator.observe()[0], single_info(self.simulator)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Work one hour. The reward is in lost days, and the last hour terminates."""
         simulator = self.simulator
         hour = simulator.state.hour.item()
-        self._check_started()
-        if hour == simulator.hours:
-            raise gym.error.ResetNeeded("the day is over: call reset()")
+        if hour == simulator.hours or not self._started:
+            reason = "is over" if self._started else "has not begun"
+            raise gym.error.ResetNeeded(f"the day {reason}: call reset()")
 
-        outcome, repairs = simulator.step(action, batch=())
-        repaired = repairs.item()
-        if repaired:
+        observation = simulator.step(action, batch=())[0]
+        info = single_info(simulator)
+        if info["repaired"]:
             self.repaired_hours.append(hour)
         for watch in STEP_WATCHERS:
             watch(self, 1)
         terminated = hour + 1 == simulator.hours
-        info = single_info(outcome, repaired)
-        reward = outcome.figures.item(REWARD)
-        return outcome.observations[0], reward, terminated, False, info
+        return observation, simulator.figures.item(REWARD), terminated, False, info
 
     def render(self) -> Any:
         """Return the day so far, as text or as an image, shape (height, width, 3)."""
@@ -394,15 +391,15 @@ class RandomJobRotationEnv(RotationEnv):
         super().__init__(simulator, render_mode)
 
 
-def single_info(outcome: Outcome, repaired: bool) -> dict[str, Any]:
+def single_info(simulator: Simulator) -> dict[str, Any]:
     """Return the info of a batch of one day."""
-    (worst,), (total,), (projected,), _ = outcome.figures.tolist()
+    (worst,), (total,), (projected,), _ = simulator.figures.tolist()
     return {
-        "jsi": outcome.jsi[0],
+        "jsi": simulator.state.jsi[0].copy(),
         "max_lost_days": worst,
         "total_lost_days": total,
         "projected_lost_days": projected,
-        "repaired": repaired,
+        "repaired": simulator.repaired.item(),
     }
 
 

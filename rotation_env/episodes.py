@@ -12,8 +12,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
 
-from rotation_env.engine.simulator import Outcome, Simulator
-from rotation_env.env import RotationEnv
+from rotation_env.engine.simulator import Simulator
+from rotation_env.env import RotationEnv, single_info
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, shown
 
@@ -58,10 +58,10 @@ class Episode:
         """The number of hours in which the env or a wrapper repaired an action."""
         return len(self._flagged_hours.union(self.base_env.repaired_hours))
 
-    def final_output(self) -> Outcome:
-        """Return what the env underneath shows, if it has played the whole day."""
+    def final_info(self) -> dict[str, Any]:
+        """Return the info of the env underneath, if it has played the whole day."""
         _check_whole_day(self.base_env.simulator, self._scenario)
-        return self.base_env.simulator.show()
+        return single_info(self.base_env.simulator)
 
 
 def play_in_step(episodes: Sequence[Episode], policy: Callable[[Any], Any]) -> None:

@@ -183,13 +183,12 @@ class _TimedPolicy:
 
 def _day_of(episode: Episode, seconds: float, proof: Proof | None) -> Day:
     """Return the record of a single env's finished day."""
-    output = episode.final_output()
-    worst, total, *_ = output.figures[:, 0].tolist()
+    info = episode.final_info()
     return Day(
         schedule=episode.base_env.schedule,
-        jsi=output.jsi[0],
-        max_lost_days=worst,
-        total_lost_days=total,
+        jsi=info["jsi"],
+        max_lost_days=info["max_lost_days"],
+        total_lost_days=info["total_lost_days"],
         repairs=episode.repairs,
         seconds=seconds,
         proof=proof,

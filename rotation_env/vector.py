@@ -16,7 +16,7 @@ from gymnasium.vector.utils import batch_space
 
 from rotation_env.engine import mdp
 from rotation_env.engine.day_pool import DaySource
-from rotation_env.engine.simulator import Outcome, Simulator
+from rotation_env.engine.simulator import Simulator
 from rotation_env.env import INFO_KEYS, STEP_WATCHERS, RotationEnv, SimulatedEnv
 from rotation_env.ergonomics.objectives import Objective
 from rotation_env.problems.generator import Recipe
@@ -80,9 +80,8 @@ class RotationVectorEnv(SimulatedEnv, VectorEnv):  # type: ignore[misc]
         options = dict(options or {})
         all_envs = np.ones(self.num_envs, bool)
         starting = self._checked_mask(options.pop("reset_mask", all_envs))
-        outcome = self._begin_days(starting, options, seed)
-        repaired = np.zeros(self.num_envs, bool)
-        return outcome.observations, vector_info(outcome, repaired, starting)
+        self._begin_days(starting, options, seed)
+        return self.simulator.observe(), vector_info(self.simulator, starting)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Work one hour in every env. The rewards, shape (envs,), are in lost days."""
@@ -95,30 +94,30 @@ class RotationVectorEnv(SimulatedEnv, VectorEnv):  # type: ignore[misc]
                 f"the day is over in env {was_over.argmax()}: call reset()"
             )
 
-        outcome, repaired = simulator.step(actions, (self.num_envs,))
-        rewards = outcome.figures[mdp.REWARD]
+        observations = simulator.step(actions, (self.num_envs,))
+        rewards = simulator.figures[mdp.REWARD].copy()
         if idle:
             simulator.reset(was_over)
-            outcome = simulator.show()
+            observations = simulator.observe()
 
         terminated = simulator.state.hour == simulator.hours
+        ended = np.count_nonzero(terminated)
         final_info = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
+        if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final_info = {
-                "final_obs": outcome.observations,
+                "final_obs": observations,
                 "_final_obs": terminated.copy(),
-                "final_info": vector_info(outcome, repaired, terminated),
+                "final_info": vector_info(simulator, terminated),
                 "_final_info": terminated.copy(),
             }
             simulator.reset(terminated)
-            outcome = simulator.show()
-            repaired = repaired & ~terminated
+            observations = simulator.observe()
 
         for watch in STEP_WATCHERS:
             watch(self, self.num_envs - idle)
         truncated = np.zeros(self.num_envs, bool)
-        info = vector_info(outcome, repaired) | final_info
-        return outcome.observations, rewards, terminated, truncated, info
+        info = vector_info(simulator) | final_info
+        return observations, rewards, terminated, truncated, info
 
     def render(self) -> Any:
         """Return a tuple with one frame for each env."""
@@ -229,21 +228,20 @@ class RandomJobRotationVectorEnv(RotationVectorEnv):
         super().__init__(simulator, render_mode, autoreset_mode)
 
 
-def vector_info(
-    outcome: Outcome, repaired: Array, valid: Array | bool = True
-) -> dict[str, Any]:
+def vector_info(simulator: Simulator, valid: Array | bool = True) -> dict[str, Any]:
     """Return the info in Gymnasium's form: `_key` marks the envs that have `key`."""
-    masks = np.empty((len(INFO_KEYS), len(repaired)), bool)
+    masks = np.empty((len(INFO_KEYS), simulator.size), bool)
     masks[:] = valid
+    figures = simulator.figures.copy()
     return {
-        "jsi": outcome.jsi,
+        "jsi": simulator.state.jsi.copy(),
         "_jsi": masks[0],
-        "max_lost_days": outcome.figures[mdp.MAX_LOST_DAYS],
+        "max_lost_days": figures[mdp.MAX_LOST_DAYS],
         "_max_lost_days": masks[1],
-        "total_lost_days": outcome.figures[mdp.TOTAL_LOST_DAYS],
+        "total_lost_days": figures[mdp.TOTAL_LOST_DAYS],
         "_total_lost_days": masks[2],
-        "projected_lost_days": outcome.figures[mdp.PROJECTED_LOST_DAYS],
+        "projected_lost_days": figures[mdp.PROJECTED_LOST_DAYS],
         "_projected_lost_days": masks[3],
-        "repaired": repaired,
+        "repaired": simulator.repaired.copy(),
         "_repaired": masks[4],
     }

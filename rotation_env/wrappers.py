@@ -138,7 +138,8 @@ class OneChoiceAtATime(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._choices.choose(worker[None])
         repaired = bool(self._choices.repaired[0])
         if not self._choices.complete:
-            info = self._added_info | single_info(self._simulator.show(), repaired)
+            info = self._added_info | single_info(self._simulator)
+            info["repaired"] = repaired
             observation, info = self._show(self._observation, info)
             return observation, 0.0, False, False, info
 
@@ -220,7 +221,8 @@ class VectorOneChoiceAtATime(VectorWrapper):
             rewards = np.zeros(self.num_envs)
             terminated = np.zeros(self.num_envs, bool)
             truncated = np.zeros(self.num_envs, bool)
-            info = vector_info(self._simulator.show(), self._choices.repaired.copy())
+            info = vector_info(self._simulator)
+            info["repaired"] = self._choices.repaired.copy()
         extended = self._choices.extend(observations)
         return extended, rewards, terminated, truncated, info | self._mask_info()
 

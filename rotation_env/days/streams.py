@@ -73,23 +73,21 @@ def draw_days(ranges: Array, days: Array) -> Array:
 @lean_kernel
 def _draw_each(ranges: Array, days: Array, demands: Array) -> None:
     for index in range(len(days)):
-        draw_plain_day(ranges, days[index], demands[index])
+        for hour in range(len(ranges)):
+            draw_hour(ranges[hour], days[index], hour, demands[index, hour])
 
 
 @inline_kernel
-def draw_plain_day(ranges: Array, day: Any, demands: Array) -> None:
-    """Fill `demands`, shape (hours, lifts, 3), with the day that has this id."""
-    hours, lifts, _ = demands.shape
+def draw_hour(ranges: Array, day: Any, hour: int, demands: Array) -> None:
+    """Fill `demands`, shape (lifts, 3), with an hour of the day that has this id."""
     key = mix(day)
-    for hour in range(hours):
-        for lift in range(lifts):
-            bits = mix(key + counter_of(hour, lift))
-            for demand in range(SHARES_PER_SLOT):
-                low = ranges[hour, lift, demand, 0]
-                high = ranges[hour, lift, demand, 1]
-                demands[hour, lift, demand] = low + (high - low) * share_of(
-                    bits, demand
-                )
+    for lift in range(len(demands)):
+        bits = mix(key + counter_of(hour, lift))
+        for demand in range(SHARES_PER_SLOT):
+            position = lift * SHARES_PER_SLOT + demand
+            low = ranges.flat[2 * position]
+            high = ranges.flat[2 * position + 1]
+            demands.flat[position] = low + (high - low) * share_of(bits, demand)
 
 
 def demands_from_shares(ranges: Array, shares: Array) -> Array:

@@ -89,15 +89,16 @@ class ActionForm:
             raise self.refusal(actions, detail)
 
         # This gives Numba just one type to compile for.
-        rows = np.ascontiguousarray(array, self._type).reshape(len(state.hour), -1)
+        rows = np.ascontiguousarray(array if batch else array[None], self._type)
         if not _all_inside(rows, self._low, self._high):
             if not batch:
                 raise self.refusal(actions)
-            env = ((self._low <= rows) & (rows <= self._high)).all(axis=1).argmin()
+            is_inside = (self._low <= rows) & (rows <= self._high)
+            env = np.argwhere(~is_inside)[0, 0]
             raise self.refusal(array[env], f" in env {env}")
 
         if self.name == "index":
-            return self._table[rows[:, 0]]
+            return self._table[rows]
         if self.name == "scores":
             return _best_assignments(
                 rows, problems.qualified, state.present, state.hour

@@ -28,8 +28,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_env.days.disrupted import Process, draw_day
-from rotation_env.days.streams import TRAINING_BIT, draw_plain_day
-from rotation_env.engine.reward import project
+from rotation_env.days.streams import TRAINING_BIT, draw_hour
+from rotation_env.engine.reward import PROJECTED, project
 from rotation_env.ergonomics.injury import lost_days_at
 from rotation_env.ergonomics.severity import (
     Lifting,
@@ -76,7 +76,6 @@ class State(NamedTuple):
     hour: Array  # The hours worked, shape (envs,).
     jsi: Array  # The JSI so far, shape (envs, workers).
     expected_jsi: Array  # What the forecast expected of it, kept at `historical` only.
-    projected: Array  # The projected score, shape (envs,).
     schedule: Array  # Each task's worker, shape (hours, envs, tasks).
     demands: Array  # Weight, frequency and distance, shape (hours, envs, lifts, 3).
     status: Array  # Running, catching up or stopped, shape (hours + 1, envs, tasks).
@@ -108,7 +107,9 @@ def draw_plain_days(
     for env in range(len(starting)):
         if starting[env]:
             own_ranges = ranges[problem_of(env, ranges)]
-            draw_plain_day(own_ranges, day_ids[env], demands[:, env])
+            day = day_ids[env]
+            for hour in range(len(demands)):
+                draw_hour(own_ranges[hour], day, hour, demands[hour, env])
 
 
 @lean_kernel
@@ -140,11 +141,14 @@ def draw_disrupted_days(
 
 
 @lean_kernel
-def restart(starting: Array, hour: Array, jsi: Array, expected_jsi: Array) -> None:
+def restart(
+    starting: Array, hour: Array, jsi: Array, expected_jsi: Array, repaired: Array
+) -> None:
     """Put envs at hour 0, with no JSI."""
     for env in range(len(starting)):
         if starting[env]:
             hour[env] = 0
+            repaired[env] = False
             for worker in range(jsi.shape[1]):
                 jsi[env, worker] = expected_jsi[env, worker] = 0.0
 
@@ -162,17 +166,18 @@ def assign(
     present: Array,
     schedule: Array,
     repaired: Array,
-    task_of: Array,
+    claims: Array,
     free: Array,
 ) -> None:
     """Put each env's request in its schedule, repaired if it is illegal.
 
-    `requests` has the shape (envs, tasks), and `repaired` (envs,). `task_of` and `free`
-    are space to work in, for one more than the workers. An exploring agent's requests
-    cannot be predicted, so counters advance by a condition, in place of an `if`.
+    `requests` has the shape (envs, tasks), and `repaired` (envs,). The last two are
+    space to work in, of the shapes (envs, workers) and (workers + 1,). An exploring
+    agent's requests cannot be predicted, so counters add a condition without an `if`.
     """
     hours, envs, tasks = schedule.shape
     workers = qualified.shape[1]
+    claims.fill(_NO_TASK)
     for env in range(envs):
         repaired[env] = False
         now = np.uint32(hour[env])
@@ -182,10 +187,9 @@ def assign(
         can_do = qualified[problem]
         is_present = present[now, env]
         request = requests[env]
+        task_of = claims[env]
 
         # A worker who is there goes to the first task that asks and that they can do.
-        for worker in range(workers):
-            task_of[worker] = _NO_TASK
         for task in range(tasks - 1, -1, -1):
             wanted = np.uint32(request[task])
             if is_present[wanted] & can_do[wanted, task]:
@@ -216,7 +220,7 @@ def assign(
                         task_of[worker] = task
                         break
             schedule[now, env, task] = worker
-            repaired[env] |= is_open
+        repaired[env] = used > 0
 
 
 # Transition
@@ -224,8 +228,12 @@ def assign(
 
 @lean_kernel
 def find_loads(
-    liftings: Arrays,
+    strain: Array,
+    factors: Array,
+    heights: Array,
+    first_lift: Array,
     catch_up: Array,
+    may_stop: int,
     hour: Array,
     schedule: Array,
     demands: Array,
@@ -238,7 +246,6 @@ def find_loads(
     This is `jsi_of_task` in three passes, which lets the processor take four logarithms
     at a time. `frequencies` is space to work in, shaped like `loads`.
     """
-    strain, factors, heights, first_lift = liftings
     hours, envs, tasks = schedule.shape
     for position in range(loads.size):
         loads.flat[position] = 0.0
@@ -254,7 +261,7 @@ def find_loads(
         )
         for task in range(tasks):
             worker = schedule[now, env, task]
-            speed = _speed(status[now, env, task], catch_up[task])
+            speed = _speed(status[now, env, task], catch_up[task]) if may_stop else 1.0
             weighed = weigh_lifts(lifting, demands[now, env], task, worker, speed)
             loads[env, worker], frequencies[env, worker] = weighed
 
@@ -271,18 +278,15 @@ def find_loads(
 @inline_kernel
 def _speed(status: int, catch_up: float) -> float:
     """Return what a task's frequencies are multiplied by."""
-    if status == CATCHING_UP:
-        return catch_up
-    return 1.0 if status == RUNNING else 0.0
+    return (status == RUNNING) + (status == CATCHING_UP) * catch_up
 
 
 @lean_kernel
 def add_loads(loads: Array, hours: int, hour: Array, jsi: Array) -> None:
     """Add the loads to the JSI, and go to the next hour."""
-    envs, workers = loads.shape
-    for env in range(envs):
-        for worker in range(workers):
-            jsi[env, worker] += loads[env, worker]
+    for position in range(jsi.size):
+        jsi.flat[position] += loads.flat[position]
+    for env in range(len(hour)):
         hour[env] = min(hour[env] + 1, hours)
 
 
@@ -394,26 +398,27 @@ def observe_disruptions(
     level: int, hour: Array, status: Array, present: Array, start: int, out: Array
 ) -> None:
     """Write the stops and absence, from the column `start` on."""
-    hours = len(status) - 1
-    for env in range(len(out)):
-        now = hour[env]
-        column = _put_flags(present[now, env], True, out[env], start)
+    hours, envs, tasks = status[:-1].shape
+    workers = present.shape[2]
+    for env in range(envs):
+        now = np.uint32(hour[env])
+        for worker in range(workers):
+            out[env, np.uint32(start + worker)] = present[now, env, worker]
+
         if level == KNOWN:
+            day_present = out[env, start + workers :]
+            day_stopped = day_present[hours * workers :]
             for each in range(hours):
-                column = _put_flags(present[each, env], True, out[env], column)
-            for each in range(hours):
-                column = _put_flags(status[each, env], STOPPED, out[env], column)
+                for worker in range(workers):
+                    day_present[each * workers + worker] = present[each, env, worker]
+                for task in range(tasks):
+                    is_stopped = status[each, env, task] == STOPPED
+                    day_stopped[each * tasks + task] = is_stopped
         elif level != HISTORICAL:
-            column = _put_flags(status[now, env], STOPPED, out[env], column)
-            _put_flags(status[now, env], CATCHING_UP, out[env], column)
-
-
-@inline_kernel
-def _put_flags(values: Array, wanted: int, out: Array, column: int) -> int:
-    """Write 1 where `values` hold `wanted`, in the way of `_put_scaled`."""
-    for position in range(len(values)):
-        out[np.uint32(column + position)] = values[position] == wanted
-    return column + len(values)
+            for task in range(tasks):
+                column = np.uint32(start + workers + task)
+                out[env, column] = status[now, env, task] == STOPPED
+                out[env, column + tasks] = status[now, env, task] == CATCHING_UP
 
 
 # Reward
@@ -422,25 +427,28 @@ def _put_flags(values: Array, wanted: int, out: Array, column: int) -> int:
 @lean_kernel
 def pay(
     reward: int,
-    is_total: bool,
+    is_total: int,
     prices: Array,
     pace: Array,
     hour: Array,
     jsi: Array,
-    projected: Array,
     projections: Array,
     figures: Array,
 ) -> None:
     """Score the days so far, and pay the fall in their projected scores.
 
     `projections` gets each worker's projected lost days, shape (envs, workers), and the
-    score is their total or their greatest. `figures` has the shape (4, envs).
+    score is their total or their greatest. `figures`, shape (4, envs), comes with the
+    projections that were last made.
     """
     envs, workers = jsi.shape
     for env in range(envs):
         problem = problem_of(env, pace)
-        own = projections[env]
-        project(reward, prices[problem], pace[problem], hour[env], jsi[env], own)
+        now = np.uint32(hour[env])
+        mean_jsi = 0.0
+        if reward == PROJECTED:  # the others do without it
+            for worker in range(workers):
+                mean_jsi += prices[problem, worker] * jsi[env, worker]
 
         worst = projected_worst = -np.inf
         total = projected_total = 0.0
@@ -448,12 +456,13 @@ def pay(
             lost_days = lost_days_at(jsi[env, worker])
             worst = max(worst, lost_days)
             total += lost_days
-            projected_worst = max(projected_worst, own[worker])
-            projected_total += own[worker]
+            projected = project(reward, jsi[env, worker], mean_jsi, now, pace[problem])
+            projections[env, worker] = projected
+            projected_worst = max(projected_worst, projected)
+            projected_total += projected
 
         projection = projected_total if is_total else projected_worst
         figures[MAX_LOST_DAYS, env] = worst
         figures[TOTAL_LOST_DAYS, env] = total
+        figures[REWARD, env] = figures[PROJECTED_LOST_DAYS, env] - projection
         figures[PROJECTED_LOST_DAYS, env] = projection
-        figures[REWARD, env] = projected[env] - projection
-        projected[env] = projection

@@ -31,44 +31,29 @@ from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel
 
 REWARDS = ("hourly", "terminal", "projected")
-_HOURLY, _TERMINAL, _PROJECTED = range(len(REWARDS))
+HOURLY, TERMINAL, PROJECTED = range(len(REWARDS))
 
 _LOST_DAYS_ON_PACE = 30.0  # about the middle of the cliff
 _SLOPE_PAST_CLIFF = HIGH_PIECE[1]
 
 
 @inline_kernel
-def project(
-    reward: int, prices: Array, pace: Array, hour: int, jsi: Array, out: Array
-) -> None:
-    """Write each worker's projected lost days to `out`, shape (workers,), like `jsi`.
+def project(reward: int, jsi: float, mean_jsi: float, hour: int, pace: Array) -> float:
+    """Return a worker's projected lost days after `hour` hours.
 
-    `reward` is an index into `REWARDS`, and `hour` counts the hours worked.
+    `reward` is an index into `REWARDS`, and `pace` has the shape (hours + 1,).
     """
-    workers = range(len(jsi))
     hours = len(pace) - 1
-
     if hour == hours:
-        for worker in workers:
-            out[worker] = lost_days_at(jsi[worker])
+        return lost_days_at(jsi)
+    if reward == HOURLY:
+        return _LOST_DAYS_ON_PACE + _SLOPE_PAST_CLIFF * (jsi - pace[hour])
+    if reward == TERMINAL:
+        return lost_days_at(pace[hours])
 
-    elif reward == _HOURLY:
-        for worker in workers:
-            lead = jsi[worker] - pace[hour]
-            out[worker] = _LOST_DAYS_ON_PACE + _SLOPE_PAST_CLIFF * lead
-
-    elif reward == _TERMINAL:
-        for worker in workers:
-            out[worker] = lost_days_at(pace[hours])
-
-    elif reward == _PROJECTED:
-        mean_jsi = 0.0
-        for worker in workers:
-            mean_jsi += prices[worker] * jsi[worker]
-        # Rotation can still even out a difference between workers. The share of it that
-        # lasts starts at nothing, and grows to all of it by the end of the day.
-        share_worked = hour / hours
-        lasting = share_worked * share_worked * share_worked
-        common_jsi = (1 - lasting) * mean_jsi + (pace[hours] - pace[hour])
-        for worker in workers:
-            out[worker] = lost_days_at(common_jsi + lasting * jsi[worker])
+    # Rotation can still even out a difference between workers. The share of it that
+    # lasts starts at nothing, and grows to all of it by the end of the day.
+    share_worked = hour / hours
+    lasting = share_worked * share_worked * share_worked
+    common_jsi = (1 - lasting) * mean_jsi + (pace[hours] - pace[hour])
+    return lost_days_at(common_jsi + lasting * jsi)

@@ -4,7 +4,7 @@ Where a method takes `starting`, it is a mask of the envs, shape (envs,).
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -42,14 +42,6 @@ _OBSERVATION_COPIES = 3  # roughly the most that exist at once, for the limit on
 _PROBLEMS_AT_ONCE = 1024  # generating more would overflow the processor's cache
 
 
-class Outcome(NamedTuple):
-    """What the envs show. The arrays are new, so a caller may keep or change them."""
-
-    observations: Array  # The flat observations, shape (envs, numbers).
-    jsi: Array  # The JSI so far, shape (envs, workers).
-    figures: Array  # Lost days and the reward, in the rows that `mdp.FIGURES` names.
-
-
 class Simulator:
     """A batch of days, of one problem or of a new generated problem for each day.
 
@@ -62,9 +54,11 @@ class Simulator:
     Attributes:
         problems: One problem that all envs share, or one for each.
         state: Where each env's day stands.
+        figures: Lost days and the last reward, in the rows that `mdp.FIGURES` names.
+        repaired: Whether each env's last action was repaired, shape (envs,).
         pool: The days that may be played.
         day_ids: Each env's day, as `DayPool` numbers them, shape (envs,).
-        redrawn: Whether a part of that day has been drawn afresh, shape (envs,).
+        redrawn: Whether hidden hours have been drawn afresh since the last reset.
         streams: The random state that picks each env's next day, shape (envs,).
     """
 
@@ -87,7 +81,7 @@ class Simulator:
         self.reward = check_choice("reward", reward, REWARDS)
         self.forecast = bool(forecast)
         self.day_ids = np.full(size, TRAINING_BIT)
-        self.redrawn = np.zeros(size, bool)
+        self.redrawn = False
         self.streams = np.zeros(size, np.uint64)
 
         if isinstance(source, Problem):
@@ -123,25 +117,27 @@ class Simulator:
             hour=np.zeros(size, np.int64),
             jsi=np.zeros((size, workers)),
             expected_jsi=np.zeros((size, workers)),
-            projected=np.zeros(size),
             schedule=np.zeros((self.hours, size, tasks), np.uint16),
             demands=np.zeros((self.hours, size, *day_shape[1:])),
             status=np.full((self.hours + 1, size, tasks), RUNNING, np.uint8),
             present=np.ones((self.hours + 1, size, workers), bool),
         )
+        self.figures = np.zeros((len(mdp.FIGURES), size))
+        self.repaired = np.zeros(size, bool)
 
         # Space for the kernels to work in.
-        self._task_of = np.zeros(workers + 1, np.int64)
+        self._claims = np.zeros((size, workers), np.int16)
         self._free = np.zeros(workers + 1, np.uint16)
         self._loads = np.zeros((size, workers))
         self._frequencies = np.zeros((size, workers))
         self._projections = np.zeros((size, workers))
 
-        # The arguments, in forms that they can read.
+        # The arguments, in the forms that they read fastest.
         self._liftings = tuple(Lifting.of(problems))
         self._level = INFORMATION_LEVELS.index(information)
+        self._may_stop = int(source.disrupted)
         self._reward_index = REWARDS.index(reward)
-        self._is_total = isinstance(self.objective, CrewTotal)
+        self._is_total = int(isinstance(self.objective, CrewTotal))
         # A subclass of a built-in objective may combine lost days in its own way.
         self._is_built_in = type(self.objective) in (WorstWorker, CrewTotal)
 
@@ -160,22 +156,18 @@ class Simulator:
         if isinstance(self.source, Recipe):
             self._generate_problems(self.source, np.flatnonzero(starting))
         self._load_days(starting)
-        self.redrawn[starting] = False
-        mdp.restart(starting, self.state.hour, self.state.jsi, self.state.expected_jsi)
+        self.redrawn = False
+        state = self.state
+        mdp.restart(starting, state.hour, state.jsi, state.expected_jsi, self.repaired)
+        self._pay()  # for the first projection
 
-    def step(self, actions: Any, batch: tuple[int, ...]) -> tuple[Outcome, Array]:
-        """Work one hour of every unfinished day.
+    def step(self, actions: Any, batch: tuple[int, ...]) -> Array:
+        """Work one hour of every unfinished day, and return the observations.
 
-        Args:
-            actions: One action, or one for each env.
-            batch: Their leading shape: () for one action, or else (envs,).
-
-        Returns:
-            What the envs then show, and whose action was repaired, shape (envs,).
+        `batch` is the actions' leading shape: () for one action, or else (envs,).
         """
         problems = self.problems
         state = self.state
-        repaired = np.empty(self.size, bool)
         mdp.assign(
             self.action_form.requests(actions, batch, problems, state),
             problems.qualified,
@@ -184,13 +176,17 @@ class Simulator:
             state.hour,
             state.present,
             state.schedule,
-            repaired,
-            self._task_of,
+            self.repaired,
+            self._claims,
             self._free,
         )
         mdp.find_loads(
-            self._liftings,
+            problems.strain,
+            problems.factors,
+            problems.heights,
+            problems.first_lift,
             self._disruptions.catch_up,
+            self._may_stop,
             state.hour,
             state.schedule,
             state.demands,
@@ -203,13 +199,11 @@ class Simulator:
             expected_jsi = state.expected_jsi
             mdp.add_mean_loads(problems.mean, state.hour, state.schedule, expected_jsi)
         mdp.add_loads(self._loads, self.hours, state.hour, state.jsi)
-        return self.show(), repaired
+        self._pay()
+        return self.observe()
 
-    def show(self) -> Outcome:
-        """Return the days as they stand. The reward is earned since the last call."""
-        return Outcome(self._observe(), self.state.jsi.copy(), self._pay())
-
-    def _observe(self) -> Array:
+    def observe(self) -> Array:
+        """Return the flat observations, shape (envs, numbers)."""
         problems = self.problems
         state = self.state
         level = self._level
@@ -238,28 +232,23 @@ class Simulator:
             )
         return out if self._merger is None else self._merger(out)
 
-    def _pay(self) -> Array:
-        state = self.state
-        figures = np.empty((len(mdp.FIGURES), self.size))
-        # For a user's objective the kernel projects each worker, and Python the score.
-        projected = state.projected if self._is_built_in else np.zeros(self.size)
+    def _pay(self) -> None:
+        """Bring `figures` up to date."""
+        before = None if self._is_built_in else self.figures.copy()
         mdp.pay(
             self._reward_index,
             self._is_total,
             self.problems.prices,
             self.problems.pace,
-            state.hour,
-            state.jsi,
-            projected,
+            self.state.hour,
+            self.state.jsi,
             self._projections,
-            figures,
+            self.figures,
         )
-        if not self._is_built_in:
+        if before is not None:  # a user's objective combines the workers' projections
             projected = self._project_by_objective()
-            figures[mdp.PROJECTED_LOST_DAYS] = projected
-            figures[mdp.REWARD] = state.projected - projected
-            state.projected[:] = projected
-        return figures
+            self.figures[mdp.REWARD] = before[mdp.PROJECTED_LOST_DAYS] - projected
+            self.figures[mdp.PROJECTED_LOST_DAYS] = projected
 
     def _project_by_objective(self) -> Array:
         """Return the projected scores under a user's objective, shape (envs,)."""
@@ -342,13 +331,14 @@ class Simulator:
         self.state.hour[envs] = known.hour
         self.state.expected_jsi[envs] = known.jsi if is_historical else 0.0
         self.state.schedule[:, envs] = known.schedule.swapaxes(0, 1)
-        self.redrawn[envs] = True
+        self.redrawn = True
+        self.repaired[envs] = False
+        self._pay()
 
     def redraw_hidden(self) -> None:
         """Keep what every day has revealed, and draw the rest afresh."""
         known = revealed_of(self.state, self.layout.information)
         self.start_from(np.ones(self.size, bool), known)
-        self.show()  # a hidden JSI has changed, and its projection with it
 
     def leave_pool(self) -> None:
         """Play training days from now on, and forget which days these were."""

@@ -93,9 +93,8 @@ def weigh_lifts(
     jsi = weighted_sum / max(total_frequency, _TINY)
 
     # Speed leaves each lift's share f / F as it is, so it acts only through capacity.
-    if speed != 1:
-        jsi *= speed > 0
-        total_frequency = min(total_frequency * speed, MOST_TOTAL_FREQUENCY)
+    jsi *= speed > 0
+    total_frequency = min(total_frequency * speed, MOST_TOTAL_FREQUENCY)
     return jsi, max(total_frequency, LEAST_FREQUENCY)
 
 

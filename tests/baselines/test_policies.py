@@ -85,7 +85,7 @@ def test_a_batch_of_days_is_played_as_single_days_are_and_a_finished_one_legally
     if not name.startswith(("random", "lookahead")):
         assert np.array_equal(schedules_of(together), schedules_of(alone))
 
-    finished = envs.simulator.show().observations
+    finished = envs.simulator.observe()
     for action in policy(finished):
         assert tuple(action) in all_assignments(problem.qualified)
     with pytest.raises(InputError, match="one observation or"):

@@ -32,21 +32,21 @@ def test_a_spec_survives_json(depot, tmp_path):
         {"problem": depot, "days": depot.scenarios(3, "fresh")},
         {"problem": ROOT / "examples/depot.toml", "days": tmp_path / "days.csv"},
     ]:
-        inner = gym.make("JobRotation-v0", information="known", **arguments)
+        inner = gym.make("JobRotation-v1", information="known", **arguments)
         env = OneChoiceAtATime(inner)
         again = gym.make(EnvSpec.from_json(env.spec.to_json()))
         assert again.unwrapped.problem == env.unwrapped.problem
         observation, _ = env.reset(options={"scenario": 1})
         assert np.array_equal(again.reset(options={"scenario": 1})[0], observation)
     with pytest.raises(InputError, match="fields of a Problem"):
-        gym.make("JobRotation-v0", problem={"name": "p"})
+        gym.make("JobRotation-v1", problem={"name": "p"})
 
 
 @pytest.mark.slow
 def test_minari_recovers_an_env_made_from_a_problem(depot, tmp_path, monkeypatch):
     minari = pytest.importorskip("minari")
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    env = minari.DataCollector(gym.make("JobRotation-v0", problem=depot))
+    env = minari.DataCollector(gym.make("JobRotation-v1", problem=depot))
     env.reset(options={"minari_autoseed": False, "scenario": 3})
     rewards = [env.step(np.array([1, 3, 0]))[1] for _ in range(8)]
     with pytest.warns(UserWarning, match="set to None"):
@@ -59,7 +59,7 @@ def test_minari_recovers_an_env_made_from_a_problem(depot, tmp_path, monkeypatch
 
 @pytest.mark.parametrize("frames_inside", [True, False])
 def test_one_choice_at_a_time_works_over_and_under_stacked_frames(frames_inside):
-    env = gym.make("JobRotation-v0")
+    env = gym.make("JobRotation-v1")
     if frames_inside:
         env = OneChoiceAtATime(gym.wrappers.FrameStackObservation(env, 3))
     else:
@@ -75,14 +75,14 @@ def test_one_choice_at_a_time_works_over_and_under_stacked_frames(frames_inside)
 
 def test_one_choice_at_a_time_refuses_wrappers_that_belong_above_it():
     shifts = gym.wrappers.TransformAction(
-        gym.make("JobRotation-v0"),
+        gym.make("JobRotation-v1"),
         lambda shift: np.roll(range(4), shift),
         gym.spaces.Discrete(4),
     )
     with pytest.raises(InputError, match="go above it"):
         OneChoiceAtATime(shifts)
 
-    limited = gym.wrappers.TimeLimit(gym.make("JobRotation-v0"), 9)
+    limited = gym.wrappers.TimeLimit(gym.make("JobRotation-v1"), 9)
     dictionaries = gym.wrappers.TimeAwareObservation(limited, flatten=False)
     with pytest.raises(InputError, match="above it"):
         OneChoiceAtATime(dictionaries)
@@ -90,7 +90,7 @@ def test_one_choice_at_a_time_refuses_wrappers_that_belong_above_it():
 
 @pytest.mark.parametrize("recorder_inside", [True, False])
 def test_a_finished_day_is_reported_once(recorder_inside):
-    envs = gym.make_vec("JobRotation-v0", 1, autoreset_mode="SameStep")
+    envs = gym.make_vec("JobRotation-v1", 1, autoreset_mode="SameStep")
     if recorder_inside:
         envs = VectorOneChoiceAtATime(RecordEpisodeStatistics(envs))
     else:
@@ -110,11 +110,11 @@ def test_a_finished_day_is_reported_once(recorder_inside):
 def test_with_a_forecast_a_fixed_problem_looks_like_a_random_one(information):
     mode = {"information": information, "actions": "index"}
     size = {"workers": 4, "tasks": 3, "skill_levels": 3}
-    random = gym.make("RandomJobRotation-v0", **size, **mode)
+    random = gym.make("RandomJobRotation-v1", **size, **mode)
     first, _ = random.reset(seed=3)
     days = random.unwrapped.simulator.day(0)
     fixed = gym.make_vec(
-        "JobRotation-v0", 2, problem=days.problem, days=days, forecast=True, **mode
+        "JobRotation-v1", 2, problem=days.problem, days=days, forecast=True, **mode
     )
 
     assert fixed.single_observation_space == random.observation_space
@@ -136,7 +136,7 @@ def test_other_lifts_are_merged_into_that_layout():
     ]
     problem = replace(generated, tasks=tasks)
     env = JobRotationEnv(problem, forecast=True)
-    random = gym.make("RandomJobRotation-v0", workers=2, tasks=2, hours=2)
+    random = gym.make("RandomJobRotation-v1", workers=2, tasks=2, hours=2)
     assert env.observation_space == random.observation_space
     check_env(env, skip_render_check=True)
 
@@ -166,7 +166,7 @@ def asks_for_a_worker_twice(_observation):
 
 def test_play_day_scores_a_wrapped_env_by_the_env_underneath():
     plain = play_day(JobRotationEnv(), asks_for_a_worker_twice, 3)
-    flattering = Flattering(gym.make("JobRotation-v0"))
+    flattering = Flattering(gym.make("JobRotation-v1"))
     wrapped = play_day(flattering, asks_for_a_worker_twice, 3)
     assert wrapped.max_lost_days == plain.max_lost_days
     assert wrapped.repairs == 8
@@ -175,7 +175,7 @@ def test_play_day_scores_a_wrapped_env_by_the_env_underneath():
 def test_play_day_refuses_an_env_that_would_play_another_day():
     for env, message in [
         (Forgetful(JobRotationEnv()), "hand on reset's options"),
-        (gym.make("JobRotation-v0", max_episode_steps=5), "after 5 hours"),
+        (gym.make("JobRotation-v1", max_episode_steps=5), "after 5 hours"),
         (gym.make("CartPole-v1"), "rotation env"),
     ]:
         with pytest.raises(InputError, match=message):

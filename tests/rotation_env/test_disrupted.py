@@ -119,7 +119,7 @@ def test_the_forecast_is_each_hours_overall_mean_and_std():
 @pytest.mark.slow
 @pytest.mark.parametrize("actions", ACTION_FORMS)
 def test_no_absent_worker_ever_gains_jsi(actions):
-    envs = gym.make_vec("JobRotation-v0", 300, problem=PROBLEM, actions=actions)
+    envs = gym.make_vec("JobRotation-v1", 300, problem=PROBLEM, actions=actions)
     days = PROBLEM.scenarios(300)
     rows = np.arange(300)[:, None]
     _, info = envs.reset(options={"scenario": np.arange(300)})
@@ -216,7 +216,7 @@ def test_a_redrawn_day_shows_the_same_and_the_conditional_forecast_is_its_mean(
     count = 4000
     _, observation = after_two_hours(information, eventful_scenario())
     envs = gym.make_vec(
-        "JobRotation-v0",
+        "JobRotation-v1",
         count,
         problem=PROBLEM,
         information=information,
@@ -231,7 +231,7 @@ def test_a_redrawn_day_shows_the_same_and_the_conditional_forecast_is_its_mean(
         envs.np_random = np.random.default_rng(0)
     simulator = envs.simulator
     copies = np.tile(observation, (count, 1))
-    assert np.abs(simulator.show().observations - copies).max() <= 1e-5
+    assert np.abs(simulator.observe() - copies).max() <= 1e-5
     layout = ObservationLayout.of(PROBLEM, information)
     rejoined = layout.join(layout.split(observation))
     assert rejoined == pytest.approx(observation, abs=1e-6)
@@ -285,8 +285,8 @@ def test_files_and_specs_keep_every_key(tmp_path_factory, seed, key):
 
 def test_recorded_days_survive_in_a_spec_and_must_be_covered():
     days = PROBLEM.scenarios(20)
-    spec = gym.make("JobRotation-v0", problem=PROBLEM, days=days).unwrapped.spec
-    again = gym.make("JobRotation-v0", **json.loads(spec.to_json())["kwargs"]).unwrapped
+    spec = gym.make("JobRotation-v1", problem=PROBLEM, days=days).unwrapped.spec
+    again = gym.make("JobRotation-v1", **json.loads(spec.to_json())["kwargs"]).unwrapped
     assert again.simulator.pool.scenarios.digest == days.digest
     assert replace(days, stopped=None).digest != days.digest
 

@@ -24,7 +24,7 @@ from rotation_env import (
 )
 from tests.helpers import tiny_problems
 
-ENV_IDS = ("JobRotation-v0", "RandomJobRotation-v0")
+ENV_IDS = ("JobRotation-v1", "RandomJobRotation-v1")
 MODES = list(itertools.product(INFORMATION_LEVELS, OBJECTIVES, ACTION_FORMS))
 NEVER = 99  # as the hour at which something is first seen
 
@@ -137,7 +137,7 @@ def test_random_env_shows_the_forecast_of_a_new_problem_near_the_cliff(
     information, settled
 ):
     size = {"workers": 6, "tasks": 5, "skill_levels": 2}
-    env = gym.make("RandomJobRotation-v0", information=information, **size).unwrapped
+    env = gym.make("RandomJobRotation-v1", information=information, **size).unwrapped
     env.reset(seed=0)
     problems = set()
     for _ in range(5):
@@ -170,7 +170,7 @@ def test_a_pickle_taken_mid_episode_goes_on_alike(env_id):
 
 
 def test_a_step_after_the_day_and_a_wrong_reset_option_are_refused():
-    env = gym.make("rotation_env:JobRotation-v0")
+    env = gym.make("rotation_env:JobRotation-v1")
     episode(env, random_actions(env, 8))
     with pytest.raises(gym.error.ResetNeeded, match="the day is over"):
         env.step([0, 1, 2, 3])
@@ -189,11 +189,11 @@ def test_a_wrong_argument_is_refused(name):
 
 def test_a_misspelt_argument_is_refused():
     with pytest.raises(TypeError, match="informaton"):
-        gym.make("JobRotation-v0", informaton="known")
+        gym.make("JobRotation-v1", informaton="known")
 
 
 def test_the_text_shows_each_workers_tasks_and_jsi(depot):
-    env = gym.make("JobRotation-v0", problem=depot, render_mode="ansi")
+    env = gym.make("JobRotation-v1", problem=depot, render_mode="ansi")
     env.reset(seed=0)
     *_, info = env.step([1, 3, 0])
     second_workers_line = env.render().splitlines()[2]
@@ -203,7 +203,7 @@ def test_the_text_shows_each_workers_tasks_and_jsi(depot):
 
 @pytest.mark.slow
 def test_the_image_keeps_its_size_and_changes_with_the_day(depot):
-    env = gym.make("JobRotation-v0", problem=depot, render_mode="rgb_array")
+    env = gym.make("JobRotation-v1", problem=depot, render_mode="rgb_array")
     env.reset(seed=0)
     before = env.render()
     env.step([1, 3, 0])

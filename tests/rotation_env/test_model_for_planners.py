@@ -20,6 +20,8 @@ from rotation_env import (
     load_problem,
     schedule_jsi,
 )
+from rotation_env.days.guard import without_test_days
+from rotation_env.days.streams import TRAINING_BIT
 from tests.helpers import tiny_problems
 
 # The first hour that each level still hides, after three hours of work.
@@ -76,7 +78,7 @@ def test_join_takes_parts_by_name_and_refuses_wrong_ones():
 
 def started_models(information, observation, count):
     """Return a vector env that has begun from an observation, and its first info."""
-    models = gym.make_vec("JobRotation-v0", count, information=information)
+    models = gym.make_vec("JobRotation-v1", count, information=information)
     seeds = list(range(count))  # the first is even the real env's seed
     _, info = models.reset(seed=seeds, options={"start": observation})
     return models, info
@@ -129,8 +131,8 @@ def test_a_day_that_began_from_a_start_plays_on_to_its_end(information):
 
 def test_each_env_has_its_own_start_and_the_others_play_on():
     starts = [after_three_hours(JobRotationEnv(), seed)[0] for seed in range(3)]
-    restarted = gym.make_vec("JobRotation-v0", 3, autoreset_mode="SameStep")
-    untouched = gym.make_vec("JobRotation-v0", 3, autoreset_mode="SameStep")
+    restarted = gym.make_vec("JobRotation-v1", 3, autoreset_mode="SameStep")
+    untouched = gym.make_vec("JobRotation-v1", 3, autoreset_mode="SameStep")
     single = JobRotationEnv()
     restarted.reset(seed=[4, 5, 6])
     untouched.reset(seed=[4, 5, 6])
@@ -170,14 +172,14 @@ def test_a_wrong_start_is_refused_and_changes_nothing():
 
 
 def test_a_random_env_starts_only_in_the_problem_that_it_holds():
-    env = gym.make("RandomJobRotation-v0", information="hour-ahead")
+    env = gym.make("RandomJobRotation-v1", information="hour-ahead")
     observation, _ = after_three_hours(env)
     fixed = JobRotationEnv(env.unwrapped.problem, "hour-ahead", forecast=True)
     for model in (copy.deepcopy(env), fixed):
         started, _ = model.reset(options={"start": observation})
         assert started == pytest.approx(observation, abs=1e-5)
 
-    other = gym.make("RandomJobRotation-v0", information="hour-ahead")
+    other = gym.make("RandomJobRotation-v1", information="hour-ahead")
     with pytest.raises(InputError, match="forecast=True"):
         other.reset(options={"start": observation})
 
@@ -194,7 +196,7 @@ def test_one_choice_at_a_time_starts_from_its_own_observation():
         env.reset(options={"start": at_second_choice})
 
 
-@pytest.mark.parametrize("env_id", ["JobRotation-v0", "RandomJobRotation-v0"])
+@pytest.mark.parametrize("env_id", ["JobRotation-v1", "RandomJobRotation-v1"])
 @pytest.mark.parametrize("information", INFORMATION_LEVELS)
 def test_a_reseeded_copy_keeps_only_what_was_revealed(env_id, information):
     env = gym.make(env_id, information=information)
@@ -207,7 +209,7 @@ def test_a_reseeded_copy_keeps_only_what_was_revealed(env_id, information):
     same_by_hour = (simulator.day(0).demands == real.demands).all(axis=(0, 2, 3))
     hidden = HIDDEN_FROM[information]
     assert same_by_hour.tolist() == [hour < hidden for hour in range(8)]
-    assert np.array_equal(simulator.show().observations[0], observation)
+    assert np.array_equal(simulator.observe()[0], observation)
 
     for _ in range(5):
         *_, info = branch.step(IN_ORDER)
@@ -219,7 +221,7 @@ def test_a_reseeded_copy_keeps_only_what_was_revealed(env_id, information):
 @pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, num_envs=2)])
 def test_equal_generators_give_equal_days(make):
     def next_hour(earlier_seed, generator_seed, hours_worked):
-        env = make("JobRotation-v0")
+        env = make("JobRotation-v1")
         env.reset(seed=earlier_seed)
         action = np.broadcast_to(IN_ORDER, env.action_space.shape)
         for _ in range(hours_worked):
@@ -235,7 +237,7 @@ def test_equal_generators_give_equal_days(make):
 def test_a_plain_reset_plays_the_named_stream(stream):
     single = JobRotationEnv(days=stream)
     single.reset()
-    envs = gym.make_vec("JobRotation-v0", 2, days=stream, autoreset_mode="SameStep")
+    envs = gym.make_vec("JobRotation-v1", 2, days=stream, autoreset_mode="SameStep")
     envs.reset(seed=0)
     for _ in range(8):  # as far as an automatic reset
         envs.step([IN_ORDER] * 2)
@@ -248,3 +250,30 @@ def test_a_plain_reset_plays_the_named_stream(stream):
         assert np.array_equal(env.simulator.day(row).demands, expected.demands)
         scenarios.add(scenario)
     assert len(scenarios) == 3
+
+
+@pytest.mark.parametrize("env_id", ["JobRotation-v1", "RandomJobRotation-v1"])
+def test_under_the_guard_an_env_is_made_but_starts_no_test_day(env_id):
+    second_env = {"scenario": [None, 0]}
+    running = gym.make_vec(env_id, 2, days="fresh", autoreset_mode="SameStep")
+    running.reset(seed=0)
+    with without_test_days("a trial"):
+        for days, options in [("protocol", second_env), ("fresh", None)]:
+            envs = gym.make_vec(env_id, 2, days=days)
+            assert (envs.simulator.day_ids >= TRAINING_BIT).all()
+            with pytest.raises(InputError, match="test days"):
+                envs.reset(options=options)
+        with pytest.raises(InputError, match="test days"):
+            for _ in range(8):
+                running.step([IN_ORDER] * 2)
+
+        gym.make_vec(env_id, 2).reset(options={"scenario": [None, None]})
+        gym.make_vec(env_id, 2, days="validation").reset(options=second_env)
+
+
+def test_the_guard_knows_test_days_that_were_drawn_beforehand():
+    env = gym.make("JobRotation-v1", days=load_problem("lifting-1").scenarios(2))
+    with without_test_days("a trial"):
+        for each in (env, gym.make(env.spec)):
+            with pytest.raises(InputError, match="test days"):
+                each.reset()

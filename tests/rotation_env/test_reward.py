@@ -1,17 +1,27 @@
-"""The reward follows its equation, for every objective, and has one home."""
+"""Each reward follows its equation, for every objective."""
 
+import json
 import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
-from rotation_env import load_problem, lost_days, schedule_jsi
-from rotation_env.ergonomics import objectives
+from rotation_env import (
+    REWARDS,
+    InputError,
+    JobRotationEnv,
+    Objective,
+    load_problem,
+    lost_days,
+    schedule_jsi,
+)
+from rotation_env.ergonomics.objectives import WorstWorker
 from tests.helpers import DISRUPTIONS
 
 
-class TwoWorst(objectives.WorstWorker):
+class TwoWorst(WorstWorker):
     """It inherits from an objective that the kernels know, but is not that one."""
 
     name = "two-worst"
@@ -29,40 +39,43 @@ SCORES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def third_objective(monkeypatch):
-    monkeypatch.setitem(objectives._OBJECTIVES, TwoWorst.name, TwoWorst())
-    monkeypatch.setattr(objectives, "OBJECTIVES", tuple(objectives._OBJECTIVES))
-
-
 def score(objective, jsi):
     return SCORES[objective]([lost_days(own) for own in jsi])
 
 
-def projection(objective, problem, hour, jsi):
-    """Compute the projected lost days by the equation in reward.py's docstring."""
-    forecast = problem.forecast()
+def projection(reward, objective, problem, hour, jsi):
+    """Compute the projected lost days by the equations in the manual."""
+    *_, prices, pace = problem.forecast()
+    if hour == problem.hours:
+        return score(objective, jsi)
+    if reward == "hourly":
+        return SCORES[objective](30 + 19.51 * (jsi - pace[hour]))
+    if reward == "terminal":
+        return projection("projected", objective, problem, 0, np.zeros_like(jsi))
     lasting = (hour / problem.hours) ** 3
-    mean_jsi = forecast.prices @ jsi
-    pace_to_come = forecast.pace[-1] - forecast.pace[hour]
-    return score(objective, (1 - lasting) * mean_jsi + pace_to_come + lasting * jsi)
+    common_jsi = (1 - lasting) * (prices @ jsi) + pace[-1] - pace[hour]
+    return score(objective, common_jsi + lasting * jsi)
 
 
+@pytest.mark.parametrize("kind", REWARDS)
 @pytest.mark.parametrize("objective", SCORES)
 @pytest.mark.parametrize("name", ["lifting-1", "staffing-9", "disrupted-3"])
-def test_each_reward_is_the_fall_in_the_projection(objective, name):
+def test_each_reward_is_the_fall_in_its_projection(kind, objective, name):
     problem = load_problem(name)
-    env = gym.make("JobRotation-v0", problem=problem, objective=objective, days="fresh")
+    given = TwoWorst() if objective == "two-worst" else objective
+    env = gym.make(
+        "JobRotation-v1", problem=problem, objective=given, days="fresh", reward=kind
+    )
     env.action_space.seed(0)
     _, info = env.reset(options={"scenario": 0})
-    first = projection(objective, problem, 0, np.zeros(len(problem.workers)))
+    first = projection(kind, objective, problem, 0, np.zeros(len(problem.workers)))
     assert info["projected_lost_days"] == pytest.approx(first)
 
     before = first
     episode_return = 0.0
     for hour in range(1, problem.hours + 1):
         _, reward, _, _, info = env.step(env.action_space.sample())
-        after = projection(objective, problem, hour, info["jsi"])
+        after = projection(kind, objective, problem, hour, info["jsi"])
         assert info["projected_lost_days"] == pytest.approx(after)
         assert reward == pytest.approx(before - after, abs=1e-9)
         before = after
@@ -77,17 +90,17 @@ def test_each_reward_is_the_fall_in_the_projection(objective, name):
 @pytest.mark.parametrize(
     "arguments",
     [
-        {"id": "JobRotation-v0", "problem": "lifting-9"},
+        {"id": "JobRotation-v1", "problem": "lifting-9"},
         pytest.param(
-            {"id": "RandomJobRotation-v0", "workers": 5, "disruptions": DISRUPTIONS},
+            {"id": "RandomJobRotation-v1", "workers": 5, "disruptions": DISRUPTIONS},
             marks=pytest.mark.slow,
         ),
     ],
     ids=["fixed", "random"],
 )
-def test_a_third_objective_gives_each_env_of_a_batch_its_return(arguments, autoreset):
+def test_a_users_objective_gives_each_env_of_a_batch_its_return(arguments, autoreset):
     envs = gym.make_vec(
-        num_envs=3, objective="two-worst", autoreset_mode=autoreset, **arguments
+        num_envs=3, objective=TwoWorst(), autoreset_mode=autoreset, **arguments
     )
     envs.action_space.seed(0)
     envs.reset(seed=0)
@@ -112,3 +125,50 @@ def test_a_third_objective_gives_each_env_of_a_batch_its_return(arguments, autor
         if autoreset == "NextStep":
             restarting = terminated
     assert days_checked == 6
+
+
+def rewards_of(env):
+    env.reset(seed=0)
+    action = np.zeros(env.action_space.shape, int)
+    return [np.ravel(env.step(action)[1])[0] for _ in range(8)]
+
+
+@pytest.mark.filterwarnings("ignore:.*out of date")
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("name", ["JobRotation", "RandomJobRotation"])
+def test_each_version_has_its_reward_and_so_has_a_spec_that_names_none(make, name):
+    stored = {
+        "id": f"{name}-v0",
+        "entry_point": f"rotation_env.env:{name}Env",
+        "vector_entry_point": f"rotation_env.vector:{name}VectorEnv",
+        "kwargs": {"information": "realtime"},
+        "additional_wrappers": [],
+    }
+    projected = rewards_of(make(f"{name}-v1", reward="projected"))
+    assert rewards_of(make(f"{name}-v0")) == projected
+    assert rewards_of(make(EnvSpec.from_json(json.dumps(stored)))) == projected
+
+    hourly = rewards_of(make(f"{name}-v0", reward="hourly"))
+    spec = EnvSpec.from_json(make(f"{name}-v1").spec.to_json())
+    assert rewards_of(make(f"{name}-v1")) == rewards_of(make(spec)) == hourly
+    assert hourly != projected
+
+
+def test_the_terminal_reward_is_exactly_zero_before_the_last_hour():
+    *earlier, last = rewards_of(JobRotationEnv(reward="terminal"))
+    assert earlier == [0] * 7 and last != 0
+
+
+class OneForAll(Objective):
+    def combine(self, worker_lost_days):
+        return worker_lost_days.max()
+
+
+def test_a_wrong_reward_or_objective_is_refused():
+    for arguments, cause in [
+        ({"reward": "dense"}, "reward"),
+        ({"objective": TwoWorst}, "instance"),
+        ({"objective": OneForAll()}, "OneForAll.combine"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            JobRotationEnv(**arguments).reset()

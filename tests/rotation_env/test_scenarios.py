@@ -68,7 +68,7 @@ def test_draws_are_uniform_and_independent(depot):
 
 
 def test_training_days_are_in_no_stream(depot):
-    env = gym.make_vec("JobRotation-v0", 500, problem=depot)
+    env = gym.make_vec("JobRotation-v1", 500, problem=depot)
     last_id = max(day_id(stream, MAX_SCENARIO) for stream in DAY_STREAMS)
     for seed in range(3):
         env.reset(seed=seed)

@@ -78,7 +78,7 @@ def assert_follows_single_envs(env_id, count, autoreset, steps, **arguments):
 @pytest.mark.parametrize("mode", MODES, ids=name_of)
 def test_agrees_with_single_envs_across_episode_ends(depot, mode, autoreset):
     assert_follows_single_envs(
-        "JobRotation-v0", 3, autoreset, 21, problem=depot, **mode
+        "JobRotation-v1", 3, autoreset, 21, problem=depot, **mode
     )
 
 
@@ -87,33 +87,33 @@ def test_agrees_with_single_envs_across_episode_ends(depot, mode, autoreset):
 @pytest.mark.parametrize("mode", MODES[::5], ids=name_of)
 def test_random_problems_agree_with_single_envs(mode, autoreset):
     assert_follows_single_envs(
-        "RandomJobRotation-v0", 3, autoreset, 13, workers=5, skill_levels=2, **mode
+        "RandomJobRotation-v1", 3, autoreset, 13, workers=5, skill_levels=2, **mode
     )
 
 
 @pytest.mark.slow
 def test_a_batch_longer_than_a_span_agrees_too():
     assert_follows_single_envs(
-        "JobRotation-v0", 170, AutoresetMode.SAME_STEP, 12, information="hour-ahead"
+        "JobRotation-v1", 170, AutoresetMode.SAME_STEP, 12, information="hour-ahead"
     )
 
 
 def test_each_env_can_have_its_own_scenario(depot):
-    envs = gym.make_vec("JobRotation-v0", 3, problem=depot, information="known")
+    envs = gym.make_vec("JobRotation-v1", 3, problem=depot, information="known")
     observations, _ = envs.reset(options={"scenario": [4, 0, 2]})
     expected = depot.scenarios(5).demands[[4, 0, 2]]
     assert envs.layout.split(observations).whole_day == pytest.approx(expected)
 
 
 def test_neighbouring_seeds_share_no_days():
-    envs = gym.make_vec("JobRotation-v0", 50, information="known")
+    envs = gym.make_vec("JobRotation-v1", 50, information="known")
     days = [envs.reset(seed=seed)[0] for seed in (0, 1, 0)]
     assert np.array_equal(days[0], days[2])
     assert len(np.unique(np.vstack(days), axis=0)) == 100
 
 
 def test_a_wrong_action_and_a_step_outside_a_day_are_refused():
-    envs = gym.make_vec("JobRotation-v0", 2, autoreset_mode="Disabled")
+    envs = gym.make_vec("JobRotation-v1", 2, autoreset_mode="Disabled")
     legal = [[0, 1, 2, 3]] * 2
     with pytest.raises(gym.error.ResetNeeded):
         envs.step(legal)
@@ -126,14 +126,14 @@ def test_a_wrong_action_and_a_step_outside_a_day_are_refused():
 
 
 def test_nothing_is_drawn_before_the_first_reset():
-    envs = gym.make_vec("JobRotation-v0", 2, render_mode="ansi")
+    envs = gym.make_vec("JobRotation-v1", 2, render_mode="ansi")
     with pytest.raises(gym.error.ResetNeeded, match="not begun"):
         envs.render()
 
 
 def test_a_batch_that_is_too_large_for_memory_is_refused():
     with pytest.raises(InputError, match="limit"):
-        gym.make_vec("RandomJobRotation-v0", 10**6, workers=40, tasks=40)
+        gym.make_vec("RandomJobRotation-v1", 10**6, workers=40, tasks=40)
 
 
 @pytest.mark.parametrize(
@@ -141,14 +141,14 @@ def test_a_batch_that_is_too_large_for_memory_is_refused():
     ["vector_entry_point", "sync", pytest.param("async", marks=pytest.mark.slow)],
 )
 def test_any_vector_env_plays_the_days_of_a_single_env(mode):
-    env = gym.make("JobRotation-v0", problem="disrupted-1")
+    env = gym.make("JobRotation-v1", problem="disrupted-1")
 
     def least_loaded_first(observations):
         jsi = env.unwrapped.layout.split(observations).jsi
         return np.argsort(jsi, axis=-1, kind="stable")
 
     alone = [play_day(env, least_loaded_first, scenario) for scenario in (5, 6, 7)]
-    envs = gym.make_vec("JobRotation-v0", 3, mode, problem="disrupted-1")
+    envs = gym.make_vec("JobRotation-v1", 3, mode, problem="disrupted-1")
     envs = gym.wrappers.vector.RecordEpisodeStatistics(envs)
 
     info = play_days(envs, least_loaded_first, first=5)
@@ -178,6 +178,6 @@ stops_after_three_hours = partial(gym.wrappers.TimeLimit, max_episode_steps=3)
     ],
 )
 def test_wrappers_that_would_spoil_a_sync_envs_days_are_refused(inner, outer, message):
-    envs = outer(gym.make_vec("JobRotation-v0", 2, "sync", wrappers=[inner]))
+    envs = outer(gym.make_vec("JobRotation-v1", 2, "sync", wrappers=[inner]))
     with pytest.raises(InputError, match=message):
         play_days(envs, lambda observations: [[0, 1, 2, 3]] * 2)

@@ -41,7 +41,7 @@ def test_masks_are_exact_and_have_no_dead_end(problem):
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
 def test_a_masked_choice_is_repaired_and_flagged(depot):
-    env = OneChoiceAtATime(gym.make("JobRotation-v0", problem=depot))
+    env = OneChoiceAtATime(gym.make("JobRotation-v1", problem=depot))
     check_env(env, skip_render_check=True)
     env.reset(seed=0)
     repaired = [env.step(worker)[4]["repaired"] for worker in (3, 2, 1, 1)]
@@ -58,7 +58,7 @@ def test_only_an_env_that_takes_assignments_can_be_wrapped():
 
 def test_vector_wrapper_agrees_with_single_ones():
     arguments = {
-        "id": "RandomJobRotation-v0",
+        "id": "RandomJobRotation-v1",
         "num_envs": 3,
         "workers": 5,
         "tasks": 3,
