@@ -6,7 +6,6 @@ Actions are random. The time includes the drawing of demands, and the resets.
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from statistics import median
 from typing import Any
 
 import gymnasium as gym
@@ -16,31 +15,29 @@ from scipy.optimize import linear_sum_assignment
 from benchmarks.parts import chosen
 from benchmarks.timing import output_of, race, use_one_core
 from eval.presenting.tables import Table
-from rotation_env import generate_problem, load_problem
+from rotation_env import generate_problem
 
 ENVS = 1024
+CALLS = 160
 DISTINCT_ACTIONS = 256
-STARTS = 5  # of a new interpreter, whose median time is taken
 
 Row = list[str]  # the case, what was measured, and its ratio to a peer
 Work = Callable[[], None]
 
 _IMPORT_AND_PLAY = """
 import time
-started = time.perf_counter()
 import gymnasium
 env = gymnasium.make("{env_id}")
 env.reset(seed=0)
-for _ in range(8):
-    env.step(env.action_space.sample())
-print(time.perf_counter() - started)
+env.step(env.action_space.sample())
+print(time.process_time())
 """
 _PLAY_FOR_LONG = """
 import gymnasium, rotation_env
 from benchmarks.timing import peak_mebibytes
 problem = rotation_env.generate_problem(40, 40)
 env = gymnasium.make_vec(
-    "JobRotation-v0", 1000, problem=problem, autoreset_mode="SameStep"
+    "JobRotation-v1", 1000, problem=problem, autoreset_mode="SameStep"
 )
 env.reset(seed=0)
 action = env.action_space.sample()
@@ -67,7 +64,7 @@ def stepping(env: Any, calls: int) -> Work:
 
 
 def stepping_batch(
-    calls: int, env_id: str = "JobRotation-v0", **arguments: Any
+    calls: int, env_id: str = "JobRotation-v1", **arguments: Any
 ) -> Work:
     """Step a vector env. With same-step resets, each call is an hour in every env."""
     envs = gym.make_vec(env_id, ENVS, autoreset_mode="SameStep", **arguments)
@@ -80,19 +77,26 @@ def speed(steps: int, seconds: float) -> str:
 
 def single_env(calls: int = 10_000) -> Row:
     ours, cartpole = race(
-        stepping(gym.make("JobRotation-v0"), calls),
+        stepping(gym.make("JobRotation-v1"), calls),
         stepping(gym.make("CartPole-v1"), calls),
     )
     ratio = f"{cartpole / ours:.2f} × CartPole-v1"
     return ["single env, lifting-1", speed(calls, ours), ratio]
 
 
-def vector_env(calls: int = 400) -> Row:
-    ours, cartpole = race(
-        stepping_batch(calls), stepping(gym.make_vec("CartPole-v1", ENVS), calls)
-    )
-    ratio = f"{cartpole / ours:.2f} × CartPole's vector env"
-    return ["1,024 envs, lifting-1", speed(calls * ENVS, ours), ratio]
+def batches() -> Iterator[Row]:
+    cases = {
+        "lifting-1": stepping_batch(CALLS),
+        "lifting-9": stepping_batch(CALLS, problem="lifting-9"),
+        "40×40": stepping_batch(CALLS, problem=generate_problem(40, 40)),
+        "disrupted-4": stepping_batch(CALLS, problem="disrupted-4"),
+        "disrupted-8": stepping_batch(CALLS, problem="disrupted-8"),
+    }
+    cartpole_envs = stepping(gym.make_vec("CartPole-v1", ENVS), CALLS)
+    cartpole, *seconds = race(cartpole_envs, *cases.values())
+    for name, ours in zip(cases, seconds, strict=True):
+        ratio = f"{cartpole / ours:.2f} × CartPole's vector env"
+        yield [f"1,024 envs, {name}", speed(CALLS * ENVS, ours), ratio]
 
 
 def score_actions(calls: int = 40) -> Row:
@@ -109,38 +113,19 @@ def score_actions(calls: int = 40) -> Row:
     return ["1,024 envs, scores, 8×8", speed(calls * ENVS, ours), ratio]
 
 
-def large_crew(calls: int = 80) -> Row:
-    small, large = race(
-        stepping_batch(calls, problem=generate_problem(4, 4)),
-        stepping_batch(calls, problem=generate_problem(40, 40)),
-    )
-    ratio = f"{large / small:.1f} × the time of 4×4"
-    return ["1,024 envs, 40×40", speed(calls * ENVS, large), ratio]
-
-
-def random_problems(calls: int = 64) -> Row:
+def random_problems(calls: int = 24) -> Row:
     fixed, drawn = race(
-        stepping_batch(calls), stepping_batch(calls, "RandomJobRotation-v0")
+        stepping_batch(calls), stepping_batch(calls, "RandomJobRotation-v1")
     )
     ratio = f"{drawn / fixed:.1f} × the time of lifting-1"
     return ["1,024 random 4×4 envs", speed(calls * ENVS, drawn), ratio]
 
 
 def against_peers() -> Iterator[Row]:
-    for case in (single_env, vector_env, score_actions, large_crew, random_problems):
-        yield case()
-
-
-def disrupted_days(calls: int = 160) -> Iterator[Row]:
-    for name in ("disrupted-4", "disrupted-8"):  # these have every disruption
-        problem = load_problem(name)
-        _, workers, tasks = problem.shape
-        undisrupted, ours = race(
-            stepping_batch(calls, problem=generate_problem(workers, tasks)),
-            stepping_batch(calls, problem=problem),
-        )
-        ratio = f"{undisrupted / ours:.2f} × the speed of its size undisrupted"
-        yield [f"1,024 envs, {name}", speed(calls * ENVS, ours), ratio]
+    yield single_env()
+    yield from batches()
+    yield score_actions()
+    yield random_problems()
 
 
 def share_of_ppo(steps: int = 150_000) -> Iterator[Row]:
@@ -174,19 +159,18 @@ def share_of_ppo(steps: int = 150_000) -> Iterator[Row]:
 
 
 def seconds_to_start(env_id: str, **variables: str) -> float:
-    code = _IMPORT_AND_PLAY.format(env_id=env_id)
-    return median(float(output_of(code, **variables)) for _ in range(STARTS))
+    return float(output_of(_IMPORT_AND_PLAY.format(env_id=env_id), **variables))
 
 
 def start_and_memory() -> Iterator[Row]:
-    env_id = "rotation_env:JobRotation-v0"
+    env_id = "rotation_env:JobRotation-v1"
     cartpole = seconds_to_start("CartPole-v1")
     with tempfile.TemporaryDirectory() as empty:
         cold = seconds_to_start(env_id, NUMBA_CACHE_DIR=empty)
-    warm = seconds_to_start(env_id)
+        warm = seconds_to_start(env_id, NUMBA_CACHE_DIR=empty)
     for cache, seconds in (("an empty", cold), ("a warm", warm)):
         ratio = f"{seconds / cartpole:.1f} × CartPole's time"
-        yield [f"import and one day, with {cache} cache", f"{seconds:.2f} s", ratio]
+        yield [f"import and first step, with {cache} cache", f"{seconds:.2f} s", ratio]
 
     early, late = map(float, output_of(_PLAY_FOR_LONG).split())
     ratio = f"{late / early:.3f} × that after 1 million"
@@ -195,7 +179,6 @@ def start_and_memory() -> Iterator[Row]:
 
 PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "peers": against_peers,
-    "disrupted": disrupted_days,
     "start": start_and_memory,
     "ppo": share_of_ppo,
 }

@@ -23,7 +23,7 @@ problem = load_problem("lifting-1")
 teacher = make_policy("optimal", problem)
 assignments = legal_assignments(problem.qualified)  # (choices, tasks)
 envs: Any = gym.make_vec(
-    "JobRotation-v0", 128, problem=problem, autoreset_mode="SameStep"
+    "JobRotation-v1", 128, problem=problem, autoreset_mode="SameStep"
 )
 network = torch.nn.Sequential(
     torch.nn.Linear(envs.single_observation_space.shape[0], 256),

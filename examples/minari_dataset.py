@@ -15,7 +15,7 @@ DATASET = "rotation/lifting-1/recourse-v0"
 
 
 def record() -> None:
-    env = gym.make("rotation_env:JobRotation-v0", problem="lifting-1")
+    env = gym.make("rotation_env:JobRotation-v1", problem="lifting-1")
     collector = minari.DataCollector(env, record_infos=True)
     policy = make_policy("recourse", "lifting-1")
     for seed in range(10):  # these are training days, and never the protocol's

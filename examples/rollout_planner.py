@@ -1,8 +1,7 @@
 """A rollout planner: try each assignment, finish by `robust`, and play the best.
 
 Its model starts from the observation and draws the rest of the day afresh, which is
-called determinization. A copy of the real env would hold the day's hidden hours, and
-a planner that searched it would cheat.
+called determinization. A vector env plays all the draws at once.
 """
 
 from functools import partial
@@ -19,7 +18,7 @@ DRAWS = 64
 
 problem = load_problem("lifting-1")
 assignments = legal_assignments(problem.qualified)  # (choices, tasks)
-model: Any = gym.make_vec("JobRotation-v0", DRAWS, problem=problem)
+model: Any = gym.make_vec("JobRotation-v1", DRAWS, problem=problem)
 robust: Any = make_policy("robust", problem)
 
 

@@ -18,7 +18,7 @@ REWARD_SCALE = 0.1
 
 torch.manual_seed(0)
 envs: Any = gym.make_vec(
-    "JobRotation-v0",
+    "JobRotation-v1",
     256,
     problem="lifting-1",
     actions="index",

@@ -10,7 +10,7 @@ from gymnasium.wrappers.vector import (
 DAYS = 3
 HOURS = 8
 
-native = gym.make_vec("rotation_env:JobRotation-v0", 256, problem="lifting-1")
+native = gym.make_vec("rotation_env:JobRotation-v1", 256, problem="lifting-1")
 envs = NormalizeReward(NormalizeObservation(RecordEpisodeStatistics(native)), gamma=1.0)
 envs.reset(seed=0)
 for _call in range(DAYS * HOURS + DAYS - 1):  # between two days, one call only resets

@@ -21,9 +21,9 @@ from rotation_env.engine.day_pool import DaySource, as_json
 from rotation_env.engine.mdp import REWARD
 from rotation_env.engine.simulator import Simulator
 from rotation_env.ergonomics.objectives import Objective
-from rotation_env.problems.recipe import Recipe
 from rotation_env.problems.problem import Problem
 from rotation_env.problems.problem_file import ProblemSource, load_problem
+from rotation_env.problems.recipe import Recipe
 from rotation_env.rendering import RENDER_MODES, check_render_mode, render_day
 from rotation_env.support import Array
 

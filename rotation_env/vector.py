@@ -19,8 +19,8 @@ from rotation_env.engine.day_pool import DaySource
 from rotation_env.engine.simulator import Simulator
 from rotation_env.env import INFO_KEYS, STEP_WATCHERS, RotationEnv, SimulatedEnv
 from rotation_env.ergonomics.objectives import Objective
-from rotation_env.problems.recipe import Recipe
 from rotation_env.problems.problem_file import ProblemSource, load_problem
+from rotation_env.problems.recipe import Recipe
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_choice, check_whole, shown
 

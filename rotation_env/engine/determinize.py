@@ -155,7 +155,7 @@ def _check_same_problem(seen: Observation, pace: Array) -> None:
         raise InputError(
             "it shows another problem than this env holds, and a forecast does not "
             "give a problem's ranges; make the model with "
-            "gym.make('JobRotation-v0', problem=env.unwrapped.problem, forecast=True)"
+            "gym.make('JobRotation-v1', problem=env.unwrapped.problem, forecast=True)"
         )
 
 

@@ -32,8 +32,8 @@ from rotation_env.ergonomics.objectives import (
 from rotation_env.ergonomics.severity import Lifting
 from rotation_env.observation import HISTORICAL, INFORMATION_LEVELS, ObservationLayout
 from rotation_env.problems.generator import arrays_from_keys, problem_from_key
-from rotation_env.problems.recipe import Recipe
 from rotation_env.problems.problem import Problem
+from rotation_env.problems.recipe import Recipe
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.workplace.arrays import ProblemArrays, arrays_of
