@@ -15,6 +15,7 @@ often as needed.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, kernel
@@ -50,7 +51,7 @@ class Matcher(NamedTuple):
     passed: Array
 
 
-@kernel
+@register_jitable  # kernels can call it, and from Python it needs no compiling
 def new_matcher(workers: int, tasks: int) -> Matcher:
     """Allocate a `Matcher` for this many workers and tasks."""
     return Matcher(

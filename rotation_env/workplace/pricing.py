@@ -30,8 +30,8 @@ import math
 import numpy as np
 
 from rotation_env.support import Array
-from rotation_env.support.compiled import inline_kernel, kernel
-from rotation_env.support.matching import match_priced, new_matcher
+from rotation_env.support.compiled import inline_kernel, kernel, lean_kernel
+from rotation_env.support.matching import Matcher, match_priced, new_matcher
 
 _PACE_ROUNDS = 40  # of subgradient ascent, for the prices of a forecast
 _FIRST_STEP = 0.2  # in log prices; the steps then shrink geometrically
@@ -58,22 +58,18 @@ def even_paces(mean: Array, qualified: Array) -> tuple[Array, Array]:
     whole_day = np.zeros((problems, 1, workers, tasks))
     for hour in range(hours):
         whole_day[:, 0] += mean[:, hour]
-    nothing_carried = np.zeros(workers)
-    prices = np.zeros((problems, workers))
-    for problem in range(problems):
-        prices[problem], _ = price_workers(
-            whole_day[problem], qualified[problem], nothing_carried, _PACE_ROUNDS
-        )
+    prices, _ = _price_stack(whole_day, qualified, np.zeros(workers), _PACE_ROUNDS)
 
     pace = np.zeros((problems, hours + 1))
-    _fill_pace(mean, qualified, prices, pace)
+    _fill_pace(new_matcher(workers, tasks), mean, qualified, prices, pace)
     return prices, pace
 
 
-@kernel
-def _fill_pace(mean: Array, qualified: Array, prices: Array, pace: Array) -> None:
-    problems, hours, workers, tasks = mean.shape
-    matcher = new_matcher(workers, tasks)
+@lean_kernel
+def _fill_pace(
+    matcher: Matcher, mean: Array, qualified: Array, prices: Array, pace: Array
+) -> None:
+    problems, hours, _, _ = mean.shape
     for problem in range(problems):
         for hour in range(hours):
             priced_load = match_priced(
@@ -82,7 +78,6 @@ def _fill_pace(mean: Array, qualified: Array, prices: Array, pace: Array) -> Non
             pace[problem, hour + 1] = pace[problem, hour] + priced_load
 
 
-@kernel
 def price_workers(
     loads: Array, qualified: Array, carried: Array, rounds: int
 ) -> tuple[Array, float]:
@@ -98,39 +93,68 @@ def price_workers(
     Returns:
         The best prices, shape (workers,), and their lower bound on the greatest load.
     """
-    hours, workers, tasks = loads.shape
+    prices, bounds = _price_stack(loads[None], qualified[None], carried, rounds)
+    return prices[0], float(bounds[0])
+
+
+def _price_stack(
+    loads: Array, qualified: Array, carried: Array, rounds: int
+) -> tuple[Array, Array]:
+    """Return `price_workers` for `loads` and `qualified` with an axis of problems."""
+    problems, _, workers, tasks = loads.shape
+    prices = np.zeros((problems, workers))
+    bounds = np.full(problems, -np.inf)
+    # A kernel that allocates nothing compiles sooner, and an env waits for this one.
     matcher = new_matcher(workers, tasks)
-    prices = starting_prices(loads)
-    best_prices = starting_prices(loads)
-    best_bound = -np.inf
-    totals = np.zeros(workers)  # each worker's load under this round's matchings
-    direction = np.zeros(workers)
+    scratch = np.zeros((3, workers))
+    _ascend(matcher, scratch, loads, qualified, carried, rounds, prices, bounds)
+    return prices, bounds
 
-    for round_ in range(rounds):
-        bound = 0.0
+
+@lean_kernel
+def _ascend(
+    matcher: Matcher,
+    scratch: Array,
+    loads: Array,
+    qualified: Array,
+    carried: Array,
+    rounds: int,
+    best_prices: Array,
+    best_bounds: Array,
+) -> None:
+    problems, hours, workers, tasks = loads.shape
+    prices = scratch[0]
+    totals = scratch[1]  # each worker's load under this round's matchings
+    direction = scratch[2]  # in which the log prices move
+    for problem in range(problems):
+        allowed = qualified[problem]
+        _fill_starting_prices(loads[problem], prices)
         for worker in range(workers):
-            totals[worker] = carried[worker]
-            bound += prices[worker] * carried[worker]
-        for hour in range(hours):
-            bound += match_priced(matcher, loads[hour], prices, qualified)
-            for task in range(tasks):
-                worker = matcher.worker_of[task]
-                totals[worker] += loads[hour, worker, task]
-
-        if bound > best_bound:
-            best_bound = bound
+            direction[worker] = 0.0
+        for round_ in range(rounds):
+            bound = 0.0
             for worker in range(workers):
-                best_prices[worker] = prices[worker]
+                totals[worker] = carried[worker]
+                bound += prices[worker] * carried[worker]
+            for hour in range(hours):
+                bound += match_priced(matcher, loads[problem, hour], prices, allowed)
+                for task in range(tasks):
+                    worker = matcher.worker_of[task]
+                    totals[worker] += loads[problem, hour, worker, task]
 
-        # A worker whose load is above the bound becomes dearer. A multiplicative update
-        # keeps the prices above zero.
-        step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (round_ / rounds)
-        for worker in range(workers):
-            excess = min(totals[worker] / max(bound, _TINY) - 1, _MOST_EXCESS)
-            direction[worker] = _MOMENTUM * direction[worker] + excess
-            prices[worker] *= math.exp(step * direction[worker])
-        _scale_to_one(prices)
-    return best_prices, best_bound
+            if bound > best_bounds[problem]:
+                best_bounds[problem] = bound
+                for worker in range(workers):
+                    best_prices[problem, worker] = prices[worker]
+
+            # A worker whose load is above the bound becomes dearer. A multiplicative
+            # update keeps the prices above zero.
+            step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (round_ / rounds)
+            for worker in range(workers):
+                excess = min(totals[worker] / max(bound, _TINY) - 1, _MOST_EXCESS)
+                direction[worker] = _MOMENTUM * direction[worker] + excess
+                prices[worker] *= math.exp(step * direction[worker])
+            _scale_to_one(prices)
 
 
 @kernel
@@ -139,15 +163,19 @@ def starting_prices(loads: Array) -> Array:
 
     They are the best ones if workers differ in nothing else, and the load can be shared
     evenly. Strength is measured as the inverse of the load that all tasks together
-    would put on a worker.
-
-    Args:
-        loads: As for `price_workers`, shape (hours, workers, tasks).
+    would put on a worker. `loads` is as for `price_workers`.
     """
+    prices = np.zeros(loads.shape[1])
+    _fill_starting_prices(loads, prices)
+    return prices
+
+
+@inline_kernel
+def _fill_starting_prices(loads: Array, prices: Array) -> None:
     hours, workers, tasks = loads.shape
-    prices = np.zeros(workers)  # it holds each worker's load until the last loop
     least_load = _TINY
     for worker in range(workers):
+        prices[worker] = 0.0  # it holds the worker's load until the last loop
         hours_present = 0
         for hour in range(hours):
             if loads[hour, worker, 0] < np.inf:
@@ -160,7 +188,6 @@ def starting_prices(loads: Array) -> Array:
     for worker in range(workers):
         prices[worker] = least_load / max(prices[worker], least_load)
     _scale_to_one(prices)
-    return prices
 
 
 @inline_kernel
