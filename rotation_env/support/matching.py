@@ -55,15 +55,15 @@ class Matcher(NamedTuple):
 def new_matcher(workers: int, tasks: int) -> Matcher:
     """Allocate a `Matcher` for this many workers and tasks."""
     return Matcher(
-        cost=np.zeros((tasks, workers)),
-        worker_of=np.zeros(tasks, np.int64),
-        task_of=np.zeros(workers, np.int64),
-        task_dual=np.zeros(tasks),
-        worker_dual=np.zeros(workers),
-        distance=np.zeros(workers),
-        closed=np.zeros(workers),
-        reached_from=np.zeros(workers, np.int64),
-        passed=np.zeros(workers, np.int64),
+        cost=np.empty((tasks, workers)),
+        worker_of=np.empty(tasks, np.int64),
+        task_of=np.empty(workers, np.int64),
+        task_dual=np.empty(tasks),
+        worker_dual=np.empty(workers),
+        distance=np.empty(workers),
+        closed=np.empty(workers),
+        reached_from=np.empty(workers, np.int64),
+        passed=np.empty(workers, np.int64),
     )
 
 
