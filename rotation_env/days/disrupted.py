@@ -13,8 +13,8 @@ An hour's *event draws* decide all three. They are uniform numbers of the shape
 (..., workers, 3), whose last axis is `KEEP`, `STOP` and `LEAVE`. There are never more
 tasks than workers, so row k serves task k for the first two, and worker k for `LEAVE`.
 
-`_next_hour` states these rules. `Process.after` applies it to arrays of states, and
-`draw_day` to a whole day inside a kernel.
+`Process.after` applies these rules to arrays of states, and `draw_day` to a whole day
+inside a kernel. Both rest on `_next_status` and `_let_leave`.
 """
 
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from rotation_env.days.streams import (
     SHARES_PER_SLOT,
     counter_of,
     demands_from_shares,
+    draw_lift,
     draw_shares,
     share_of,
 )
@@ -229,15 +230,28 @@ def _next_hour(
                 fresh = shares[lift, demand]
                 shares[lift, demand] = last if keeps & ~np.isnan(last) else fresh
 
-        draw = draws[task, STOP]
-        after_stop = CATCHING_UP if draw < chances.repair[task] else STOPPED
-        after_work = STOPPED if draw < chances.breakdown[task] else RUNNING
-        status[task] = after_stop if status[task] == STOPPED else after_work
+        status[task] = _next_status(chances, task, status[task], draws[task, STOP])
 
     for worker in range(len(present)):
-        if draws[worker, LEAVE] < chances.absence[worker] and present[worker]:
-            present[worker] = False
-            present[worker] = not _can_cover(process, present)  # who is needed stays
+        _let_leave(process, worker, present, draws[worker, LEAVE])
+
+
+@inline_kernel
+def _next_status(chances: Disruptions, task: int, status: int, draw: float) -> int:
+    """Return a task's status an hour later. It has no `if`, which would be slower."""
+    was_stopped = status == STOPPED
+    restarts = was_stopped & (draw < chances.repair[task])
+    breaks_down = draw < chances.breakdown[task]
+    is_stopped = (was_stopped | breaks_down) & (not restarts)
+    return restarts * CATCHING_UP + is_stopped * STOPPED  # `RUNNING` is 0
+
+
+@inline_kernel
+def _let_leave(process: Process, worker: int, present: Array, draw: float) -> None:
+    """Let a worker leave by chance, unless they are needed."""
+    if draw < process.disruptions.absence[worker] and present[worker]:
+        present[worker] = False
+        present[worker] = not _can_cover(process, present)
 
 
 @inline_kernel
@@ -271,7 +285,7 @@ def draw_day(
     demands: Array,
     status: Array,
     present: Array,
-    draws: Array,
+    source: Array,
 ) -> None:
     """Fill in the day that `Process.draw` gives for this id.
 
@@ -281,36 +295,26 @@ def draw_day(
         demands: An output, shape (hours, lifts, 3).
         status: An output, shape (hours or more, tasks).
         present: An output, shape (hours or more, workers).
-        draws: Space to work in, shape (workers, 3).
+        source: Space for the hour whose shares each task has, shape (tasks,).
     """
-    hours, lifts, _ = demands.shape
+    chances = process.disruptions
     workers, tasks = process.qualified.shape
     key = mix(day)
-    shares = demands  # until the last loop
-    for hour in range(hours):
-        _fill_slots(key, hour, 0, shares[hour])
-        _fill_slots(key, hour, EVENT_SLOT, draws)
-        for task in range(tasks):
-            status[hour, task] = status[hour - 1, task] if hour else RUNNING
+    for hour in range(len(demands)):
         for worker in range(workers):
             present[hour, worker] = present[hour - 1, worker] if hour else True
-        last_shares = shares[max(hour - 1, 0)]  # the first hour can only keep its own
-        state = Moment(shares[hour], status[hour], present[hour])
-        _next_hour(process, draws, last_shares, state)
 
-    for hour in range(hours):
-        for lift in range(lifts):
-            for demand in range(SHARES_PER_SLOT):
-                low = process.ranges[hour, lift, demand, 0]
-                high = process.ranges[hour, lift, demand, 1]
-                share = shares[hour, lift, demand]
-                demands[hour, lift, demand] = low + (high - low) * share
+        for slot in range(workers):
+            bits = mix(key + counter_of(hour, EVENT_SLOT + slot))
+            _let_leave(process, slot, present[hour], share_of(bits, LEAVE))
+            if slot >= tasks:
+                continue
+            last = status[hour - 1, slot] if hour else RUNNING
+            status[hour, slot] = _next_status(chances, slot, last, share_of(bits, STOP))
+            keeps = (hour > 0) & (share_of(bits, KEEP) < chances.persistence[slot])
+            source[slot] = source[slot] * keeps + hour * (not keeps)
 
-
-@inline_kernel
-def _fill_slots(key: Any, hour: int, first: int, shares: Array) -> None:
-    """Fill `shares`, shape (slots, 3), with an hour's draws from the slot `first`."""
-    for slot in range(len(shares)):
-        bits = mix(key + counter_of(hour, first + slot))
-        for index in range(SHARES_PER_SLOT):
-            shares[slot, index] = share_of(bits, index)
+        for task in range(tasks):
+            first_lift = np.uint32(process.first_lift[task])
+            for lift in range(first_lift, np.uint32(process.first_lift[task + 1])):
+                draw_lift(process.ranges[hour], key, source[task], lift, demands[hour])

@@ -73,21 +73,23 @@ def draw_days(ranges: Array, days: Array) -> Array:
 @lean_kernel
 def _draw_each(ranges: Array, days: Array, demands: Array) -> None:
     for index in range(len(days)):
+        key = mix(days[index])
         for hour in range(len(ranges)):
-            draw_hour(ranges[hour], days[index], hour, demands[index, hour])
+            for lift in range(ranges.shape[1]):
+                draw_lift(ranges[hour], key, hour, lift, demands[index, hour])
 
 
 @inline_kernel
-def draw_hour(ranges: Array, day: Any, hour: int, demands: Array) -> None:
-    """Fill `demands`, shape (lifts, 3), with an hour of the day that has this id."""
-    key = mix(day)
-    for lift in range(len(demands)):
-        bits = mix(key + counter_of(hour, lift))
-        for demand in range(SHARES_PER_SLOT):
-            position = lift * SHARES_PER_SLOT + demand
-            low = ranges.flat[2 * position]
-            high = ranges.flat[2 * position + 1]
-            demands.flat[position] = low + (high - low) * share_of(bits, demand)
+def draw_lift(ranges: Array, key: Any, hour: int, lift: int, demands: Array) -> None:
+    """Draw a lift's demands by the shares of this hour, on the day with this key.
+
+    `ranges` has the shape (lifts, 3, 2), and `demands` (lifts, 3).
+    """
+    bits = mix(key + counter_of(hour, lift))
+    for demand in range(SHARES_PER_SLOT):
+        low = ranges[lift, demand, 0]
+        high = ranges[lift, demand, 1]
+        demands[lift, demand] = low + (high - low) * share_of(bits, demand)
 
 
 def demands_from_shares(ranges: Array, shares: Array) -> Array:

@@ -28,7 +28,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotation_env.days.disrupted import Process, draw_day
-from rotation_env.days.streams import TRAINING_BIT, draw_hour
+from rotation_env.days.streams import TRAINING_BIT, draw_lift
 from rotation_env.engine.reward import PROJECTED, project
 from rotation_env.ergonomics.injury import lost_days_at
 from rotation_env.ergonomics.severity import (
@@ -49,7 +49,7 @@ from rotation_env.observation import (
 from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.support.portable_math import portable_log
-from rotation_env.support.random_bits import next_bits
+from rotation_env.support.random_bits import mix, next_bits
 from rotation_env.workplace.disruptions import (
     CATCHING_UP,
     RUNNING,
@@ -104,12 +104,14 @@ def draw_plain_days(
     starting: Array, day_ids: Array, ranges: Array, demands: Array
 ) -> None:
     """Draw the demands of days whose hours are independent."""
-    for env in range(len(starting)):
+    hours, envs, lifts, _ = demands.shape
+    for env in range(envs):
         if starting[env]:
             own_ranges = ranges[problem_of(env, ranges)]
-            day = day_ids[env]
-            for hour in range(len(demands)):
-                draw_hour(own_ranges[hour], day, hour, demands[hour, env])
+            key = mix(day_ids[env])
+            for hour in range(hours):
+                for lift in range(lifts):
+                    draw_lift(own_ranges[hour], key, hour, lift, demands[hour, env])
 
 
 @lean_kernel
@@ -121,9 +123,9 @@ def draw_disrupted_days(
     demands: Array,
     status: Array,
     present: Array,
-    draws: Array,
+    source: Array,
 ) -> None:
-    """Draw demands, stops and absence. `draws` is space to work in, as `draw_day`'s."""
+    """Draw demands, stops and absence. `source` is space for `draw_day` to work in."""
     ranges, first_lift, qualified, worker_order, task_order = problems
     for env in range(len(starting)):
         if starting[env]:
@@ -137,7 +139,7 @@ def draw_disrupted_days(
                 task_order[problem],
             )
             day = (demands[:, env], status[:, env], present[:, env])
-            draw_day(process, day_ids[env], *day, draws)
+            draw_day(process, day_ids[env], *day, source)
 
 
 @lean_kernel

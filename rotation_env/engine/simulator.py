@@ -10,7 +10,7 @@ import numpy as np
 
 from rotation_env.days.disrupted import Process
 from rotation_env.days.scenarios import Scenarios, check_memory
-from rotation_env.days.streams import SHARES_PER_SLOT, TRAINING_BIT
+from rotation_env.days.streams import TRAINING_BIT
 from rotation_env.engine import mdp
 from rotation_env.engine.actions import ActionForm
 from rotation_env.engine.day_pool import ANY_DAY, DayPool, DaySource, TrainingDays
@@ -291,7 +291,7 @@ class Simulator:
                 state.demands,
                 state.status,
                 state.present,
-                np.empty((state.jsi.shape[1], SHARES_PER_SLOT)),
+                np.zeros(state.status.shape[2], np.int64),
             )
         else:
             mdp.draw_plain_days(starting, self.day_ids, problems.ranges, state.demands)

@@ -23,8 +23,8 @@ def test_a_day_is_the_same_alone_and_among_many(problem, day):
     status = np.empty((hours, tasks), np.uint8)
     present = np.empty((hours, workers), bool)
     with np.errstate(over="ignore"):  # hashes overflow on purpose
-        draws = np.empty((workers, 3))
-        draw_day(process, np.uint64(day), demands, status, present, draws)
+        source = np.zeros(tasks, int)
+        draw_day(process, np.uint64(day), demands, status, present, source)
     np.testing.assert_equal(demands, expected.demands[1])
     np.testing.assert_equal(status, day_status(expected.stopped[1]))
     np.testing.assert_equal(present, expected.present[1])
