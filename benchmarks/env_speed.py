@@ -141,9 +141,9 @@ def share_of_ppo(steps: int = 150_000) -> Iterator[Row]:
     seconds_in_env = []
 
     def timed_step_wait() -> Any:
-        started = time.perf_counter()
+        started = time.process_time()
         outcome = step_wait()
-        seconds_in_env.append(time.perf_counter() - started)
+        seconds_in_env.append(time.process_time() - started)
         return outcome
 
     envs.step_wait = timed_step_wait
@@ -151,9 +151,9 @@ def share_of_ppo(steps: int = 150_000) -> Iterator[Row]:
     model.learn(1)  # to warm up
     seconds_in_env.clear()
 
-    started = time.perf_counter()
+    started = time.process_time()
     model.learn(steps)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     share = f"the env takes {sum(seconds_in_env) / seconds:.1%}"
     yield ["PPO through the adapter", speed(model.num_timesteps, seconds), share]
 

@@ -108,9 +108,17 @@ class SimulatedEnv:
         hashed = hashlib.sha256(b"%d %b" % (self._copies_made, self._copy_seed))
         twin.np_random = np.random.default_rng(int.from_bytes(hashed.digest(), "big"))
         if self._started:
-            twin.simulator.leave_pool()
-            twin.branched = True
+            twin._leave_days()
         return twin
+
+    def _leave_days(self) -> None:
+        """Cut a copy off from the argument `days`, which has the original's day."""
+        self.branched = True
+        self.simulator.leave_pool()
+        if self._spec is not None:
+            arguments = self._spec.kwargs.copy()
+            arguments.pop("days", None)
+            self._spec = replace(self._spec, kwargs=arguments)
 
     def _begin_days(
         self, starting: Array, options: Mapping[str, Any] | None, seed: Any

@@ -89,7 +89,7 @@ class ActionForm:
             raise self.refusal(actions, detail)
 
         # This gives Numba just one type to compile for.
-        rows = np.ascontiguousarray(array if batch else array[None], self._type)
+        rows: Array = np.ascontiguousarray(array if batch else array[None], self._type)
         if not _all_inside(rows, self._low, self._high):
             if not batch:
                 raise self.refusal(actions)

@@ -192,10 +192,10 @@ def assign(
         task_of = claims[env]
 
         # A worker who is there goes to the first task that asks and that they can do.
-        for task in range(tasks - 1, -1, -1):
-            wanted = np.uint32(request[task])
-            if is_present[wanted] & can_do[wanted, task]:
-                task_of[wanted] = task
+        for asking in range(tasks - 1, -1, -1):
+            wanted = np.uint32(request[asking])
+            if is_present[wanted] & can_do[wanted, asking]:
+                task_of[wanted] = asking
 
         # List the free workers, the most skilled first. A busy one is overwritten.
         listed = 0

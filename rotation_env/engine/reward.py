@@ -26,6 +26,8 @@ much better with it.
 To add a reward, give it a name in `REWARDS` and a branch in `project`.
 """
 
+from typing import Any
+
 from rotation_env.ergonomics.injury import HIGH_PIECE, lost_days_at
 from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel
@@ -38,7 +40,7 @@ _SLOPE_PAST_CLIFF = HIGH_PIECE[1]
 
 
 @inline_kernel
-def project(reward: int, jsi: float, mean_jsi: float, hour: int, pace: Array) -> float:
+def project(reward: int, jsi: float, mean_jsi: float, hour: Any, pace: Array) -> float:
     """Return a worker's projected lost days after `hour` hours.
 
     `reward` is an index into `REWARDS`, and `pace` has the shape (hours + 1,).

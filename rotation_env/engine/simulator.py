@@ -200,8 +200,9 @@ class Simulator:
             expected_jsi = state.expected_jsi
             mdp.add_mean_loads(problems.mean, state.hour, state.schedule, expected_jsi)
         mdp.add_loads(self._loads, self.hours, state.hour, state.jsi)
+        observations = self.observe()
         self._pay()
-        return self.observe()
+        return observations
 
     def observe(self) -> Array:
         """Return the flat observations, shape (envs, numbers)."""
@@ -339,6 +340,8 @@ class Simulator:
     def redraw_hidden(self) -> None:
         """Keep what every day has revealed, and draw the rest afresh."""
         known = revealed_of(self.state, self.layout.information)
+        for of_real_day in (self._loads, self._frequencies, self.figures):
+            of_real_day.fill(0.0)
         self.start_from(np.ones(self.size, bool), known)
 
     def leave_pool(self) -> None:
@@ -347,10 +350,10 @@ class Simulator:
         if isinstance(self.source, Problem):  # otherwise the ids name the problems
             self.day_ids[:] = TRAINING_BIT
 
-    def constants(self) -> list[object]:
+    def constants(self) -> tuple[object, ...]:
         """Return the parts that never change, which copies may therefore share."""
-        shared = [self.source, self.layout, self.pool, self._merger, self._disruptions]
-        return [*shared, *self.problems] if isinstance(self.source, Problem) else shared
+        shared = (self.source, self.layout, self.pool, self._merger, self._disruptions)
+        return (*shared, *self.problems) if isinstance(self.source, Problem) else shared
 
     def _by_problem(self, envs: Array) -> Iterator[tuple[ProblemArrays, slice]]:
         """Yield each problem that these envs play, with the slice of them that does."""

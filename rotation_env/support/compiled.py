@@ -55,13 +55,13 @@ def inline_kernel(function: Function) -> Function:
     return function
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(error_model="numpy", **options)(function)
     if not is_jitted(compiled):  # NUMBA_DISABLE_JIT is set
         return np.errstate(all="ignore")(function)  # hashes overflow on purpose
 
-    compiled.source_hash = _source_hash(function)
-    function.__qualname__ += f"_{compiled.source_hash}"  # Numba names its files by it
+    source_hash = cast(Any, compiled).source_hash = _source_hash(function)
+    function.__qualname__ += f"_{source_hash}"  # Numba names its files by this
     with suppress(RuntimeError):  # there is no folder that can be written
         compiled.enable_caching()
     return cast(Function, compiled)

@@ -164,6 +164,7 @@ def test_a_copy_has_no_way_back_to_numbered_days(days):
     twin = copy.deepcopy(env)
     with pytest.raises(InputError, match="copy"):
         twin.reset(options={"scenario": 0})
+    assert "days" in env.spec.kwargs and "days" not in twin.spec.kwargs
     assert twin.np_random_seed != env.np_random_seed
     with without_test_days("a planner"):
         work(twin, 14)  # over two automatic resets
