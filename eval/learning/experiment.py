@@ -86,7 +86,7 @@ class _TrialOfJob(Trial):
         except InputError as error:
             return self.failed(error, str(error))
         except (Exception, SystemExit) as error:
-            return self.failed(error, f"\n{traceback.format_exc()}")
+            return self.failed(error, traceback.format_exc())
         assert self.record is not None
         return Outcome(self.record)
 
@@ -165,8 +165,7 @@ class Experiment:
             again = keys if self.overwrite and not goes_on else []
             problems = self.problems if wanted else []
             for key in keys:
-                with folder.claimed(key):  # which refuses one that a `Trial` is running
-                    pass
+                folder.check_unclaimed(key)
             folder.make_room(codes, problems, self.tune, self.overwrite, again)
             if self.overwrite:
                 write_atomically(marker, request)

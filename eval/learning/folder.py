@@ -9,7 +9,7 @@ baselines. `references/` keeps the score of `recourse` on problems outside the s
 import hashlib
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -87,19 +87,21 @@ class TrialFolder:
         with lock:
             yield
 
-    @contextmanager
-    def claimed(self, key: TrialKey) -> Iterator[None]:
-        """Keep any other run from starting this trial, until the block ends."""
-        name = hashlib.sha256(repr(tuple(key)).encode()).hexdigest()
+    def claim(self, key: TrialKey) -> AbstractContextManager[object]:
+        """Keep any other run from starting this trial, until the result is exited."""
         try:
-            lock = FileLock(self.path / ".claims" / name).acquire(timeout=0)
+            return FileLock(self._claim_file(key)).acquire(timeout=0)
         except Timeout:
             raise InputError(
                 f"another run is training seed {key.seed} of {key.agent!r} on "
                 f"{key.problem} in {self.path}"
             ) from None
-        with lock:
-            yield
+
+    def check_unclaimed(self, key: TrialKey) -> None:
+        """Refuse a trial that another run has claimed."""
+        if self._claim_file(key).exists():
+            with self.claim(key):
+                pass
 
     def make_room(
         self,
@@ -209,6 +211,9 @@ class TrialFolder:
                 )
             records.append(record)
         return sorted(records, key=lambda record: record.key)
+
+    def _claim_file(self, key: TrialKey) -> Path:
+        return self.path / ".claims" / _safe_name(repr(tuple(key)))
 
     def _reference_file(self, digest: str) -> Path:
         return self.path / "references" / f"{_safe_name(digest)}.json"

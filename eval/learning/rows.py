@@ -182,17 +182,17 @@ def _difference_among(trials: list[TrialRecord]) -> str:
 
 def _traits_of(
     record: TrialRecord, first_seed: TrialRecord
-) -> Iterator[tuple[str, Case | None, Any]]:
-    """Yield each trait's name, its scope (a case, or None for all), and its value."""
+) -> Iterator[tuple[str, object, Any]]:
+    """Yield each trait's name, its scope (None for all trials), and its value."""
     for key, value in record.arguments.items():
         yield f"--set {key}", None, value
     yield "their code", None, record.code
     for path, digest in record.files.items():
         yield f"the file {path}", None, digest
 
-    # These may follow from the problem and the budget.
-    case = Case.of(record)
-    yield "their reward", case, record.reward
+    yield "their reward", record.budget, record.reward
+
+    case = Case.of(record)  # settings may follow from the problem and the budget
     settings = _flat(record.settings)
     for name, value in settings.items():
         yield f"the setting {name}", case, value

@@ -4,6 +4,8 @@ Each budget has three tables: the ranking, the scores by agent and problem, and 
 seed. A marked trial appears only in the last. `outputs.py` writes them to files.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from eval.learning.budget import budget_text
@@ -142,10 +144,9 @@ def notes(gathered: Gathered) -> list[str]:
     if shipped_agents := gathered.shipped_agents:
         names = ", ".join(sorted(shipped_agents))
         sentences.append(f"Stored results that ship with rotation-env: {names}.")
+    sentences += _notes_on_kinds(gathered)
     for agent in gathered.agents():
         trials = gathered.all_trials(agent)
-        if agent not in shipped_agents:
-            sentences.append(_note_on_kind(agent, trials))
         sentences += _note_on_arguments(agent, trials[0])
         sentences += _notes_on_marks(agent, trials)
         sentences += _note_on_failures(agent, trials)
@@ -168,13 +169,21 @@ def _note_on_failures(agent: str, trials: list[TrialRecord]) -> list[str]:
     return []
 
 
-def _note_on_kind(agent: str, trials: list[TrialRecord]) -> str:
-    for record in trials:
-        if record.model_use:
-            return f"{agent} is model-based: {record.model_use}."
-    return (
-        f"{agent} is taken to be model-free, since it did not call trial.use_model()."
-    )
+def _notes_on_kinds(gathered: Gathered) -> list[str]:
+    """Say why each of the folder's own agents is of its kind."""
+    by_reason = defaultdict(list)
+    for agent in gathered.agents():
+        if agent not in gathered.shipped_agents:
+            uses = [record.model_use for record in gathered.all_trials(agent)]
+            by_reason[next(filter(None, uses), "")].append(agent)
+
+    sentences = []
+    for use, agents in by_reason.items():
+        kind = f"Model-based, since {use}"
+        if not use:
+            kind = "Taken to be model-free, since trial.use_model() was not called"
+        sentences.append(f"{kind}: {', '.join(agents)}.")
+    return sentences
 
 
 def _notes_on_marks(agent: str, trials: list[TrialRecord]) -> list[str]:

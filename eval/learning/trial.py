@@ -126,7 +126,7 @@ class Trial(ValidationRun):
                 f"call yours 'my-{self.agent}'"
             )
         with out.locked(), ExitStack() as claim:
-            claim.enter_context(out.claimed(self._key))
+            claim.enter_context(out.claim(self._key))
             codes = {self.agent: self._code}
             again = [self._key] if self._overwrite else []
             out.make_room(codes, [self.problem], self._tune, self._overwrite, again)

@@ -10,16 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agents.loading import load_agent
-from eval import evaluate, learn, load_trials
+from eval import compare, learn, load_results, load_trials
 from eval.learning.folder import TrialFolder
 from eval.learning.learners import learners_named
 from eval.learning.outputs import OUTPUT_FILES
 from rotation_env import InputError, generate_problem, load_problem, save_problem
-from tests.helpers import ROOT, cluster_of_one_worker, python
+from tests.helpers import ROOT, cluster_of_one_worker, python, start_python, wait_until
 
 LEARNERS = """
-import os, pathlib
+import os, pathlib, time
 import numpy as np
 
 WORKERS = [0, 1, 2]
@@ -67,6 +66,11 @@ def stops(trial):
     (trial.folder / "weights").write_text(str(trial.seed))
     if str(trial.seed) == os.environ.get("STOP_AT"):
         raise KeyboardInterrupt
+    train(trial)
+
+def waits(trial):
+    while trial.seed and not pathlib.Path("mended").exists():
+        time.sleep(0.1)
     train(trial)
 
 def from_outside(trial):
@@ -234,6 +238,26 @@ def test_an_interrupted_overwrite_goes_on_and_deletes_nothing(
 
 
 @pytest.mark.slow
+def test_a_killed_command_keeps_its_trials_and_a_second_one_is_refused_meanwhile(
+    workspace, without_plots
+):
+    arguments = "--agents learners:waits --problems problem-0.toml --budget 100"
+    process = start_python(
+        "-m", "eval.learn", *arguments.split(), "--jobs", "1", cwd="."
+    )
+    try:
+        wait_until(lambda: list(workspace.glob("runs/trials/*/*.json")))
+        with pytest.raises(InputError, match="another process"):
+            run("--overwrite", agents="learners:waits")
+    finally:
+        process.kill()
+        process.wait()
+    (workspace / "mended").touch()
+    assert run(agents="learners:waits") == 0
+    assert (workspace / "calls").read_text().split()[1::2] == ["0", "1"]
+
+
+@pytest.mark.slow
 def test_a_trial_that_a_full_disk_cannot_hold_is_printed(
     workspace, without_plots, monkeypatch, capsys
 ):
@@ -321,9 +345,10 @@ def test_our_agents_take_settings_and_leave_the_checkpoint_that_was_scored(
         1,
     )
 
-    policy = load_agent(folder.own_folder(hourly.key), "problem-0.toml")
-    (row,) = evaluate(policy, "problem-0.toml", against=[]).records()
-    assert row["mean"] == pytest.approx(hourly.protocol_lost_days)
+    command = "--problems problem-0.toml --out compared --jobs 1 --policies"
+    assert compare.main([*command.split(), str(folder.own_folder(hourly.key))]) == 0
+    (played,) = load_results("compared").scores.values()
+    assert np.mean(played["lost_days"]) == pytest.approx(hourly.protocol_lost_days)
 
 
 @pytest.mark.slow

@@ -119,7 +119,7 @@ def test_equal_scores_share_a_rank(tmp_path):
     [
         ("lifting-9", {"code": "a"}, {"code": "b"}, "code"),
         ("lifting-9", {"files": {"c.json": "1"}}, {"files": {"c.json": "2"}}, "c.json"),
-        ("lifting-1", {"reward": "projected"}, {"reward": "hourly"}, "reward"),
+        ("lifting-9", {"reward": "projected"}, {"reward": "hourly"}, "reward"),
         ("lifting-1", {"settings": {"m": {"lr": 1}}}, {"settings": {"m": {}}}, "m.lr"),
         ("lifting-1", {"settings": {"lr": 1}}, {"settings": {"lr": 2}}, "lr: 1 in"),
         ("lifting-1", {}, {"scored_on": "validation"}, "tuning"),
