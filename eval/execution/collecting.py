@@ -114,7 +114,7 @@ class _Collector:
             case Scored():
                 self._keep_rows(running, news)
             case Failed():
-                self._fail(running, f"\n{news.traceback}")
+                self._fail(job, news.scenarios, f"\n{news.traceback}")
             case Ended():
                 self._end(self._running.pop(id(job)), news.failure)
 
@@ -143,7 +143,9 @@ class _Collector:
     def _end(self, running: _Running, failure: str | None) -> None:
         job = running.job
         if failure:
-            self._fail(running, f" {failure}\n")
+            days_left = range(running.next_day, job.scenarios.stop) or job.scenarios
+            scenarios = days_left if job.is_ours else running.stage.scenarios
+            self._fail(job, scenarios, f" {failure}\n")
             self._score_here(running)
         is_whole = running.next_day == job.scenarios.stop
         if self._cache is not None and is_whole and _is_repeatable(job):
@@ -151,18 +153,17 @@ class _Collector:
             if len(self._cache) > MOST_CACHED_JOBS:
                 del self._cache[next(iter(self._cache))]  # the least recently used
 
-    def _fail(self, running: _Running, cause: str) -> None:
-        pair = running.job.pair
+    def _fail(self, job: Job, scenarios: range, cause: str) -> None:
+        pair = job.pair
         if pair in self._failed:
             return
         self._failed.add(pair)
-        self._runner.cancel(lambda job: job.pair == pair)
+        self._runner.cancel(lambda waiting: waiting.pair == pair)
 
         problem, policy = pair
-        scenarios = running.stage.scenarios
         where = f"problem {problem!r}, scenario {scenarios[0]}"
         if len(scenarios) > 1:
-            where += " or a later one of its batch"
+            where += " or a later one"
         failure = f"policy {policy!r} failed on {where}:{cause}"
         self._store.results.failures.append(failure)
 

@@ -78,8 +78,9 @@ class Scored(NamedTuple):
 
 
 class Failed(NamedTuple):
-    """The news that the policy has raised an exception."""
+    """The news that the policy has raised an exception on one of these days."""
 
+    scenarios: range
     traceback: str
 
 
@@ -136,7 +137,7 @@ class Job:
         try:
             player = _Player(self)
         except (Exception, SystemExit):
-            yield Failed(traceback.format_exc())
+            yield Failed(self.scenarios[:1], traceback.format_exc())
             return
         own_days, *other_days = player.shares()
         yield player.news([self.part(days) for days in other_days])
@@ -144,11 +145,12 @@ class Job:
         unscored: list[Day] = []
         scored_at = time.monotonic()
         for batch in player.batches(own_days):
-            yield Stage(PLAYING, batch, self.day_limit)
+            if not self.is_ours:  # ours are not watched, which spares a message a day
+                yield Stage(PLAYING, batch, self.day_limit)
             try:
                 days = player.play(batch)
             except (Exception, SystemExit):
-                yield Failed(traceback.format_exc())
+                yield Failed(batch, traceback.format_exc())
                 yield from self._score(batch.start, unscored, player.information)
                 return
             unscored += days

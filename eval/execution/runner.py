@@ -246,26 +246,25 @@ class _InProcesses(Runner):
     def _job_for(self, number: int, processes: list["_Process"]) -> Job:
         """Take a job for one of the processes.
 
-        To solve and load a problem takes a process seconds, so it stays with one. On a
-        machine's first run a new kind of job compiles for seconds too, and leaves its
-        kernels on the disk for the others. So a process avoids a kind that another is
-        the first to try, and every second process works from the far end.
+        To solve and load a problem takes a process seconds, so it stays with one. Every
+        second process starts from the last problem, which is likely to need other
+        kernels than the first. On a machine's first run a new kind of job compiles for
+        seconds, so the others leave that kind until its kernels are on the disk.
         """
         if None in self._waiting:
             return self._take()
         process = processes[number]
-        order: Any = reversed if number % 2 else iter
         if process.problem not in self._waiting:
             crowd = Counter(each.problem for each in processes)
-            process.problem = min(order(self._waiting), key=lambda each: crowd[each])
+            problems = reversed(self._waiting) if number % 2 else iter(self._waiting)
+            process.problem = min(problems, key=lambda problem: crowd[problem])
 
         tried = set().union(*(each.kinds_finished for each in processes))
         being_tried = {each.job.kind for each in processes if each.job} - tried
-        jobs = self._waiting[process.problem]
-        for place in order(range(len(jobs))):
-            if jobs[place].kind not in being_tried:
-                break
-        return self._take(process.problem, place)
+        for place, job in enumerate(self._waiting[process.problem]):
+            if job.kind not in being_tried:
+                return self._take(process.problem, place)
+        return self._take(process.problem)
 
 
 class _Note(NamedTuple):

@@ -30,7 +30,6 @@ from rotation_env.support.text import (
 )
 
 HEADER = csv_text([Row._fields])
-KEY = ["problem", "policy", "scenario"]
 
 # Each format has added columns at the end. Those of format 1 are required.
 _REQUIRED = [name for name in Row._fields if name not in Row._field_defaults]
@@ -38,6 +37,7 @@ _DTYPES = {
     name: {str: object, int: int}.get(kind, float)
     for name, kind in Row.__annotations__.items()
 }
+_KEY = ["problem", "policy", "scenario"]
 _LAST_LINE_FOR_A_HEADER = 49
 _LONGEST_HEADER = 4096  # characters
 _MOST_BYTES_TO_CONVERT = 2**30
@@ -219,11 +219,11 @@ def _check_hourly_regret(row: Row) -> None:
 def _without_repeats(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, str]]:
     """Keep one line of each row, or none if its lines disagree, and name the others."""
     distinct = rows.drop_duplicates(rows.columns.drop("seconds"))
-    is_disputed = distinct.duplicated(KEY, keep=False)
-    disputed = set(distinct.loc[is_disputed, KEY].itertuples(index=False))
+    is_disputed = distinct.duplicated(_KEY, keep=False)
+    disputed = set(distinct.loc[is_disputed, _KEY].itertuples(index=False))
 
     faults = {}
-    for line, *key in rows.loc[rows.duplicated(KEY), KEY].itertuples():
+    for line, *key in rows.loc[rows.duplicated(_KEY), _KEY].itertuples():
         problem, policy, scenario = key
         faults[line] = f"repeats the row of {policy} on {problem}, scenario {scenario}"
         if tuple(key) in disputed:

@@ -23,7 +23,7 @@ import pandas as pd
 
 from eval.policies.fingerprints import any_changed
 from eval.storage.results import Results, Row, column_of
-from eval.storage.rows_file import HEADER, KEY, frame_of, read_rows, text_of
+from eval.storage.rows_file import HEADER, frame_of, read_rows, text_of
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, located
 from rotation_env.support.files import read_json, write_atomically, write_json
@@ -189,9 +189,12 @@ class Store:
 
     def schedule(self, problem: str, policy: str, scenario: int) -> Array:
         """Return the worker who did each task on a stored day, shape (hours, tasks)."""
-        of_day = self._rows[self._rows["scenario"] == scenario]
-        schedules = of_day.set_index(KEY)["schedule"]
-        return np.array(json.loads(schedules[problem, policy, scenario]))
+        rows = self._rows
+        on_day = np.flatnonzero(rows["scenario"].to_numpy() == scenario)
+        is_problem = rows["problem"].to_numpy()[on_day] == problem
+        is_policy = rows["policy"].to_numpy()[on_day] == policy
+        (place,) = on_day[is_problem & is_policy]
+        return np.array(json.loads(rows["schedule"].iloc[place]))
 
     def doubts_about_regret(self, policies: Iterable[str]) -> list[str]:
         """Return a note if any of these policies has regret without its correction."""
