@@ -10,7 +10,7 @@ import os
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,9 @@ from rotation_env.support.text import listed
 
 _TIME_LIMIT_RANGE = (1e-9, MAX_TIME_LIMIT)  # seconds
 _DAY_LIMIT_RANGE = (1e-3, 1e7)  # seconds
+
+# These take longest to compile and to play, so a run that starts with them ends sooner.
+_PLAYED_FIRST = ("lookahead", "hindsight")
 
 
 class Comparison:
@@ -291,11 +294,15 @@ class Comparison:
     ) -> Iterator[Job]:
         """Yield the jobs for the rows that are missing."""
         all_days = range(self._days.scenarios)
-        to_play = [
-            (problem, spec, missing)
-            for problem, spec in self._lineup.pairs
-            if (missing := results.missing(problem.name, spec.name, all_days))
-        ]
+        specs = sorted(
+            self._lineup.specs, key=lambda spec: spec.name not in _PLAYED_FIRST
+        )
+        pairs = {(problem.name, spec.name) for problem, spec in self._lineup.pairs}
+        to_play = []
+        for problem, spec in product(self._problems, specs):
+            missing = results.missing(problem.name, spec.name, all_days)
+            if missing and (problem.name, spec.name) in pairs:
+                to_play.append((problem, spec, missing))
         problems = {problem.name for problem, _, _ in to_play}
         shares = math.ceil(processes / max(len(problems), 1))  # of each problem
 
