@@ -150,7 +150,7 @@ def contenders_on(problem: str) -> Iterator[Contender]:
         work = partial(play_singly, policy, env, SINGLE_DAYS)
         yield Contender(name, work, SINGLE_DAYS)
 
-    envs = gym.make_vec("JobRotation-v0", BATCHED_DAYS, problem=problem, days="fresh")
+    envs = gym.make_vec("JobRotation-v1", BATCHED_DAYS, problem=problem, days="fresh")
     for name in ("matching-q", "matching-q@any", "generalist"):
         play_batch = partial(play_days, envs, load_agent(name, problem))
         label = f"{name}, {BATCHED_DAYS} days batched,"

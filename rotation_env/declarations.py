@@ -38,7 +38,7 @@ def declare(
         batched: Whether the policy takes the observations of many days at one hour,
             shape (days, numbers), and returns an action for each. Its `reset(seed)` is
             then called once for all those days.
-        forecast: Whether it reads the problem in the layout of `RandomJobRotation-v0`.
+        forecast: Whether it reads the problem in the layout of `RandomJobRotation-v1`.
         files: The files or folders that it loads. A change in one of them has its
             days played again, even if a comparison is asked to resume.
         wrap: A function from the env to the wrapped env through which it plays. Scores
