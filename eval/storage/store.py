@@ -277,7 +277,7 @@ class Store:
 
         again = "{} changed since the stored rows were played, so they are played again"
         drop(self._rows["problem"].isin(problems), "problem", again)
-        drop(self._rows["policy"].isin(policies), "policy", again)
+        drop(self._outdate(policies, run), "policy", again)
         if resume:
             drop(
                 self._rows_of(self._cannot_go_on(run, users_policies)),
@@ -287,7 +287,7 @@ class Store:
             )
         else:
             drop(
-                self._rows["policy"].isin(users_policies),
+                self._outdate(users_policies, run),
                 "policy",
                 "the days of {} are played again, since --resume was not given",
             )
@@ -299,6 +299,22 @@ class Store:
                 "{} played stored schedules, so those days are solved",
             )
         return flags
+
+    def _outdate(self, policies: Collection[str], run: Run) -> Array:
+        """Mark these policies' rows as outdated, and return all such that a run needs.
+
+        Those on the problems that it leaves out stay, but no later run will use them.
+        """
+        details = self.results.run.setdefault("details", {})
+        needed = []
+        for problem, policy in self._pairs():
+            known = details.setdefault(policy, {}).setdefault(problem, {})
+            if policy in policies:
+                known["outdated"] = True
+            is_needed = problem in run["problems"] and policy in run["policies"]
+            if is_needed and known.get("outdated"):
+                needed.append((problem, policy))
+        return self._rows_of(needed)
 
     def _cannot_go_on(
         self, run: Run, users_policies: Collection[str]
@@ -325,7 +341,8 @@ class Store:
             known = stored.results.details(problem, policy)
             if known := known | self.results.details(problem, policy):
                 run["details"].setdefault(policy, {})[problem] = known
-            if files := stored_run.get("reads", {}).get(policy):
+            files = stored_run.get("reads", {}).get(policy)
+            if files and not known.get("outdated"):
                 run["reads"][policy] = files
         run["bounds"] = stored_run.get("bounds", {})
 

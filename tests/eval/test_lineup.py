@@ -51,9 +51,9 @@ def runs():
     return names
 
 
-def run(*policies, problems=PROBLEMS, report=False):
+def run(*policies, problems=PROBLEMS, report=False, resume=False):
     results = Comparison(problems, policies, scenarios=DAYS, days="validation").run(
-        "out", report=report
+        "out", report=report, resume=resume
     )
     assert not results.failures
     return results
@@ -266,7 +266,7 @@ def test_each_result_states_its_preprocessing_and_what_was_assumed():
     model.save("model.zip")
     model.get_env().save("vecnormalize.pkl")
     run("sb3:model.zip")
-    results = run("sb3:model.zip")
+    results = run("sb3:model.zip", resume=True)
     assert results.kept == results.rows
     screen = " ".join(screen_text(results).split())
     assert "VecNormalize (statistics from vecnormalize.pkl)" in screen

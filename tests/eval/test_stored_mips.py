@@ -79,8 +79,11 @@ def test_stored_rows_are_those_of_fresh_solves_and_say_that_they_are_stored(sche
     assert stored_flags() == [1] * 6
     assert [row | {"stored": "0"} for row in read_rows("out")] == read_rows("solved")
 
-    said = "mip, mip-total, mip-rolling played stored schedules"
-    assert said in screen_text(replayed) and "--solve-mips" in screen_text(replayed)
+    said, names = re.search(
+        "((.*) played stored schedules)", screen_text(replayed)
+    ).groups()
+    assert sorted(names.split(", ")) == sorted(MIP_POLICIES)
+    assert "--solve-mips" in screen_text(replayed)
     assert said in Path("out/report.html").read_text("utf-8")
     assert "stored" not in screen_text(solved)
     assert (
@@ -110,7 +113,7 @@ def test_where_schedules_are_missing_a_default_mip_sits_out_and_a_named_one_is_s
 ):
     results = run(**change)
     assert stored_flags() == []
-    assert [note.split()[0] for note in results.notes] == list(MIP_POLICIES)
+    assert sorted(note.split()[0] for note in results.notes) == sorted(MIP_POLICIES)
     assert "to solve" not in capsys.readouterr().err
 
     run([*BY_DEFAULT, "mip"], **change)
@@ -122,7 +125,8 @@ def test_where_schedules_are_missing_a_default_mip_sits_out_and_a_named_one_is_s
 def test_the_command_in_the_note_solves_what_sat_out(schedules):
     save_problem(replace(TINY, name="mine"), "my crew.toml")
     results = run(problem="my crew.toml", days="validation", objective="total")
-    command = re.search("`python -m eval.compare (.*)`", results.notes[0])[1]
+    (note,) = [note for note in results.notes if note.startswith("mip sits out")]
+    command = re.search("`python -m eval.compare (.*)`", note)[1]
     assert compare.main([*shlex.split(command), "--jobs", "1", "--out", "out"]) == 0
     assert [(row["policy"], row["days"]) for row in read_rows("out")[:2]] == [
         ("mip", "validation")

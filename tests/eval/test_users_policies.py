@@ -116,6 +116,8 @@ def test_rows_from_before_a_replay_are_never_resumed_on_another_problem(
     both = ["lifting-6", "lifting-7"]
     run("mine:Counting", problems=both)
     run("mine:Counting", problems=both[:1])
+    assert len(read_rows("out")) == 10
+    assert run("mine:Counting", problems=both[:1], resume=True).kept == 5
     assert run("mine:Counting", problems=both, resume=True).kept == 5
 
 
@@ -137,7 +139,7 @@ def test_a_change_in_a_declared_file_counts_even_when_resuming(
     without_measures, policy
 ):
     Path("weights").write_text("first")
-    run(policy)
+    run(policy, problems=["lifting-6", "lifting-7"])
     assert run(policy, resume=True).kept == 5
     Path("weights").write_text("second")
     assert run(policy, resume=True).kept == 0
