@@ -19,11 +19,11 @@ The file follows that order, and `Simulator.step` calls its stages in turn: `ass
 step through it in a debugger, set the environment variable `NUMBA_DISABLE_JIT=1`.
 
 A kernel takes the arrays that it reads, and then those that it writes. They are named
-as in `State` and `ProblemArrays`, which give their shapes. Numba is slow to read those
-named tuples themselves. An unsigned index spares it a test for a negative one.
+as in `State` and `ProblemArrays`, which give their shapes. Numba is slow to read whole
+records. An unsigned index spares it a test for a negative one.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -65,7 +65,8 @@ MAX_LOST_DAYS, TOTAL_LOST_DAYS, PROJECTED_LOST_DAYS, REWARD = FIGURES = range(4)
 Arrays = tuple[Array, ...]
 
 
-class State(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class State:
     """Where each env's day stands. The kernels change these arrays in place.
 
     The last three are the exogenous day, with the hours that are still hidden. `status`
@@ -179,7 +180,9 @@ def assign(
     """
     hours, envs, tasks = schedule.shape
     workers = qualified.shape[1]
-    claims.fill(_NO_TASK)
+    for position in range(claims.size):
+        claims.flat[position] = _NO_TASK
+
     for env in range(envs):
         repaired[env] = False
         now = np.uint32(hour[env])
@@ -216,7 +219,8 @@ def assign(
             else:
                 # Failing that, it takes a qualified worker from the easiest task that
                 # has one. That task comes later, and is filled in its turn.
-                for donor in task_order[problem, ::-1]:
+                for later in range(tasks - 1, rank, -1):
+                    donor = task_order[problem, later]
                     worker = request[donor]
                     if task_of[worker] == donor and can_do[worker, task]:
                         task_of[worker] = task
@@ -289,7 +293,7 @@ def add_loads(loads: Array, hours: int, hour: Array, jsi: Array) -> None:
     for position in range(jsi.size):
         jsi.flat[position] += loads.flat[position]
     for env in range(len(hour)):
-        hour[env] = min(hour[env] + 1, hours)
+        hour[env] += hour[env] < hours
 
 
 @lean_kernel
@@ -328,7 +332,9 @@ def observe(
             out[env, np.uint32(column + worker)] = squash_lead(lead)
 
         first, stop = _hours_shown(level, hour[env], hours)
-        for shown in range(max(first, 0), min(stop, hours)):
+        for shown in range(first, stop):
+            if not 0 <= shown < hours:
+                continue
             column = hours + 1 + workers + (shown - first) * lifts * DEMANDS_PER_LIFT
             for lift in range(lifts):
                 for demand in range(DEMANDS_PER_LIFT):

@@ -56,6 +56,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    options["no_cfunc_wrapper"] = True  # C never calls it, so this is time saved
     compiled: Any = numba.njit(error_model="numpy", **options)(function)
     if not is_jitted(compiled):  # NUMBA_DISABLE_JIT is set
         return np.errstate(all="ignore")(function)  # hashes overflow on purpose
