@@ -403,7 +403,7 @@ def single_info(simulator: Simulator) -> dict[str, Any]:
     """Return the info of a batch of one day."""
     (worst,), (total,), (projected,), _ = simulator.figures.tolist()
     return {
-        "jsi": simulator.state.jsi.flatten(),
+        "jsi": simulator.state.jsi[0].copy(),
         "max_lost_days": worst,
         "total_lost_days": total,
         "projected_lost_days": projected,
