@@ -32,6 +32,7 @@ def evaluate(
     wrap: Wrap | None = None,
     batched: bool | None = None,
     forecast: bool | None = None,
+    reward: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -51,12 +52,13 @@ def evaluate(
             fit them all.
         name: What the table calls the policy.
         against: The other policies, by their names on the command line.
-        information: The policy's level of information. This and the next four are as
+        information: The policy's level of information. This and the next five are as
             for `declare`, and override what the policy declares.
         actions: The form of its actions.
         wrap: A function that puts its wrappers around an env.
         batched: Whether it takes a batch of observations.
         forecast: Whether its observations hold the forecast.
+        reward: The reward that its wrappers are paid.
         out: A folder for the rows and the HTML report. By default nothing is kept.
         overwrite: Discard the rows that `out` holds, and play every policy again.
         resume: Keep the rows that `out` holds of your policies, which are otherwise
@@ -80,6 +82,7 @@ def evaluate(
         "wrap": wrap,
         "batched": batched,
         "forecast": forecast,
+        "reward": reward,
     }
     seeds = policy if isinstance(policy, list | tuple) else [policy]
     policies: list[str | PolicySpec] = list(against)

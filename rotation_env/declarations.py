@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import gymnasium as gym
 
 from rotation_env.engine.actions import ACTION_FORMS
+from rotation_env.engine.reward import REWARDS
 from rotation_env.observation import INFORMATION_LEVELS
 from rotation_env.support.errors import InputError, check_choice, shown
 
@@ -29,6 +30,7 @@ def declare(
     forecast: bool = False,
     files: Sequence[str | os.PathLike[str]] = (),
     wrap: Wrap | None = None,
+    reward: str | None = None,
 ) -> Callable[[Declared], Declared]:
     """Return a decorator that marks a factory or a policy with what it needs.
 
@@ -43,9 +45,13 @@ def declare(
             days played again, even if a comparison is asked to resume.
         wrap: A function from the env to the wrapped env through which it plays. Scores
             still come from the env underneath.
+        reward: That env's reward, which matters only to a wrapper that shows it to the
+            policy. By default it is that of a model's training, or else `hourly`.
     """
     check_choice("information", information, INFORMATION_LEVELS)
     check_choice("actions", actions, ACTION_FORMS)
+    if reward is not None:
+        check_choice("reward", reward, REWARDS)
     if wrap is not None and not callable(wrap):
         raise InputError(
             f"wrap must be a function from an env to a wrapped env; got {shown(wrap)}"
@@ -61,6 +67,8 @@ def declare(
             target.forecast = forecast
         if paths:
             target.files = paths
+        if reward:
+            target.reward = reward
         if wrap:
             # On a class, a plain function would become a method.
             target.wrap = staticmethod(wrap) if isinstance(target, type) else wrap
@@ -77,6 +85,8 @@ def needs_of(*candidates: object) -> dict[str, Any]:
     }
     if is_declared("forecast", *candidates):
         needs["forecast"] = True
+    if reward := reward_of(*candidates):
+        needs["reward"] = reward
     return needs
 
 
@@ -86,6 +96,15 @@ def is_declared(name: str, *candidates: object) -> bool:
     Only the value True counts, since a policy may use that name for something else.
     """
     return any(getattr(candidate, name, None) is True for candidate in candidates)
+
+
+def reward_of(*candidates: object) -> str | None:
+    """Return the `reward` of the first candidate that declares one of ours, or None."""
+    for candidate in candidates:
+        reward = getattr(candidate, "reward", None)
+        if isinstance(reward, str) and reward in REWARDS:
+            return reward
+    return None
 
 
 def wrap_of(*candidates: object) -> Wrap | None:

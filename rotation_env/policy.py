@@ -26,7 +26,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from rotation_env.days.guard import without_test_days
+from rotation_env.days.guard import thread_without_test_days
 from rotation_env.declarations import Declared, declare, is_declared, needs_of
 from rotation_env.episodes import Episode, play_in_step, play_vector, schedules_of
 from rotation_env.problems.problem import Problem
@@ -69,7 +69,7 @@ class Day(NamedTuple):
 
     Attributes:
         schedule: Each task's worker after any repair, shape (hours, tasks).
-        jsi: Each worker's final Job Severity Index, shape (workers,).
+        jsi: Each worker's final JSI, shape (workers,).
         max_lost_days: The worst worker's lost days.
         total_lost_days: All workers' lost days together.
         repairs: The number of hours whose action was illegal.
@@ -174,7 +174,7 @@ class _TimedPolicy:
         )
 
     def _call(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        with without_test_days("a policy"):
+        with thread_without_test_days("a policy"):
             started = time.perf_counter()
             answer = method(*arguments)
             self.seconds += time.perf_counter() - started

@@ -63,8 +63,8 @@ class ModelPolicy:
     Args:
         model: A model of any algorithm, its policy network, or a `SavedModel`.
         problem: The problem to play.
-        information: The env's argument of this name, as are `actions` and `forecast`.
-            Each is read from the model if it is None.
+        information: The env's argument of this name, as are `actions`, `forecast` and
+            `reward`. Each is read from the model if it is None.
         wrap: A function that puts the wrappers of the model's training around an env.
 
     Attributes:
@@ -86,6 +86,7 @@ class ModelPolicy:
         actions: str | None = None,
         forecast: bool | None = None,
         wrap: Wrap | None = None,
+        reward: str | None = None,
     ) -> None:
         known = provenance_of(model)
         wrap = wrap or known.wrap
@@ -108,6 +109,7 @@ class ModelPolicy:
         self.information = fit.information
         self.actions = fit.actions
         self.forecast = fit.forecast
+        self.reward = reward or known.env.reward
         self.wrap = OneChoiceAtATime if fit.in_turn and not self._masked else wrap
         # A user's wrappers or `predict` may share something between days.
         self.batched = wrap is None and model.predict.__module__.startswith(_LIBRARIES)

@@ -256,10 +256,12 @@ def _with_zoo_settings(known: Provenance, folder: Path) -> Provenance:
 
     # The id may have its module in front. A folder's name joins them with a dash.
     env_name = re.sub(r"^rotation_env[:-]|-v\d+$", "", str(settings["env"]))
+    default_reward = "projected" if str(settings["env"]).endswith("-v0") else "hourly"
     env = TrainingEnv(
         information=arguments.get("information", "realtime"),
         actions=arguments.get("actions"),
         forecast=arguments.get("forecast"),
+        reward=arguments.get("reward", default_reward),
     )
     if env_name == "JobRotation":
         with suppress(InputError):  # the problem's file is not where it was

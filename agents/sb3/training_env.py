@@ -87,7 +87,7 @@ class TrainingEnv(NamedTuple):
 
     Attributes:
         layers: Those that matter, innermost first.
-        information: The env's argument of this name, as are the next two.
+        information: The env's argument of this name, as are the next three.
         problem: The problem's name, if every day was of that one problem.
         has_masks: Whether it offers `action_masks`.
         unreadable: Why its wrappers cannot be seen, if they cannot.
@@ -97,6 +97,7 @@ class TrainingEnv(NamedTuple):
     information: str | None = None
     actions: str | None = None
     forecast: bool | None = None
+    reward: str | None = None
     problem: str | None = None
     has_masks: bool = False
     unreadable: str = ""
@@ -225,6 +226,7 @@ def _describe(env: Any) -> TrainingEnv:
         information=base.layout.information,
         actions=base.simulator.action_form.name,
         forecast=base.forecast,
+        reward=base.reward_name,
         problem=source.name if isinstance(source, Problem) else None,
         has_masks=any(hasattr(each, "action_masks") for each in (base, *around)),
     )

@@ -270,9 +270,8 @@ class _Player:
         self._files = digests_of_declared_files(self._policy)
 
         days = job.days if job.recorded is None else job.recorded
-        self._env_arguments: dict[str, Any] = dict(
-            needs, objective=job.objective, days=days
-        )
+        self._env_arguments: dict[str, Any] = {"reward": "hourly", **needs}
+        self._env_arguments |= {"objective": job.objective, "days": days}
         self._envs: Any = None
         self._count_of_envs = 0
         if isinstance(job.spec, Learned):
@@ -311,7 +310,8 @@ class _Player:
             numbers = range(first, first + len(batch))
 
         self._seed(batch.start)
-        with judging():
+        # The policy's own threads are kept from the test days too.
+        with without_test_days("a policy"), judging():
             if self._is_batched:
                 return play_together(self._envs, self._policy, numbers, batch.start)
             return [play_day(self._envs[0], self._policy, numbers[0], batch.start)]

@@ -163,8 +163,8 @@ class ValidationRun(Run):
 
         Args:
             policy: A callable from observation to action, or a Stable-Baselines3 model.
-            declared: `information`, `actions`, `wrap`, `batched` or `forecast`, as for
-                `evaluate`.
+            declared: `information`, `actions`, `wrap` or another keyword of `declare`,
+                as for `evaluate`.
         """
         if hasattr(policy, "num_timesteps") and is_model(policy):
             self._counter.add_brought_by(policy)

@@ -8,7 +8,7 @@ count in that order. This file gathers them on one object.
 from typing import Any
 
 from rotation_env import Policy, Problem
-from rotation_env.declarations import Wrap, is_declared, needs_of, wrap_of
+from rotation_env.declarations import Wrap, is_declared, needs_of, reward_of, wrap_of
 
 # A policy may have these methods, and is asked whether it does.
 _OPTIONAL_METHODS = ("reset", "proof", "attach")
@@ -95,6 +95,7 @@ def _model_as_policy(model: Any, problem: Problem, sources: list[object]) -> Pol
         actions=actions,
         forecast=is_declared("forecast", *sources) or None,
         wrap=wrap_of(*sources),
+        reward=reward_of(*sources),
     )
 
 

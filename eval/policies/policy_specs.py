@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 from baselines import make_policy, registry
 from eval.policies.declared_policy import DeclaredPolicy, as_policy, is_model
 from eval.policies.fingerprints import with_our_code
-from rotation_env import InputError, Policy, Problem
+from rotation_env import REWARDS, InputError, Policy, Problem
 from rotation_env.days.guard import without_test_days
 from rotation_env.declarations import Wrap, needs_of
 from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, WORST_WORKER
-from rotation_env.support.errors import located
+from rotation_env.support.errors import check_choice, located
 
 # A policy, and the arguments of the env that it needs.
 Ready = tuple[Policy, dict[str, Any]]
@@ -239,6 +239,7 @@ def live_spec(
     wrap: Wrap | None = None,
     batched: bool | None = None,
     forecast: bool | None = None,
+    reward: str | None = None,
 ) -> PolicySpec:
     """Prepare one callable or Stable-Baselines3 model for play on some problems.
 
@@ -262,6 +263,7 @@ def live_spec(
         wrap=wrap,
         batched=batched,
         forecast=forecast,
+        reward=reward and check_choice("reward", reward, REWARDS),
     )
     with without_test_days("a policy"):
         by_problem = {

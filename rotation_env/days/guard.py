@@ -6,45 +6,52 @@ accidents, and is no sandbox: it holds within one process.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 from rotation_env.support.errors import InputError
 
 TEST_STREAMS = ("protocol", "fresh")
 
-# A guard covers the whole process, since a learner may start threads. Leave to judge
-# is given to one thread, so that it does not reach those.
+# A guard covers the whole process, since a learner may start threads. A thread can have
+# a guard of its own instead, or with "", none.
 _guarded_work: list[str] = []
-_is_judging = ContextVar("is_judging", default=False)
+_work_of_thread: ContextVar[str | None] = ContextVar("work_of_thread", default=None)
 
 
 @contextmanager
 def without_test_days(work: str) -> Iterator[None]:
     """Refuse test days within the block. `work` names it, as in "a trial"."""
     _guarded_work.append(work)
-    token = _is_judging.set(False)
     try:
-        yield
+        with thread_without_test_days(work):
+            yield
     finally:
-        _is_judging.reset(token)
         _guarded_work.remove(work)
 
 
 @contextmanager
-def judging() -> Iterator[None]:
-    """Let this thread draw test days within the block, to score a policy on them."""
-    token = _is_judging.set(True)
+def thread_without_test_days(work: str) -> Iterator[None]:
+    """Refuse test days within the block, and leave other threads alone."""
+    token = _work_of_thread.set(work)
     try:
         yield
     finally:
-        _is_judging.reset(token)
+        _work_of_thread.reset(token)
+
+
+def judging() -> AbstractContextManager[None]:
+    """Let this thread draw test days within the block, to score a policy on them."""
+    return thread_without_test_days("")
 
 
 def check_stream(stream: str) -> None:
     """Refuse to draw a day of this stream, if it is a test day under a guard."""
-    if stream in TEST_STREAMS and _guarded_work and not _is_judging.get():
+    work = _work_of_thread.get()
+    if work is None and _guarded_work:
+        work = _guarded_work[-1]
+    if work and stream in TEST_STREAMS:
         raise InputError(
-            f"{stream} days are test days, which {_guarded_work[-1]} may not draw; use "
-            "another stream: days='planning' to simulate, or 'validation' to choose"
+            f"{stream} days are test days, which {work} may not draw; use another "
+            "stream: days='planning' to simulate, or 'validation' to choose"
         )

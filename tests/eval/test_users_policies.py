@@ -2,6 +2,8 @@
 
 import json
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -269,3 +271,60 @@ def test_training_cannot_start_a_comparison_on_test_days(without_measures):
         with pytest.raises(InputError, match="a trial may not draw"):
             evaluate(lambda _: [0, 1, 2, 3], against=[], days="fresh")
         evaluate(lambda _: [0, 1, 2, 3], against=[], days="validation", scenarios=1)
+
+
+def test_a_policys_own_thread_cannot_draw_test_days(without_measures):
+    def peeks(observation):
+        with ThreadPoolExecutor(1) as threads:
+            threads.submit(load_problem("lifting-1").scenarios).result()
+
+    with pytest.raises(RuntimeError, match="are test days"):
+        evaluate(peeks, against=[], scenarios=1)
+
+
+def test_two_threads_can_each_score_a_policy_on_test_days():
+    def play(policy):
+        return play_day(JobRotationEnv("lifting-1"), policy, 0).max_lost_days
+
+    scores = []
+
+    def waits_for_another_thread(observation):
+        with ThreadPoolExecutor(1) as threads:
+            scores.append(threads.submit(play, lambda _: [0, 1, 2, 3]).result())
+        return [0, 1, 2, 3]
+
+    assert {play(waits_for_another_thread)} == set(scores)
+
+
+class KeepsRewards(gym.Wrapper):
+    def __init__(self, env, rewards):
+        super().__init__(env)
+        self.rewards = rewards
+
+    def step(self, action):
+        outcome = self.env.step(action)
+        self.rewards.append(outcome[1])
+        return outcome
+
+
+@pytest.mark.parametrize("reward", [None, "projected", "terminal"])
+def test_a_wrapper_is_paid_the_declared_reward_or_that_of_v1(without_measures, reward):
+    paid, expected = [], []
+    env = gym.make("JobRotation-v1", **({"reward": reward} if reward else {}))
+    play_day(KeepsRewards(env, expected), lambda _: [0, 1, 2, 3], 0)
+
+    wrap = partial(KeepsRewards, rewards=paid)
+    evaluate(lambda _: [0, 1, 2, 3], against=[], scenarios=1, wrap=wrap, reward=reward)
+    assert paid == expected
+
+
+@pytest.mark.slow
+def test_a_models_wrapper_is_paid_the_reward_of_its_training(without_measures):
+    from stable_baselines3 import PPO
+
+    paid = []
+    wrap = partial(KeepsRewards, rewards=paid)
+    model = PPO("MlpPolicy", wrap(gym.make("JobRotation-v1", reward="terminal")))
+    evaluate(model, against=[], scenarios=1, wrap=wrap)
+    assert paid[:-1] == [0] * 7
+    assert paid[-1] != 0
