@@ -13,11 +13,11 @@ An hour's *event draws* decide all three. They are uniform numbers of the shape
 (..., workers, 3), whose last axis is `KEEP`, `STOP` and `LEAVE`. There are never more
 tasks than workers, so row k serves task k for the first two, and worker k for `LEAVE`.
 
-`Process.after` applies these rules to arrays of states, and `draw_day` to a whole day
-inside a kernel. Both rest on `_next_status` and `_let_leave`.
+`Process.after` applies these rules to arrays of states, and the kernels at the end to
+an env's whole days. Both rest on `_next_status` and `_leave_if_spared`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ from rotation_env.days.streams import (
 from rotation_env.support import Array
 from rotation_env.support.compiled import as_cases, inline_kernel, lean_kernel
 from rotation_env.support.random_bits import mix
-from rotation_env.workplace.arrays import ProblemArrays, arrays_of
+from rotation_env.workplace.arrays import ProblemArrays, arrays_of, problem_of
 from rotation_env.workplace.crew_and_tasks import Workplace
 from rotation_env.workplace.disruptions import (
     CATCHING_UP,
@@ -233,7 +233,9 @@ def _next_hour(
         status[task] = _next_status(chances, task, status[task], draws[task, STOP])
 
     for worker in range(len(present)):
-        _let_leave(process, worker, present, draws[worker, LEAVE])
+        if draws[worker, LEAVE] < chances.absence[worker]:
+            skills = (process.qualified, process.worker_order, process.task_order)
+            _leave_if_spared(worker, present, *skills)
 
 
 @inline_kernel
@@ -247,26 +249,25 @@ def _next_status(chances: Disruptions, task: int, status: int, draw: float) -> i
 
 
 @inline_kernel
-def _let_leave(process: Process, worker: int, present: Array, draw: float) -> None:
-    """Let a worker leave by chance, unless they are needed."""
-    if draw < process.disruptions.absence[worker] and present[worker]:
-        present[worker] = False
-        present[worker] = not _can_cover(process, present)
-
-
-@inline_kernel
-def _can_cover(process: Process, present: Array) -> bool:
-    """Return whether those who are present can take all the tasks.
+def _leave_if_spared(
+    worker: int,
+    present: Array,
+    qualified: Array,
+    worker_order: Array,
+    task_order: Array,
+) -> None:
+    """Let a worker leave, if the others who are present can take all the tasks.
 
     Skills are ordered, so they can if the most skilled can take the hardest, and so on.
     """
     covered = 0
-    for worker in process.worker_order:
-        if present[worker] and process.qualified[worker, process.task_order[covered]]:
+    for other in worker_order:
+        is_there = other != worker and present[other]
+        if is_there and qualified[other, task_order[covered]]:
             covered += 1
-            if covered == len(process.task_order):
-                return True
-    return False
+            if covered == len(task_order):
+                present[worker] = False
+                return
 
 
 @lean_kernel
@@ -278,43 +279,85 @@ def _next_hour_of_each(
         _next_hour(process, draws[case], last_shares[case], state)
 
 
-@inline_kernel
-def draw_day(
-    process: Process,
-    day: Any,
-    demands: Array,
+# The next three give the days of `Process.draw` to the envs that the mask `starting`
+# names. Their outputs start with the axes (hours or more, envs).
+
+
+@lean_kernel
+def draw_stops(
+    starting: Array,
+    day_ids: Array,
+    disruptions: tuple[Array, ...],
     status: Array,
-    present: Array,
-    source: Array,
+    sources: Array,
 ) -> None:
-    """Fill in the day that `Process.draw` gives for this id.
-
-    Args:
-        process: The problem's chain.
-        day: The day's id.
-        demands: An output, shape (hours, lifts, 3).
-        status: An output, shape (hours or more, tasks).
-        present: An output, shape (hours or more, workers).
-        source: Space for the hour whose shares each task has, shape (tasks,).
-    """
-    chances = process.disruptions
-    workers, tasks = process.qualified.shape
-    key = mix(day)
-    for hour in range(len(demands)):
-        for worker in range(workers):
-            present[hour, worker] = present[hour - 1, worker] if hour else True
-
-        for slot in range(workers):
-            bits = mix(key + counter_of(hour, EVENT_SLOT + slot))
-            _let_leave(process, slot, present[hour], share_of(bits, LEAVE))
-            if slot >= tasks:
-                continue
-            last = status[hour - 1, slot] if hour else RUNNING
-            status[hour, slot] = _next_status(chances, slot, last, share_of(bits, STOP))
-            keeps = (hour > 0) & (share_of(bits, KEEP) < chances.persistence[slot])
-            source[slot] = source[slot] * keeps + hour * (not keeps)
-
+    """Draw each task's status, and its *source*: the hour whose shares it has."""
+    chances = Disruptions(*disruptions)
+    hours, envs, tasks = sources.shape
+    for hour in range(hours):
+        before = np.uint32(max(hour - 1, 0))
         for task in range(tasks):
-            first_lift = np.uint32(process.first_lift[task])
-            for lift in range(first_lift, np.uint32(process.first_lift[task + 1])):
-                draw_lift(process.ranges[hour], key, source[task], lift, demands[hour])
+            counter = counter_of(hour, EVENT_SLOT + task)
+            for env in range(envs):
+                if starting[env]:
+                    bits = mix(mix(day_ids[env]) + counter)
+                    last = status[before, env, task] if hour else RUNNING
+                    stop = share_of(bits, STOP)
+                    status[hour, env, task] = _next_status(chances, task, last, stop)
+
+                    may_keep = share_of(bits, KEEP) < chances.persistence[task]
+                    keeps = may_keep & (hour > 0)
+                    kept = sources[before, env, task]
+                    sources[hour, env, task] = kept * keeps + hour * (not keeps)
+
+
+@lean_kernel
+def draw_demands(
+    starting: Array,
+    day_ids: Array,
+    ranges: Array,
+    first_lift: Array,
+    sources: Array,
+    demands: Array,
+) -> None:
+    """Draw each hour's demands with the shares of its source."""
+    hours, envs, tasks = sources.shape
+    for env in range(envs):
+        if starting[env]:
+            problem = problem_of(env, ranges)
+            key = mix(day_ids[env])
+            for task in range(tasks):
+                first = np.uint32(first_lift[problem, task])
+                for lift in range(first, np.uint32(first_lift[problem, task + 1])):
+                    for hour in range(hours):
+                        source = sources[hour, env, task]
+                        own_ranges = ranges[problem, hour]
+                        draw_lift(own_ranges, key, source, lift, demands[hour, env])
+
+
+@lean_kernel
+def draw_absence(
+    starting: Array,
+    day_ids: Array,
+    absence: Array,
+    qualified: Array,
+    worker_order: Array,
+    task_order: Array,
+    hours: int,
+    present: Array,
+) -> None:
+    """Draw who is there."""
+    for env in range(len(starting)):
+        if starting[env]:
+            problem = problem_of(env, qualified)
+            skills = (qualified[problem], worker_order[problem], task_order[problem])
+            key = mix(day_ids[env])
+            for hour in range(hours):
+                here = present[hour, env]
+                before = present[np.uint32(max(hour - 1, 0)), env]
+                for worker in range(len(absence)):
+                    here[worker] = (hour == 0) | before[worker]
+                for worker in range(len(absence)):
+                    bits = mix(key + counter_of(hour, EVENT_SLOT + worker))
+                    if share_of(bits, LEAVE) < absence[worker]:
+                        _leave_if_spared(worker, here, *skills)

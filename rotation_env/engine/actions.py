@@ -19,10 +19,10 @@ from gymnasium import spaces
 
 from rotation_env.engine.mdp import State
 from rotation_env.support import Array
-from rotation_env.support.compiled import kernel, lean_kernel
+from rotation_env.support.compiled import lean_kernel
 from rotation_env.support.errors import InputError, check_choice, shown
-from rotation_env.support.matching import FORBIDDEN, match, new_matcher
-from rotation_env.workplace.arrays import ProblemArrays
+from rotation_env.support.matching import FORBIDDEN, Matcher, match, new_matcher
+from rotation_env.workplace.arrays import ProblemArrays, problem_of
 
 ACTION_FORMS = ("assignment", "scores", "index")
 MAX_INDEXED_ASSIGNMENTS = math.factorial(8)
@@ -58,6 +58,7 @@ class ActionForm:
             )
             self._low, self._high = -MAX_SCORE, MAX_SCORE
             self._expected = f"a flat row of {workers} x {tasks} numbers from -1 to 1"
+            self._matcher = tuple(new_matcher(workers, tasks))  # Numba reads it faster
         else:
             self._table = legal_assignments(qualified)
             self.space = spaces.Discrete(len(self._table))
@@ -100,9 +101,10 @@ class ActionForm:
         if self.name == "index":
             return self._table[rows]
         if self.name == "scores":
-            return _best_assignments(
-                rows, problems.qualified, state.present, state.hour
-            )
+            best = np.empty(state.schedule.shape[1:], np.int64)
+            qualified = problems.qualified
+            _match_best(self._matcher, rows, qualified, state.present, state.hour, best)
+            return best
         return rows
 
     def refusal(self, action: Any, detail: str = "") -> InputError:
@@ -122,19 +124,24 @@ def _all_inside(rows: Array, low: int, high: int) -> bool:
     return inside == rows.size
 
 
-@kernel
-def _best_assignments(
-    scores: Array, qualified: Array, present: Array, hour: Array
-) -> Array:
-    """Return the legal assignments with the greatest total scores, shape (envs, tasks).
+@lean_kernel
+def _match_best(
+    workspace: tuple[Array, ...],
+    scores: Array,
+    qualified: Array,
+    present: Array,
+    hour: Array,
+    assignments: Array,
+) -> None:
+    """Fill `assignments`, shape (envs, tasks), with the legal ones of greatest score.
 
-    `scores` has the shape (envs, workers * tasks). The rest are the batch's arrays.
+    `workspace` has the arrays of a `Matcher`, and `scores` the shape (envs, workers *
+    tasks). The rest are the batch's arrays.
     """
-    problems, workers, tasks = qualified.shape
-    matcher = new_matcher(workers, tasks)
-    assignments = np.empty((len(scores), tasks), np.int64)
+    _, workers, tasks = qualified.shape
+    matcher = Matcher(*workspace)
     for env in range(len(scores)):
-        problem = env if problems > 1 else 0
+        problem = problem_of(env, qualified)
         for worker in range(workers):
             is_present = present[hour[env], env, worker]
             for task in range(tasks):
@@ -144,7 +151,6 @@ def _best_assignments(
         match(matcher)
         for task in range(tasks):
             assignments[env, task] = matcher.worker_of[task]
-    return assignments
 
 
 def count_assignments(qualified: Array) -> int:

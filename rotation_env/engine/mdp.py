@@ -27,7 +27,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotation_env.days.disrupted import Process, draw_day
 from rotation_env.days.streams import TRAINING_BIT, draw_lift
 from rotation_env.engine.reward import PROJECTED, project
 from rotation_env.ergonomics.injury import lost_days_at
@@ -50,12 +49,8 @@ from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.support.portable_math import portable_log
 from rotation_env.support.random_bits import mix, next_bits
-from rotation_env.workplace.disruptions import (
-    CATCHING_UP,
-    RUNNING,
-    STOPPED,
-    Disruptions,
-)
+from rotation_env.workplace.arrays import problem_of
+from rotation_env.workplace.disruptions import CATCHING_UP, RUNNING, STOPPED
 
 _NO_TASK = -1
 
@@ -83,12 +78,6 @@ class State:
     present: Array  # Who is there, shape (hours + 1, envs, workers).
 
 
-@inline_kernel
-def problem_of(env: int, stack: Array) -> int:
-    """Return an env's index in a stack of one problem for all, or of one for each."""
-    return env if len(stack) > 1 else 0
-
-
 # Start. `starting` is a mask of the envs that begin a day.
 
 
@@ -104,7 +93,10 @@ def next_training_days(starting: Array, streams: Array, day_ids: Array) -> None:
 def draw_plain_days(
     starting: Array, day_ids: Array, ranges: Array, demands: Array
 ) -> None:
-    """Draw the demands of days whose hours are independent."""
+    """Draw the demands of days whose hours are independent.
+
+    `days/disrupted.py` draws the others.
+    """
     hours, envs, lifts, _ = demands.shape
     for env in range(envs):
         if starting[env]:
@@ -113,34 +105,6 @@ def draw_plain_days(
             for hour in range(hours):
                 for lift in range(lifts):
                     draw_lift(own_ranges[hour], key, hour, lift, demands[hour, env])
-
-
-@lean_kernel
-def draw_disrupted_days(
-    starting: Array,
-    day_ids: Array,
-    disruptions: Arrays,
-    problems: Arrays,
-    demands: Array,
-    status: Array,
-    present: Array,
-    source: Array,
-) -> None:
-    """Draw demands, stops and absence. `source` is space for `draw_day` to work in."""
-    ranges, first_lift, qualified, worker_order, task_order = problems
-    for env in range(len(starting)):
-        if starting[env]:
-            problem = problem_of(env, ranges)
-            process = Process(
-                Disruptions(*disruptions),
-                ranges[problem],
-                first_lift[problem],
-                qualified[problem],
-                worker_order[problem],
-                task_order[problem],
-            )
-            day = (demands[:, env], status[:, env], present[:, env])
-            draw_day(process, day_ids[env], *day, source)
 
 
 @lean_kernel

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rotation_env.days.disrupted import Process
+from rotation_env.days.disrupted import draw_absence, draw_demands, draw_stops
 from rotation_env.days.scenarios import Scenarios, check_memory
 from rotation_env.days.streams import TRAINING_BIT
 from rotation_env.engine import mdp
@@ -284,18 +284,23 @@ class Simulator:
             parts = (recorded.demands, recorded.stopped, recorded.present)
             self._store_days(starting, *(part[days] for part in parts))
         elif self.layout.disrupted:
-            mdp.draw_disrupted_days(
-                starting,
-                self.day_ids,
-                tuple(self._disruptions),
-                Process.of_arrays(self._disruptions, problems)[1:],
-                state.demands,
-                state.status,
-                state.present,
-                np.zeros(state.status.shape[2], np.int64),
-            )
+            self._draw_disrupted_days(starting)
         else:
             mdp.draw_plain_days(starting, self.day_ids, problems.ranges, state.demands)
+
+    def _draw_disrupted_days(self, starting: Array) -> None:
+        problems = self.problems
+        state = self.state
+        days = (starting, self.day_ids)
+        sources = np.empty(state.schedule.shape, np.uint8)  # a day has at most 96 hours
+        draw_stops(*days, tuple(self._disruptions), state.status, sources)
+        draw_demands(
+            *days, problems.ranges, problems.first_lift, sources, state.demands
+        )
+        absence = self._disruptions.absence
+        if absence.any():
+            skills = (problems.qualified, problems.worker_order, problems.task_order)
+            draw_absence(*days, absence, *skills, self.hours, state.present)
 
     def _store_days(
         self, envs: Array, demands: Array, stopped: Array, present: Array

@@ -20,6 +20,7 @@ from rotation_env.ergonomics.severity import (
     hourly_severity,
 )
 from rotation_env.support import Array
+from rotation_env.support.compiled import inline_kernel
 from rotation_env.workplace.crew_and_tasks import Workplace
 from rotation_env.workplace.disruptions import (
     RUNNING,
@@ -90,6 +91,12 @@ class ProblemArrays(NamedTuple):
     def lifting(self, index: int) -> Lifting:
         """Return what the JSI equation needs of the problem at this index."""
         return Lifting(*(stack[index] for stack in Lifting.of(self)))
+
+
+@inline_kernel
+def problem_of(env: int, stack: Array) -> int:
+    """Return an env's index in a stack of one problem for all, or of one for each."""
+    return env if len(stack) > 1 else 0
 
 
 @lru_cache(maxsize=16)

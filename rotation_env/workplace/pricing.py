@@ -107,7 +107,9 @@ def _price_stack(
     # A kernel that allocates nothing compiles sooner, and an env waits for this one.
     matcher = new_matcher(workers, tasks)
     scratch = np.zeros((3, workers))
-    _ascend(matcher, scratch, loads, qualified, carried, rounds, prices, bounds)
+    shrinkage = _LAST_STEP / _FIRST_STEP
+    steps = np.array([_FIRST_STEP * shrinkage ** (k / rounds) for k in range(rounds)])
+    _ascend(matcher, scratch, loads, qualified, carried, steps, prices, bounds)
     return prices, bounds
 
 
@@ -118,7 +120,7 @@ def _ascend(
     loads: Array,
     qualified: Array,
     carried: Array,
-    rounds: int,
+    steps: Array,
     best_prices: Array,
     best_bounds: Array,
 ) -> None:
@@ -131,7 +133,7 @@ def _ascend(
         _fill_starting_prices(loads[problem], prices)
         for worker in range(workers):
             direction[worker] = 0.0
-        for round_ in range(rounds):
+        for step in steps:
             bound = 0.0
             for worker in range(workers):
                 totals[worker] = carried[worker]
@@ -149,7 +151,6 @@ def _ascend(
 
             # A worker whose load is above the bound becomes dearer. A multiplicative
             # update keeps the prices above zero.
-            step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (round_ / rounds)
             for worker in range(workers):
                 excess = min(totals[worker] / max(bound, _TINY) - 1, _MOST_EXCESS)
                 direction[worker] = _MOMENTUM * direction[worker] + excess
