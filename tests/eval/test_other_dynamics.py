@@ -141,8 +141,8 @@ print(json.dumps([measures.adjusted is not None, known is not None]))
     [
         (
             "engine/mdp.py",
-            "+= loads[env, worker]",
-            "+= 1.1 * loads[env, worker]",
+            "+= loads.flat[position]",
+            "+= 1.1 * loads.flat[position]",
             False,
         ),
         ("ergonomics/injury.py", "(0.888, 8.633)", "(2.0, 8.0)", True),
