@@ -5,13 +5,13 @@ v0, for `gymnasium.make` and `gymnasium.make_vec`. The docstring of `JobRotation
 their manual, and `engine/mdp.py` is the decision process. To score a policy on a day,
 see `play_day`. These terms are used throughout:
 
-    JSI         The Job Severity Index, the load that a worker accumulates over a day.
-    lost days   The working days that a worker is expected to lose to injury, given
-                their JSI. They rise steeply on the *cliff*, from a JSI of 1.5 to 1.6.
-    demands     The weight, frequency and distance of each *lift* of a task.
-    even pace   The JSI that everyone would have so far, if the expected load were
-                shared evenly. A worker's *lead* is their JSI less it.
-    level       How much of the day the observation reveals: the env's `information`.
+- *JSI* is the Job Severity Index, the load that a worker accumulates over a day.
+- *Lost days* are the working days that a worker is expected to lose to injury, given
+  their JSI. They rise steeply on the *cliff*, from a JSI of 1.5 to 1.6.
+- *Demands* are the weight, frequency and distance of each *lift* of a task.
+- The *even pace* is the JSI that everyone would have so far, if the expected load were
+  shared evenly. A worker's *lead* is their JSI less it.
+- The *level* is the env's `information`: how much of the day an observation reveals.
 """
 
 import gymnasium

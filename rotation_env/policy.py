@@ -27,14 +27,13 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from rotation_env.days.guard import thread_without_test_days
-from rotation_env.declarations import Declared, declare, is_declared, needs_of
+from rotation_env.declarations import declare, is_declared, needs_of
 from rotation_env.episodes import Episode, play_in_step, play_vector, schedules_of
 from rotation_env.problems.problem import Problem
 from rotation_env.support import Array
 
 __all__ = [
     "Day",
-    "Declared",
     "Policy",
     "PolicyFactory",
     "Proof",
