@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eval.execution.jobs import BUILDING, SCORING, Built, Failed, Job, Played, Scored
-from eval.execution.runner import Ended, Runner, Stage
+from eval.execution.process import Ended, Stage
+from eval.execution.runner import Runner
 from eval.policies.stored_mips import Mip
 from eval.storage.store import Store
 from rotation_env.ergonomics.objectives import objective_named

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from eval.execution.global_generators import generators_restored, seed_global_generators
-from eval.execution.runner import Stage
+from eval.execution.process import Stage
 from eval.policies.fingerprints import digests_of_declared_files
 from eval.policies.policy_specs import Learned, PolicySpec, details_of
 from eval.statistics.adjusted_scores import AdjustedScores, measure_days

@@ -14,7 +14,8 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from eval.execution.runner import Ended, Runner
+from eval.execution.process import Ended
+from eval.execution.runner import Runner
 from eval.learning.folder import TrialFolder
 from eval.learning.learners import Learner
 from eval.learning.record import TrialKey, TrialRecord, plain_settings, record_text
