@@ -20,8 +20,8 @@ objective combines those lost days as it does the real ones. After t of T hours:
 
 `pace` is the even pace, `mean_jsi` the crew's mean JSI weighted by the workers' prices,
 and lasting = (t / T)^3. `projected` runs each hour's luck through the cliff, so its
-early rewards are large and mostly noise. `hourly` is a straight line, and learners do
-much better with it.
+early rewards are large and mostly noise. `hourly` is a straight line, which keeps them
+small.
 
 To add a reward, give it a name in `REWARDS` and a branch in `project`.
 """
