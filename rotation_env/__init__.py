@@ -20,7 +20,7 @@ from rotation_env.days.recorded import load_days, save_days
 from rotation_env.days.scenarios import Scenarios
 from rotation_env.days.streams import DAY_STREAMS
 from rotation_env.engine.actions import ACTION_FORMS, legal_assignments
-from rotation_env.engine.reward import REWARDS
+from rotation_env.engine.reward import DEFAULT_REWARD, REWARDS
 from rotation_env.env import JobRotationEnv, RandomJobRotationEnv
 from rotation_env.ergonomics.capacity import (
     DEFAULT_CAPACITY,
@@ -100,7 +100,7 @@ __all__ = [
 
 # The classes' default reward is v0's, since the specs that v0 has stored name none.
 for _name in ("JobRotation", "RandomJobRotation"):
-    for _version, _arguments in (("v0", {}), ("v1", {"reward": "hourly"})):
+    for _version, _arguments in (("v0", {}), ("v1", {"reward": DEFAULT_REWARD})):
         gymnasium.register(
             f"{_name}-{_version}",
             entry_point=f"rotation_env.env:{_name}Env",

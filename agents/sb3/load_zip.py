@@ -31,6 +31,7 @@ from agents.sb3.provenance import (
 )
 from agents.sb3.training_env import TrainingEnv
 from rotation_env import InputError, load_problem
+from rotation_env.engine.reward import DEFAULT_REWARD
 
 # The Zoo uses the first name, and Stable-Baselines3's manual the second.
 _STATISTICS_FILES = ("vecnormalize.pkl", "vec_normalize.pkl")
@@ -256,12 +257,12 @@ def _with_zoo_settings(known: Provenance, folder: Path) -> Provenance:
 
     # The id may have its module in front. A folder's name joins them with a dash.
     env_name = re.sub(r"^rotation_env[:-]|-v\d+$", "", str(settings["env"]))
-    default_reward = "projected" if str(settings["env"]).endswith("-v0") else "hourly"
+    is_v0 = str(settings["env"]).endswith("-v0")
     env = TrainingEnv(
         information=arguments.get("information", "realtime"),
         actions=arguments.get("actions"),
         forecast=arguments.get("forecast"),
-        reward=arguments.get("reward", default_reward),
+        reward=arguments.get("reward", "projected" if is_v0 else DEFAULT_REWARD),
     )
     if env_name == "JobRotation":
         with suppress(InputError):  # the problem's file is not where it was

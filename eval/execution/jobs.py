@@ -25,6 +25,7 @@ from eval.storage.results import Row
 from rotation_env import InputError, JobRotationEnv, Problem, Scenarios, play_day
 from rotation_env.days.guard import judging, without_test_days
 from rotation_env.declarations import is_declared, wrap_of
+from rotation_env.engine.reward import DEFAULT_REWARD
 from rotation_env.ergonomics.objectives import WORST_WORKER, objective_named
 from rotation_env.policy import Day, play_together
 from rotation_env.support.errors import shown
@@ -270,7 +271,7 @@ class _Player:
         self._files = digests_of_declared_files(self._policy)
 
         days = job.days if job.recorded is None else job.recorded
-        self._env_arguments: dict[str, Any] = {"reward": "hourly", **needs}
+        self._env_arguments: dict[str, Any] = {"reward": DEFAULT_REWARD, **needs}
         self._env_arguments |= {"objective": job.objective, "days": days}
         self._envs: Any = None
         self._count_of_envs = 0

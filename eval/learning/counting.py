@@ -18,6 +18,7 @@ from gymnasium import spaces
 
 from eval.learning.seeds import Seeds
 from rotation_env import InputError, JobRotationEnv, Problem
+from rotation_env.engine.reward import DEFAULT_REWARD
 from rotation_env.env import STEP_WATCHERS
 from rotation_env.support import Array
 from rotation_env.vector import JobRotationVectorEnv
@@ -27,7 +28,6 @@ OTHER_PROCESS = (
     "another one, as under SubprocVecEnv or AsyncVectorEnv. "
     "Use `trial.make_vec(n)` or `trial.make_sb3(n)`, which are faster too"
 )
-_DEFAULT_REWARD = "hourly"  # that of JobRotation-v1
 
 _open_counters: list["StepCounter"] = []
 # The counter whose policy this thread is scoring. Other threads may train meanwhile.
@@ -170,7 +170,7 @@ class _OfTrial:
                     f"so `{name}` cannot be given"
                 )
         counter.check_process()
-        super().__init__(**fixed, **{"reward": _DEFAULT_REWARD} | given)
+        super().__init__(**fixed, **{"reward": DEFAULT_REWARD} | given)
         self._counter = counter
         self._seeds = seeds
         self._take_default_seed()

@@ -34,6 +34,7 @@ from rotation_env.support.compiled import inline_kernel
 
 REWARDS = ("hourly", "terminal", "projected")
 HOURLY, TERMINAL, PROJECTED = range(len(REWARDS))
+DEFAULT_REWARD = "hourly"  # of the v1 envs
 
 _LOST_DAYS_ON_PACE = 30.0  # about the middle of the cliff
 _SLOPE_PAST_CLIFF = HIGH_PIECE[1]
