@@ -9,8 +9,13 @@ Each hour it takes three steps:
 3. Play the first assignment of the plan that does best.
 
 On a disrupted day it plans by the *conditional forecast*, which takes account of what
-the day has shown so far.
+the day has shown so far. Given a `Model`, it plans by that alone.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from baselines.day_by_day import DayByDay
 from baselines.search.annealing import new_workspace
@@ -18,9 +23,10 @@ from baselines.search.encoding import schedule_of
 from baselines.search.perturbation import fittest, stress_test
 from baselines.search.planning import propose
 from baselines.search.remaining_horizon import LARGE, Outlook, OutlookReader
-from rotation_env import Forecaster, Problem
+from rotation_env import Forecaster, ObservationLayout, Problem
+from rotation_env.forecasting import ConditionalForecast
 from rotation_env.support import Array
-from rotation_env.support.errors import check_number
+from rotation_env.support.errors import InputError, check_number
 from rotation_env.support.random_bits import random_state
 from rotation_env.support.status import waiting
 
@@ -39,6 +45,30 @@ _ABSENCE_CAUTION = 0.45  # how much dearer an hour is if its worker may have lef
 _LATER_VARIANCE = 0.6  # the share that counts: an hour's stops are known before it
 
 
+class Model(NamedTuple):
+    """What a learner has found out about a problem. Its hours are independent.
+
+    Attributes:
+        layout: That of `realtime` observations, with the learner's own even pace.
+        mean: The mean JSI that an hour adds, shape (hours, workers, tasks).
+        spread: Its standard deviation, of the same shape.
+        absence: The chance that a worker leaves in an hour, shape (workers,).
+    """
+
+    layout: ObservationLayout
+    mean: Array
+    spread: Array
+    absence: Array
+
+    def forecast(self, observation: Array) -> ConditionalForecast:
+        """Forecast the hours that are left, as a `Forecaster` does."""
+        seen = self.layout.split(observation)
+        mean = self.mean[seen.hour :]
+        hours_later = np.arange(len(mean))
+        presence = (1 - self.absence) ** hours_later[:, None]
+        return ConditionalForecast(mean, self.spread[seen.hour :], presence)
+
+
 class Lookahead(DayByDay):
     """Plans the rest of the day each hour, and plays the first hour of the best plan.
 
@@ -48,6 +78,8 @@ class Lookahead(DayByDay):
         effort: A factor on the number of the annealer's moves.
         informed: Whether, on a disrupted day, it plans by the conditional forecast.
             Otherwise it takes the hours to be independent.
+        model: What it plans by in `realtime`, in place of the problem's forecast. Of
+            the problem it then reads only the size, the skills and the kind of day.
     """
 
     def __init__(
@@ -56,15 +88,23 @@ class Lookahead(DayByDay):
         information: str = "realtime",
         effort: float = 1.0,
         informed: bool = True,
+        model: Model | None = None,
     ) -> None:
         self.information = information
         _, self._workers, self._tasks = problem.shape
-        forecast = problem.forecast()
+        if model is not None:
+            _check_model(model, problem, information)
+        forecast = model or problem.forecast()
         variance = forecast.spread**2
-        self._reader = OutlookReader(problem, information, forecast.mean, variance)
-        self._forecaster: Forecaster | None = None
+        layout = model.layout if model else None
+        self._reader = OutlookReader(
+            problem, information, forecast.mean, variance, layout
+        )
+        self._forecaster: Callable[[Array], ConditionalForecast] | None = None
         if informed and problem.disrupted:
-            self._forecaster = Forecaster(problem, information)
+            self._forecaster = (
+                model.forecast if model else Forecaster(problem, information)
+            )
 
         usual_trades = min(_TRADES_PER_PAIR * self._workers**2, _MOST_TRADES)
         self._trades = int(usual_trades * check_number("effort", effort, 0.01, 1000))
@@ -112,3 +152,19 @@ class Lookahead(DayByDay):
         variance[1:] *= _LATER_VARIANCE
         qualified = outlook.allowed[:, :-1]  # without the column for rest
         return Outlook.of(mean, variance, qualified, outlook.jsi)
+
+
+def _check_model(model: Model, problem: Problem, information: str) -> None:
+    """Refuse a model that the kernels cannot plan by. They check no index."""
+    if {information, model.layout.information} != {"realtime"}:
+        raise InputError("`lookahead` plans by a model at the level 'realtime' only")
+    crew = (len(problem.workers),)
+    shapes = {"mean": problem.shape, "spread": problem.shape, "absence": crew}
+    for name, shape in shapes.items():
+        table = getattr(model, name)
+        most = 1 if name == "absence" else np.finfo(float).max
+        if np.shape(table) != shape or not ((table >= 0) & (table <= most)).all():
+            raise InputError(
+                f"a model's `{name}` needs the shape {shape}, and finite numbers "
+                "that are not negative. A chance is at most 1"
+            )

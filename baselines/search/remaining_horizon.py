@@ -62,17 +62,23 @@ class OutlookReader:
         information: Their level, `realtime` or `hour-ahead`.
         mean: The mean JSI that an hour adds, shape (hours, workers, tasks).
         variance: Its variance, of the same shape.
+        layout: That of the observations, if it is not to come from the problem.
     """
 
     def __init__(
-        self, problem: Problem, information: str, mean: Array, variance: Array
+        self,
+        problem: Problem,
+        information: str,
+        mean: Array,
+        variance: Array,
+        layout: ObservationLayout | None = None,
     ) -> None:
         check_choice("information", information, ("realtime", "hour-ahead"))
         self._problem = problem
         self._mean = mean
         self._variance = variance
         self._qualified = problem.qualified
-        self._layout = ObservationLayout.of(problem, information)
+        self._layout = layout or ObservationLayout.of(problem, information)
 
     @property
     def qualified(self) -> Array:

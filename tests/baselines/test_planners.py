@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 from baselines import make_policy
-from rotation_env import Lift, Problem, Task, Worker
+from baselines.planners.lookahead import Lookahead, Model
+from rotation_env import (
+    InputError,
+    Lift,
+    ObservationLayout,
+    Problem,
+    Task,
+    Worker,
+    load_problem,
+)
 from tests.helpers import all_days, play, worst_days
 
 pytestmark = pytest.mark.slow
@@ -39,3 +48,32 @@ def test_planners_cope_with_extreme_loads(name, weights):
     totals, _ = all_days(problem.scenarios(1, "fresh").jsi[0], problem.qualified)
     (day,) = play(make_policy(name, problem), problem, 1)
     assert day.jsi.max() == pytest.approx(totals.max(axis=1).min())
+
+
+def true_model(problem):
+    forecast = problem.forecast()
+    absence = np.array([worker.absence for worker in problem.workers])
+    return Model(ObservationLayout.of(problem), forecast.mean, forecast.spread, absence)
+
+
+@pytest.mark.parametrize("name", ["lifting-1", "disrupted-7"])
+def test_lookahead_that_is_given_the_true_model_plays_as_without_one(name):
+    problem = load_problem(name)
+    given = play(Lookahead(problem, model=true_model(problem)), problem, 3, "planning")
+    own = play(Lookahead(problem), problem, 3, "planning")
+    for with_model, without in zip(given, own, strict=True):
+        assert (with_model.schedule == without.schedule).all()
+
+
+@pytest.mark.parametrize(
+    ("part", "wrong"),
+    [
+        ("mean", np.ones((8, 4, 3))),
+        ("spread", np.full((8, 4, 4), np.nan)),
+        ("absence", np.full(4, 2.0)),
+    ],
+)
+def test_lookahead_refuses_a_faulty_model(part, wrong):
+    problem = load_problem("lifting-1")
+    with pytest.raises(InputError, match=part):
+        Lookahead(problem, model=true_model(problem)._replace(**{part: wrong}))
