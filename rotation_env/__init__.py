@@ -47,6 +47,7 @@ from rotation_env.support.errors import InputError
 from rotation_env.workplace.arrays import Forecast, jsi_of
 from rotation_env.workplace.crew_and_tasks import Lift, Task, Worker
 from rotation_env.workplace.demands import Block
+from rotation_env.workplace.rules import Rule
 from rotation_env.wrappers import OneChoiceAtATime, VectorOneChoiceAtATime
 
 __version__ = "0.2.0"
@@ -79,6 +80,7 @@ __all__ = [
     "PolicyFactory",
     "Problem",
     "RandomJobRotationEnv",
+    "Rule",
     "Scenarios",
     "Task",
     "VectorOneChoiceAtATime",

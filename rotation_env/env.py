@@ -288,6 +288,9 @@ class JobRotationEnv(RotationEnv):
         | `day_present` | hours × workers | `known` |
         | `day_stopped` | hours × tasks | `known` |
 
+        Under a `Rule` or handover, the last part is `memory`, of the size workers ×
+        `problem.memory`. `historical` shows what the rule makes of mean loads.
+
     Reward:
         The reward is the hour's fall in `info["projected_lost_days"]`, which is
         potential-based reward shaping. The projection starts at a constant of the

@@ -9,7 +9,7 @@ To add a part to the observation:
 1. Give it a field in `Observation`, and a shape in `ObservationLayout.__init__`.
 2. Give its bounds in `space`, unless they are 0 and 1. Read it in `split`, and undo any
    scaling there and in `join`.
-3. Write it, at the same position, in `_observe` of `engine/mdp.py`.
+3. Write it, at the same position, in `Simulator.observe`.
 
 Stored agents expect the present layout. For a number that only your own agent needs, a
 `gymnasium.ObservationWrapper` is less work.
@@ -29,6 +29,7 @@ from rotation_env.support import Array
 from rotation_env.support.compiled import inline_kernel
 from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.workplace.demands import DEMAND_LIMITS
+from rotation_env.workplace.rules import MEMORY_LIMIT
 
 # The levels of information, from the least to the most, and their indices.
 INFORMATION_LEVELS = ("historical", "realtime", "hour-ahead", "known")
@@ -58,8 +59,8 @@ class Observation:
 
     A batch of observations adds its axes in front of every shape. The last axis of
     demands is (weight, frequency, distance), and the lifts are numbered task by task.
-    `mean` to `pace` are shown only with a forecast. The rest after them are Booleans,
-    shown only in a disrupted problem; after its last hour all are present and running.
+    `mean` to `pace` are shown only with a forecast. The next five are Booleans, shown
+    only in a disrupted problem; after its last hour all are present and running.
 
     Attributes:
         hour: The number of hours worked so far.
@@ -79,6 +80,8 @@ class Observation:
         catching_up: Which tasks catch up after a stop in it, shape (tasks,).
         day_present: Who is there in each hour, shape (hours, workers).
         day_stopped: Which tasks are stopped in each hour, shape (hours, tasks).
+        memory: What a `Rule` remembers, shape (workers, numbers). At the level
+            `historical` it is what the rule would remember of mean loads.
     """
 
     hour: Any
@@ -96,6 +99,7 @@ class Observation:
     catching_up: Array | None = None
     day_present: Array | None = None
     day_stopped: Array | None = None
+    memory: Array | None = None
 
 
 class ObservationLayout:
@@ -107,6 +111,7 @@ class ObservationLayout:
         information: The level of information.
         pace: The problem's even pace, or None if the observation carries a forecast.
         disrupted: Whether the observation shows stops and absence.
+        memory: How many numbers a rule remembers of each worker.
 
     Attributes:
         size: The length of the flat observation.
@@ -121,10 +126,12 @@ class ObservationLayout:
         information: str,
         pace: Array | None,
         disrupted: bool = False,
+        memory: int = 0,
     ) -> None:
         hours, workers, tasks = shape
         self.information = check_choice("information", information, INFORMATION_LEVELS)
         self.disrupted = disrupted
+        self.memory = memory
         self._pace = pace
 
         demand_shapes = _demand_shapes(information, hours, lifts)
@@ -139,6 +146,8 @@ class ObservationLayout:
             self._shapes["qualified"] = (workers, tasks)
             self._shapes["pace"] = (hours + 1,)
         self._shapes |= self._flags
+        if memory:
+            self._shapes["memory"] = (workers, memory)
 
         self.slices: dict[str, slice] = {}
         self.size = 0
@@ -162,7 +171,8 @@ class ObservationLayout:
         else:
             lifts = sum(len(task.lifts) for task in problem.tasks)
             pace = problem.forecast().pace
-        return cls(problem.shape, lifts, information, pace, problem.disrupted)
+        memory = problem.memory
+        return cls(problem.shape, lifts, information, pace, problem.disrupted, memory)
 
     def space(self) -> spaces.Box:
         """Return the float32 box that holds every observation."""
@@ -177,6 +187,9 @@ class ObservationLayout:
         if self._pace is None:
             for name in ("mean", "spread", "pace"):
                 high[self.slices[name]] = _FORECAST_LIMIT
+        if self.memory:
+            low[self.slices["memory"]] = -MEMORY_LIMIT
+            high[self.slices["memory"]] = MEMORY_LIMIT
         return spaces.Box(low, high, dtype=np.float32)
 
     def split(self, observation: ArrayLike) -> Observation:
@@ -206,6 +219,7 @@ class ObservationLayout:
             parts["pace"] = scaled["pace"]
         for name in self._flags:
             parts[name] = scaled[name] > 0.5
+        parts["memory"] = scaled.get("memory")
         hour = scaled["hour"].argmax(axis=-1)
         return Observation(hour=hour if batch else int(hour), **parts)
 

@@ -19,13 +19,13 @@ from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_choice
 from rotation_env.support.fonts import fallback_fonts
 from rotation_env.workplace.crew_and_tasks import Workplace
+from rotation_env.workplace.rules import REST, places_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
 RENDER_MODES = ("ansi", "rgb_array")
-_RESTING = -1  # in place of a worker's task
 
 # The gauge in text, in characters.
 _BAR_TO_CLIFF = 20
@@ -69,7 +69,8 @@ def render_day(mode: str, day: Scenarios, schedule: Array) -> Any:
             "a day that began from an observation cannot be drawn: "
             "its earlier hours are unknown"
         )
-    added = hourly_jsi(schedule, day.jsi[0, : len(schedule)], problem.qualified)
+    jsi = day.jsi[0, : len(schedule)]
+    added = hourly_jsi(schedule, jsi, problem.qualified, rule=problem.active_rule)
     if mode == "ansi":
         return day_text(problem, schedule, added.sum(axis=0), day)
 
@@ -90,10 +91,7 @@ def render_day(mode: str, day: Scenarios, schedule: Array) -> Any:
 
 def tasks_by_worker(problem: Workplace, schedule: Array) -> Array:
     """Return each worker's task, or -1 at rest, shape (workers, hours worked)."""
-    task_of = np.full((len(problem.workers), len(schedule)), _RESTING)
-    hours, tasks = np.indices(schedule.shape)
-    task_of[schedule, hours] = tasks
-    return task_of
+    return places_of(schedule, len(problem.workers)).T
 
 
 def marks_by_worker(
@@ -107,7 +105,7 @@ def marks_by_worker(
     if day is None:
         return np.zeros(task_of.shape, bool), np.zeros(task_of.shape, bool)
     hours = np.arange(len(schedule))
-    stopped = day.stopped[0, hours, task_of] & (task_of != _RESTING)
+    stopped = day.stopped[0, hours, task_of] & (task_of != REST)
     absent = ~day.present[0, hours].T
     return stopped, absent
 
@@ -134,7 +132,7 @@ def day_text(
     for index, worker in enumerate(problem.workers):
         cells = ["."] * problem.hours
         for hour, task in enumerate(task_of[index]):
-            cells[hour] = "-" if task == _RESTING else problem.tasks[task].name
+            cells[hour] = "-" if task == REST else problem.tasks[task].name
             if absent[index, hour]:
                 cells[hour] = "(away)"
             elif stopped[index, hour]:
@@ -197,7 +195,7 @@ def _cell_colours(task_of: Array, absent: Array, hours: int) -> Array:
     workers, hours_worked = task_of.shape
     colours = np.ones((workers, hours, 4))
     worked = colours[:, :hours_worked]
-    has_task = task_of != _RESTING
+    has_task = task_of != REST
     worked[has_task] = palette(task_of % palette.N)[has_task]
     worked[absent] = _ABSENT_COLOUR
     return colours
@@ -247,9 +245,7 @@ def _label_cells(
     length = min(_CHART_LENGTH // problem.hours, _TASK_NAME_LENGTH)
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
     for (worker, hour), task in np.ndenumerate(task_of):
-        label = (
-            "rest" if task == _RESTING else clipped(problem.tasks[task].name, length)
-        )
+        label = "rest" if task == REST else clipped(problem.tasks[task].name, length)
         colour = "black"
         if absent[worker, hour]:
             label = "away"

@@ -10,10 +10,15 @@ from numpy.typing import ArrayLike
 
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError
+from rotation_env.workplace.rules import Rule, places_of, replay_rule
 
 
 def schedule_jsi(
-    schedule: ArrayLike, jsi: Array, qualified: Array, present: Array | None = None
+    schedule: ArrayLike,
+    jsi: Array,
+    qualified: Array,
+    present: Array | None = None,
+    rule: Rule | None = None,
 ) -> Array:
     """Return each worker's JSI at the end of a legal schedule, shape (workers,).
 
@@ -22,15 +27,20 @@ def schedule_jsi(
         jsi: What an hour at a task adds to a worker, shape (hours, workers, tasks).
         qualified: Whether a worker may take a task, shape (workers, tasks).
         present: Who is there on a disrupted day, shape (hours, workers).
+        rule: The problem's `active_rule`.
 
     Raises:
         InputError: If the schedule is illegal, or is not as long as the day.
     """
-    return hourly_jsi(schedule, jsi, qualified, present).sum(axis=0)
+    return hourly_jsi(schedule, jsi, qualified, present, rule).sum(axis=0)
 
 
 def hourly_jsi(
-    schedule: ArrayLike, jsi: Array, qualified: Array, present: Array | None = None
+    schedule: ArrayLike,
+    jsi: Array,
+    qualified: Array,
+    present: Array | None = None,
+    rule: Rule | None = None,
 ) -> Array:
     """Return the JSI that each hour of a legal schedule adds, shape (hours, workers).
 
@@ -44,7 +54,11 @@ def hourly_jsi(
     hour, task = np.indices(worker.shape)
     added = np.zeros(jsi.shape[:2])
     added[hour, worker] = jsi[hour, worker, task]
-    return added
+    if rule is None:
+        return added
+    places = places_of(worker, workers=len(qualified))
+    ruled, _ = replay_rule(rule, added[None], places[None])
+    return ruled[0]
 
 
 def check_schedule(

@@ -8,13 +8,14 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
 
-from rotation_env import JobRotationEnv, generate_problem, play_day
+from rotation_env import JobRotationEnv, Rule, generate_problem, play_day
 from rotation_env.policy import needs_of
 
 ROOT = Path(__file__).parent.parent
@@ -26,6 +27,21 @@ DISRUPTIONS = {
     "catch_up": 1.5,
     "absence": 0.15,
 }
+
+
+class Tiring(Rule):
+    """A user's rule, by which the hours before make an hour heavier."""
+
+    memory = 1
+
+    def __call__(self, loads, places, memory):
+        loads = loads * (1 + 0.1 * memory[..., 0])
+        return loads, 0.8 * memory + loads[..., None]
+
+
+def with_handover(problem, handovers):
+    pairs = zip(problem.tasks, handovers, strict=True)
+    return replace(problem, tasks=[replace(task, handover=h) for task, h in pairs])
 
 
 @st.composite

@@ -79,7 +79,12 @@ class ObservationReader:
         no_pace = np.zeros(self.hours + 1)
         lifts = sum(len(task.lifts) for task in problem.tasks)
         self.layout = ObservationLayout(
-            problem.shape, lifts, information, no_pace, problem.disrupted
+            problem.shape,
+            lifts,
+            information,
+            no_pace,
+            problem.disrupted,
+            problem.memory,
         )
 
         example = self.read(np.zeros((1, self.layout.size)))

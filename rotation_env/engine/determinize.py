@@ -2,7 +2,8 @@
 
 `Revealed` is what a policy has seen. `revealed_of` takes it from days in progress, for
 a copy of an env, and `read_start` from an observation, for the reset option `start`.
-`redraw` completes it.
+`redraw` completes it. The level `historical` hides the past too, and `hidden_past`
+gives the JSI that a redrawn one leaves.
 """
 
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ from rotation_env.workplace.disruptions import (
     day_status,
     tasks_short_of_workers,
 )
+from rotation_env.workplace.rules import Rule, places_of, replay_rule
 
 UNKNOWN = np.iinfo(np.uint16).max  # in a schedule, in place of a worker
 _FLOAT32_TOLERANCE = 1e-6  # relative; an observation has been rounded to float32
@@ -40,6 +42,7 @@ class Revealed(NamedTuple):
         hour: The hours worked, shape (days,).
         jsi: The JSI so far, shape (days, workers). At the level `historical` it is only
             what the forecast expected.
+        memory: What a rule remembers of those loads, shape (days, workers, numbers).
         demands: The demands, or NaN where hidden, shape (days, hours, lifts, 3).
         schedule: Each task's worker, or else `UNKNOWN`, shape (days, hours, tasks).
         stopped: 0, 1 or `HIDDEN`, shape (days, hours, tasks).
@@ -48,6 +51,7 @@ class Revealed(NamedTuple):
 
     hour: Array
     jsi: Array
+    memory: Array
     demands: Array
     schedule: Array
     stopped: Array
@@ -80,6 +84,7 @@ def revealed_of(state: State, information: str) -> Revealed:
     return Revealed(
         hour=state.hour.copy(),
         jsi=(state.expected_jsi if is_historical else state.jsi).copy(),
+        memory=(state.expected_memory if is_historical else state.memory).copy(),
         demands=np.where(hidden_at(information)[..., None], np.nan, demands),
         schedule=np.where(hidden_at("realtime"), UNKNOWN, schedule),
         stopped=np.where(hidden_at(stops_level), HIDDEN, status == STOPPED),
@@ -117,8 +122,9 @@ def read_start(
     assert jsi is not None
     has_begun = seen.hour > 0  # before that the JSI is exactly 0, whatever the rounding
     jsi = jsi * has_begun[:, None]
+    memory = np.zeros((*jsi.shape, 0)) if seen.memory is None else seen.memory
     schedule = np.full((len(jsi), hours, tasks), UNKNOWN)
-    return Revealed(seen.hour, jsi, demands, schedule, stopped, present)
+    return Revealed(seen.hour, jsi, memory, demands, schedule, stopped, present)
 
 
 def _checked_observations(
@@ -217,41 +223,62 @@ def redraw(
     problem: ProblemArrays,
     known: Revealed,
     keys: Array,
-    historical: bool,
     disruptions: Disruptions | None,
-) -> tuple[DisruptedDays, Array]:
+) -> DisruptedDays:
     """Complete days of one problem, by drawing all that is hidden in them.
 
     Args:
         problem: The problem's arrays, without their first axis.
         known: What has been revealed of each day.
         keys: A random key for each day, shape (days,).
-        historical: Whether the level is `historical`, which hides the past too.
-        disruptions: The chances of stops and absence, or None if there are none.
-
-    Returns:
-        The whole days, and the JSI so far on each, shape (days, workers). Without
-        disruptions, only the days' demands are completed.
+        disruptions: The chances of stops and absence. With None, only the days'
+            demands are completed.
     """
-    keys = mix(keys ^ _SALT) | TRAINING_BIT
     # The last field, `shares`, is not read from days that are partly known.
     partial = DisruptedDays(known.demands, known.stopped, known.present, known.demands)
-    if disruptions is None:
-        drawn = draw_days(problem.ranges, keys)
-        demands = np.where(np.isnan(known.demands), drawn, known.demands)
-        days = partial._replace(demands=demands)
-        speeds = None
-    else:
-        days = Process.of_arrays(disruptions, problem).draw(keys, partial)
-        speeds = disruptions.speeds(day_status(days.stopped))  # (days, hours, tasks)
+    if disruptions is not None:
+        return Process.of_arrays(disruptions, problem).draw(_salted(keys), partial)
+    drawn = draw_days(problem.ranges, _salted(keys))
+    demands = np.where(np.isnan(known.demands), drawn, known.demands)
+    return partial._replace(demands=demands)
 
-    if not historical:
-        return days, known.jsi
-    # This level shows only the JSI that the forecast expected. The past was redrawn
-    # too, so that JSI is scaled by how much heavier than expected it came out.
-    schedule = _completed_schedule(problem, known.schedule, keys)
-    ratio = _drawn_over_expected(problem, known.hour, schedule, days.demands, speeds)
-    return days, known.jsi * ratio
+
+def hidden_past(
+    problem: ProblemArrays,
+    known: Revealed,
+    keys: Array,
+    days: DisruptedDays,
+    disruptions: Disruptions | None,
+    rule: Rule | None,
+) -> tuple[Array, Array]:
+    """Return the JSI and the memory so far on redrawn `days`, shaped as in `known`.
+
+    The JSI that the forecast expected is scaled by how much heavier than expected the
+    past came out. Where the schedule is known, that gives the past's own JSI.
+    """
+    schedule = _completed_schedule(problem, known.schedule, _salted(keys))
+    drawn, expected = _loads_of(problem, schedule, days, disruptions)
+    is_past = np.arange(schedule.shape[1]) < known.hour[:, None]  # (days, hours)
+
+    memory = known.memory
+    if rule is not None:
+        places = places_of(schedule, workers=known.jsi.shape[1])
+        drawn, memories = replay_rule(rule, drawn, places)
+        expected, _ = replay_rule(rule, expected, places)
+        # A made-up schedule would leave a memory that the observation contradicts.
+        is_made_up = ((known.schedule[..., 0] == UNKNOWN) & is_past).any(axis=1)
+        replayed = memories[np.arange(len(keys)), known.hour]
+        memory = np.where(is_made_up[:, None, None], known.memory, replayed)
+
+    drawn_jsi = (drawn * is_past[..., None]).cumsum(axis=1)[:, -1]
+    expected_jsi = (expected * is_past[..., None]).cumsum(axis=1)[:, -1]
+    ratio = np.ones_like(drawn_jsi)
+    np.divide(drawn_jsi, expected_jsi, out=ratio, where=expected_jsi > 0)
+    return known.jsi * ratio, memory
+
+
+def _salted(keys: Array) -> Array:
+    return mix(keys ^ _SALT) | TRAINING_BIT
 
 
 def _completed_schedule(problem: ProblemArrays, schedule: Array, keys: Array) -> Array:
@@ -265,26 +292,28 @@ def _completed_schedule(problem: ProblemArrays, schedule: Array, keys: Array) ->
     return np.where(schedule == UNKNOWN, assignments.reshape(schedule.shape), schedule)
 
 
-def _drawn_over_expected(
+def _loads_of(
     problem: ProblemArrays,
-    hours_worked: Array,
     schedule: Array,
-    demands: Array,
-    speeds: Array | None,
-) -> Array:
-    """Return the JSI of the redrawn past over its forecast, shape (days, workers)."""
-    _, workers, tasks = problem.mean.shape
+    days: DisruptedDays,
+    disruptions: Disruptions | None,
+) -> tuple[Array, Array]:
+    """Return a schedule's loads on these days and by the forecast, before any rule.
+
+    Both have the shape (days, hours, workers).
+    """
+    hours, workers, tasks = problem.mean.shape
+    speeds = None
+    if disruptions is not None:
+        speeds = disruptions.speeds(day_status(days.stopped))  # (days, hours, tasks)
     each_day = np.arange(len(schedule))[:, None]
     each_task = np.arange(tasks)
-    drawn = np.zeros((len(schedule), workers))
-    expected = np.zeros((len(schedule), workers))
-    for hour in range(hours_worked.max()):
+    drawn = np.zeros((len(schedule), hours, workers))
+    expected = np.zeros_like(drawn)
+    for hour in range(hours):
         assigned = schedule[:, hour]  # (days, tasks)
-        is_past = (hour < hours_worked)[:, None]  # (days, 1)
         hour_speeds = None if speeds is None else speeds[:, hour]
-        jsi = hourly_severity(Lifting.of(problem), demands[:, hour], hour_speeds)
-        drawn[each_day, assigned] += is_past * jsi[each_day, assigned, each_task]
-        expected[each_day, assigned] += (
-            is_past * problem.mean[hour, assigned, each_task]
-        )
-    return np.divide(drawn, expected, out=np.ones_like(drawn), where=expected > 0)
+        jsi = hourly_severity(Lifting.of(problem), days.demands[:, hour], hour_speeds)
+        drawn[each_day, hour, assigned] = jsi[each_day, assigned, each_task]
+        expected[each_day, hour, assigned] = problem.mean[hour, assigned, each_task]
+    return drawn, expected

@@ -91,5 +91,6 @@ def merger_for(problem: ProblemArrays, own: ObservationLayout) -> LiftMerger | N
         information=own.information,
         pace=None,  # the forecast shows it
         disrupted=own.disrupted,
+        memory=own.memory,
     )
     return LiftMerger(own, wanted, own_lifts, wanted_lifts)

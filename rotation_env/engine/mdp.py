@@ -6,7 +6,8 @@ Start
 Action
     One worker for each task. An illegal request is repaired.
 Transition
-    Each task puts a *load* on its worker, which is added to their JSI.
+    Each task puts a *load* on its worker, which is added to their JSI. A problem's
+    `Rule` may change the loads first, by its *memory* of the workers' earlier hours.
 Observation
     The hour, and as much of the rest as the level of information reveals.
 Reward
@@ -15,8 +16,8 @@ End
     The day terminates after its last hour.
 
 The file follows that order, and `Simulator.step` calls its stages in turn: `assign`,
-`find_loads`, `add_loads`, `observe` and `pay`. An edit takes effect in the next run. To
-step through it in a debugger, set the environment variable `NUMBA_DISABLE_JIT=1`.
+`find_loads`, any rule, `add_loads`, `observe` and `pay`. An edit takes effect in the
+next run. To debug it, set the environment variable `NUMBA_DISABLE_JIT=1`.
 
 A kernel takes the arrays that it reads, and then those that it writes. They are named
 as in `State` and `ProblemArrays`, which give their shapes. Numba is slow to read whole
@@ -72,6 +73,8 @@ class State:
     hour: Array  # The hours worked, shape (envs,).
     jsi: Array  # The JSI so far, shape (envs, workers).
     expected_jsi: Array  # What the forecast expected of it, kept at `historical` only.
+    memory: Array  # What a rule remembers, shape (envs, workers, numbers).
+    expected_memory: Array  # The same of mean loads, kept at `historical` only.
     schedule: Array  # Each task's worker, shape (hours, envs, tasks).
     demands: Array  # Weight, frequency and distance, shape (hours, envs, lifts, 3).
     status: Array  # Running, catching up or stopped, shape (hours + 1, envs, tasks).
@@ -252,6 +255,16 @@ def _speed(status: int, catch_up: float) -> float:
 
 
 @lean_kernel
+def find_places(hour: Array, schedule: Array, places: Array) -> None:
+    """Find each worker's task in the coming hour. `places` holds `REST` at first."""
+    hours, envs, tasks = schedule.shape
+    for env in range(envs):
+        if hour[env] < hours:
+            for task in range(tasks):
+                places[env, schedule[hour[env], env, task]] = task
+
+
+@lean_kernel
 def add_loads(loads: Array, hours: int, hour: Array, jsi: Array) -> None:
     """Add the loads to the JSI, and go to the next hour."""
     for position in range(jsi.size):
@@ -261,17 +274,15 @@ def add_loads(loads: Array, hours: int, hour: Array, jsi: Array) -> None:
 
 
 @lean_kernel
-def add_mean_loads(
-    mean: Array, hour: Array, schedule: Array, expected_jsi: Array
-) -> None:
-    """Add what the forecast expects of the coming hour, for the level `historical`."""
+def find_mean_loads(mean: Array, hour: Array, schedule: Array, loads: Array) -> None:
+    """Find what the forecast expects of the coming hour. `loads` holds zeros."""
     hours, envs, tasks = schedule.shape
     for env in range(envs):
         if hour[env] < hours:
             mean_loads = mean[problem_of(env, mean), hour[env]]  # (workers, tasks)
             for task in range(tasks):
                 worker = schedule[hour[env], env, task]
-                expected_jsi[env, worker] += mean_loads[worker, task]
+                loads[env, worker] = mean_loads[worker, task]
 
 
 # Observation. `out` holds zeros at first, shape (envs, numbers). Each kernel writes its

@@ -17,6 +17,7 @@ from rotation_env.engine.day_pool import ANY_DAY, DayPool, DaySource, TrainingDa
 from rotation_env.engine.determinize import (
     UNKNOWN,
     Revealed,
+    hidden_past,
     read_start,
     redraw,
     revealed_of,
@@ -38,6 +39,7 @@ from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_choice, shown
 from rotation_env.workplace.arrays import ProblemArrays, arrays_of
 from rotation_env.workplace.disruptions import RUNNING, STOPPED, Disruptions, day_status
+from rotation_env.workplace.rules import REST, Rule, apply_rule
 
 _OBSERVATION_COPIES = 3  # roughly the most that exist at once, for the limit on memory
 _PROBLEMS_AT_ONCE = 1024  # generating more would overflow the processor's cache
@@ -88,16 +90,19 @@ class Simulator:
         if isinstance(source, Problem):
             problems = arrays_of(source)
             self._disruptions = Disruptions.of(source)
+            self._rule, memory = source.active_rule, source.memory
         else:
             problems = arrays_from_keys(source, self.day_ids[:1])
             self._disruptions = source.disruptions
+            self._rule, memory = None, 0
         self.hours, workers, tasks = shape = problems.mean.shape[1:]
         lifts = problems.heights.shape[1]
 
         # The kernels write observations in the problem's own layout. With a forecast,
         # they are shown in the layout of a generated problem, which may differ.
         pace = None if forecast else problems.pace[0]
-        layout = ObservationLayout(shape, lifts, information, pace, source.disrupted)
+        disrupted = source.disrupted
+        layout = ObservationLayout(shape, lifts, information, pace, disrupted, memory)
         self._merger = merger_for(problems, layout) if forecast else None
         self.layout = layout if self._merger is None else self._merger.layout
         self._own_layout = layout
@@ -118,6 +123,8 @@ class Simulator:
             hour=np.zeros(size, np.int64),
             jsi=np.zeros((size, workers)),
             expected_jsi=np.zeros((size, workers)),
+            memory=np.zeros((size, workers, memory)),
+            expected_memory=np.zeros((size, workers, memory)),
             schedule=np.zeros((self.hours, size, tasks), np.uint16),
             demands=np.zeros((self.hours, size, *day_shape[1:])),
             status=np.full((self.hours + 1, size, tasks), RUNNING, np.uint8),
@@ -136,7 +143,7 @@ class Simulator:
         # The arguments, in the forms that they read fastest.
         self._liftings = tuple(Lifting.of(problems))
         self._level = INFORMATION_LEVELS.index(information)
-        self._may_stop = int(source.disrupted)
+        self._may_stop = int(disrupted)
         self._reward_index = REWARDS.index(reward)
         self._is_total = int(isinstance(self.objective, CrewTotal))
         # A subclass of a built-in objective may combine lost days in its own way.
@@ -160,6 +167,8 @@ class Simulator:
         self.redrawn = False
         state = self.state
         mdp.restart(starting, state.hour, state.jsi, state.expected_jsi, self.repaired)
+        if self._rule is not None:
+            state.memory[starting] = state.expected_memory[starting] = 0.0
         self._pay()  # for the first projection
 
     def step(self, actions: Any, batch: tuple[int, ...]) -> Array:
@@ -195,14 +204,34 @@ class Simulator:
             self._loads,
             self._frequencies,
         )
-        # The loads are not yet added, so NumPy code can change them here.
+        if self._rule is not None:
+            self._apply_rule(self._rule, self._loads, state.memory)
         if self._level == HISTORICAL:
-            expected_jsi = state.expected_jsi
-            mdp.add_mean_loads(problems.mean, state.hour, state.schedule, expected_jsi)
+            self._add_expected_loads()
         mdp.add_loads(self._loads, self.hours, state.hour, state.jsi)
         observations = self.observe()
         self._pay()
         return observations
+
+    def _apply_rule(self, rule: Rule, loads: Array, memory: Array) -> None:
+        """Change the coming hour's loads and the memory, of the days that go on."""
+        state = self.state
+        places = np.full(loads.shape, REST)
+        mdp.find_places(state.hour, state.schedule, places)
+        goes_on = state.hour < self.hours
+        if goes_on.any():
+            envs = slice(None) if goes_on.all() else goes_on  # a slice is faster
+            answer = apply_rule(rule, loads[envs], places[envs], memory[envs])
+            loads[envs], memory[envs] = answer
+
+    def _add_expected_loads(self) -> None:
+        """Work the coming hour on mean loads, as the level `historical` shows it."""
+        state = self.state
+        loads = np.zeros(state.jsi.shape)
+        mdp.find_mean_loads(self.problems.mean, state.hour, state.schedule, loads)
+        if self._rule is not None:
+            self._apply_rule(self._rule, loads, state.expected_memory)
+        state.expected_jsi[:] += loads
 
     def observe(self) -> Array:
         """Return the flat observations, shape (envs, numbers)."""
@@ -232,6 +261,9 @@ class Simulator:
             mdp.observe_disruptions(
                 level, state.hour, state.status, state.present, start, out
             )
+        if layout.memory:
+            memory = state.expected_memory if level == HISTORICAL else state.memory
+            out[:, layout.slices["memory"]] = memory.reshape(self.size, -1)
         return out if self._merger is None else self._merger(out)
 
     def _pay(self) -> None:
@@ -332,11 +364,17 @@ class Simulator:
         for problem, group in self._by_problem(envs):
             own = envs[group]
             revealed = Revealed(*(part[group] for part in known))
-            days, jsi = redraw(problem, revealed, keys[own], is_historical, disruptions)
+            days = redraw(problem, revealed, keys[own], disruptions)
             self._store_days(own, days.demands, days.stopped, days.present)
-            self.state.jsi[own] = jsi
+            past = (revealed.jsi, revealed.memory)
+            if is_historical:
+                past = hidden_past(
+                    problem, revealed, keys[own], days, disruptions, self._rule
+                )
+            self.state.jsi[own], self.state.memory[own] = past
         self.state.hour[envs] = known.hour
         self.state.expected_jsi[envs] = known.jsi if is_historical else 0.0
+        self.state.expected_memory[envs] = known.memory if is_historical else 0.0
         self.state.schedule[:, envs] = known.schedule.swapaxes(0, 1)
         self.redrawn = True
         self.repaired[envs] = False
@@ -358,7 +396,9 @@ class Simulator:
     def constants(self) -> tuple[object, ...]:
         """Return the parts that never change, which copies may therefore share."""
         shared = (self.source, self.layout, self.pool, self._merger, self._disruptions)
-        return (*shared, *self.problems) if isinstance(self.source, Problem) else shared
+        if isinstance(self.source, Problem):
+            return (*shared, self._rule, *self.problems)
+        return shared
 
     def _by_problem(self, envs: Array) -> Iterator[tuple[ProblemArrays, slice]]:
         """Yield each problem that these envs play, with the slice of them that does."""

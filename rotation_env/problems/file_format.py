@@ -9,6 +9,7 @@ keys. docs/formats.md describes the format, and `problem_file.py` opens the file
 import dataclasses
 import difflib
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import tomli_w
@@ -25,11 +26,10 @@ from rotation_env.workplace.crew_and_tasks import (
 )
 from rotation_env.workplace.demands import DEMANDS, Block
 
-# Format 2 adds the keys for disruptions. A problem that needs none of them is written
-# as format 1, which every release can read.
-FORMAT = 2
-_FORMAT_WITHOUT_DISRUPTIONS = 1
-_DISRUPTION_KEYS = (*TASK_DISRUPTIONS, "absence")
+# The format that a key needs, if not 1. A problem is written in the lowest format that
+# holds it, so that as many releases as possible can read it.
+FORMAT = 3
+_FORMAT_OF_KEY = dict.fromkeys([*TASK_DISRUPTIONS, "absence"], 2) | {"handover": 3}
 
 Table = dict[str, Any]
 Item = TypeVar("Item")
@@ -47,9 +47,8 @@ def problem_from_toml(document: Table) -> Problem:
     tasks = _tables_under("tasks", document)
     check_size(len(workers), len(tasks), hours)  # before the work of reading them all
 
-    if version == _FORMAT_WITHOUT_DISRUPTIONS:
-        _read_each("worker", workers, _refuse_disruption_keys)
-        _read_each("task", tasks, _refuse_disruption_keys)
+    _read_each("worker", workers, partial(_refuse_later_keys, version))
+    _read_each("task", tasks, partial(_refuse_later_keys, version))
     return Problem(
         name=document["name"],
         workers=_read_each("worker", workers, _read_worker),
@@ -58,11 +57,12 @@ def problem_from_toml(document: Table) -> Problem:
     )
 
 
-def _refuse_disruption_keys(table: Table) -> None:
+def _refuse_later_keys(version: int, table: Table) -> None:
     for key in table:
-        if key in _DISRUPTION_KEYS:
+        if _FORMAT_OF_KEY.get(key, 1) > version:
             raise InputError(
-                f"the key {key!r} needs `format = 2`, and this file says `format = 1`"
+                f"the key {key!r} needs `format = {_FORMAT_OF_KEY[key]}`, "
+                f"and this file says `format = {version}`"
             )
 
 
@@ -76,9 +76,8 @@ def _read_worker(table: Table) -> Worker:
 
 
 def _read_task(table: Table) -> Task:
-    _check_keys(
-        table, required=("name", "lifts"), optional=("skill", *TASK_DISRUPTIONS)
-    )
+    optional = ("skill", *TASK_DISRUPTIONS, "handover")
+    _check_keys(table, required=("name", "lifts"), optional=optional)
     fields = dict(table)
     fields["lifts"] = _read_each("lift", _tables_under("lifts", table), _read_lift)
     return Task(**fields)
@@ -156,9 +155,8 @@ def problem_to_toml(problem: Problem, comment: str = "") -> str:
     workers = [_table_of(worker) for worker in problem.workers]
     tasks = [_table_of(task) for task in problem.tasks]
     keys = {key for table in workers + tasks for key in table}
-    is_plain = keys.isdisjoint(_DISRUPTION_KEYS)
     document = {
-        "format": _FORMAT_WITHOUT_DISRUPTIONS if is_plain else FORMAT,
+        "format": max(_FORMAT_OF_KEY.get(key, 1) for key in keys),
         "name": problem.name,
         "hours": problem.hours,
         "workers": workers,
@@ -169,11 +167,11 @@ def problem_to_toml(problem: Problem, comment: str = "") -> str:
 
 
 def _table_of(item: Worker | Task | Lift) -> Table:
-    """Return an item's fields, without the disruptions that are at their defaults."""
+    """Return an item's fields, without later formats' keys at their defaults."""
     table = {}
     for field in dataclasses.fields(item):
         value = getattr(item, field.name)
-        if field.name not in _DISRUPTION_KEYS or value != field.default:
+        if field.name not in _FORMAT_OF_KEY or value != field.default:
             table[field.name] = _toml_value(value)
     return table
 

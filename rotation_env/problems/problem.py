@@ -21,6 +21,7 @@ class Problem(Workplace):
         tasks: Each needs one qualified worker in every hour.
         hours: The length of the day, which is the number of steps in an episode.
         capacity: How much each worker can lift.
+        rule: A `Rule` of your own, by which loads depend on a worker's past.
     """
 
     def scenarios(

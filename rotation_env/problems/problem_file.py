@@ -77,7 +77,7 @@ def save_problem(
     """Write a TOML file that `load_problem` reads back as an equal problem.
 
     Args:
-        problem: Any problem that has the default capacity model.
+        problem: Any problem that has the default capacity model, and no `rule`.
         path: The file, which is replaced if it exists.
         comment: Text for the top of the file.
     """
@@ -85,6 +85,10 @@ def save_problem(
         raise InputError(
             f"{problem.name!r} has its own capacity model, "
             "which a problem file cannot hold"
+        )
+    if problem.rule is not None:
+        raise InputError(
+            f"{problem.name!r} has its own rule, and a problem file cannot name code"
         )
     write_atomically(Path(path), problem_to_toml(problem, comment))
 

@@ -15,7 +15,7 @@ import hashlib
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -45,11 +45,13 @@ from rotation_env.workplace.demands import (
     check_total_frequency,
     hourly_ranges,
 )
+from rotation_env.workplace.rules import Handover, Rule, check_rule, rule_text
 
 MAX_WORKERS = 256
 MAX_LIFTS = 12  # in one task
 MAX_SKILL = 1000
 MAX_COST = 1e9
+MAX_HANDOVER = 10.0
 MAX_NAME_LENGTH = 200
 
 # The fields of a `Task` that describe its disruptions, and the most that each may be.
@@ -150,6 +152,8 @@ class Task:
         repair: The chance that, if stopped, it runs again in the next hour.
         catch_up: What its frequencies are multiplied by in the first hour after a
             stop, up to their limit.
+        handover: A worker who takes it, and did not have it in the hour before, gets
+            1 + this times its load. The first hour has no handover.
     """
 
     name: str
@@ -159,6 +163,7 @@ class Task:
     breakdown: float = 0.0
     repair: float = 1.0
     catch_up: float = 1.0
+    handover: float = 0.0
 
     def __post_init__(self) -> None:
         check_whole("the number of lifts", len(self.lifts), 1, MAX_LIFTS)
@@ -167,6 +172,7 @@ class Task:
         _set(self, "name", _check_name(self.name))
         for name, most in TASK_DISRUPTIONS.items():
             _set(self, name, check_number(name, getattr(self, name), 0, most))
+        _set(self, "handover", check_number("handover", self.handover, 0, MAX_HANDOVER))
 
     def ranges(self, hours: int) -> Array:
         """Return the ends of its lifts' ranges, shape (hours, lifts, 3, 2)."""
@@ -195,6 +201,7 @@ class Workplace:
     tasks: tuple[Task, ...]
     hours: int = 8
     capacity: CapacityModel = DEFAULT_CAPACITY
+    rule: Rule | None = field(default=None, hash=False)  # a user's may have no hash
 
     def __post_init__(self) -> None:
         check_size(len(self.workers), len(self.tasks), whole_if_equal(self.hours))
@@ -206,6 +213,13 @@ class Workplace:
         _check_distinct("task", [task.name for task in self.tasks])
         _check_tasks_can_be_covered(self.workers, self.tasks)
         self.ranges()  # refuses blocks that do not fit the day
+        if self.rule is not None:
+            check_rule(self.rule)
+            if any(task.handover for task in self.tasks):
+                raise InputError(
+                    "a problem may have a `rule` or tasks with `handover`, but not "
+                    "both; set `handover` to 0, and charge for it in the rule"
+                )
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -228,8 +242,20 @@ class Workplace:
         return has_disrupted_task or any(worker.absence for worker in self.workers)
 
     @property
+    def active_rule(self) -> Rule | None:
+        """Return the rule that its days follow: `rule`, or handover, or else None."""
+        handovers = [task.handover for task in self.tasks]
+        return Handover(handovers) if any(handovers) else self.rule
+
+    @property
+    def memory(self) -> int:
+        """Return how many numbers its rule remembers of each worker, or else 0."""
+        rule = self.active_rule
+        return 0 if rule is None else rule.memory
+
+    @property
     def digest(self) -> str:
-        """Return a short hash that changes whenever the contents do."""
+        """Return a short hash of the contents, which leaves out only a rule's code."""
         tasks = []
         for task in self.tasks:
             heights = [lift.height for lift in task.lifts]
@@ -237,10 +263,12 @@ class Workplace:
         own_capacity = None if self.capacity == DEFAULT_CAPACITY else self.capacity
         text = ascii(((self.name, self.workers, tasks), own_capacity))
 
-        for field in reversed(fields(Worker)[len(_WORKER_FIELDS) :]):
-            text = text.replace(f", {field.name}={field.default!a})", ")")
+        for added in reversed(fields(Worker)[len(_WORKER_FIELDS) :]):
+            text = text.replace(f", {added.name}={added.default!a})", ")")
         if self.disrupted:  # otherwise these fields have no effect
             text += ascii([_disruptions_of(task) for task in self.tasks])
+        if self.rule is not None:
+            text += rule_text(self.rule)
 
         ranges = self.ranges().astype("<f8")  # the same bytes on every machine
         hashed = hashlib.sha256(text.encode() + ranges.tobytes())
@@ -269,9 +297,9 @@ def check_size(workers: int, tasks: int, hours: int) -> None:
         )
 
 
-def _set(frozen: object, field: str, value: Any) -> None:
+def _set(frozen: object, name: str, value: Any) -> None:
     """Replace a field of a frozen dataclass with its checked value."""
-    object.__setattr__(frozen, field, value)
+    object.__setattr__(frozen, name, value)
 
 
 def _disruptions_of(task: Task) -> list[float]:
@@ -284,10 +312,10 @@ def _further_settings(task: Task) -> list[tuple[int, str, Any]]:
     parts: list[Task | Lift] = [task, *task.lifts]
     for number, part in enumerate(parts):
         written = _TASK_FIELDS + _DISRUPTION_FIELDS if part is task else _LIFT_FIELDS
-        for field in fields(part):
-            value = getattr(part, field.name)
-            if field.name not in written and value != field.default:
-                settings.append((number, field.name, value))
+        for setting in fields(part):
+            value = getattr(part, setting.name)
+            if setting.name not in written and value != setting.default:
+                settings.append((number, setting.name, value))
     return settings
 
 

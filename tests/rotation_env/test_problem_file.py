@@ -114,7 +114,7 @@ def test_encoding_line_ends_and_case_change_nothing(tmp_path, depot, encoding):
         ('"loading"', '"shelving"', "duplicate task name"),
         ('"loading"', '"a\\nb"', "without control characters"),
         ('"receiving"\nskill = 2', '"receiving"\nskill = 3', "skill 3 is short"),
-        ("format = 1", "format = 3\nnovelty = 1", "format 3 is newer"),
+        ("format = 1", "format = 4\nnovelty = 1", "format 4 is newer"),
         ("format = 1", "", "format must be a version number"),
         (
             "hours = 8",
