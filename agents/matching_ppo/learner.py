@@ -35,6 +35,8 @@ class MatchingPpoLearner(Sb3Learner):
         layers = weights_of(policy.actor)
         weights = {f"actor.{name}": array for name, array in layers.items()}
         weights["curves"] = policy.curves.table().detach().numpy()
+        if self._problem.memory:
+            weights["by_memory"] = policy.by_memory.table().detach().numpy()
         return weights
 
     def player_class(self) -> type[MatchingPlayer]:

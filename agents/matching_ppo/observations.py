@@ -48,6 +48,7 @@ class Inputs(NamedTuple):
         stopped: Whether a place is a task that is stopped in the coming hour, shape
             (days, places).
         allowed: Whether a worker may take a place, shape (days, workers, places).
+        memory: What a rule remembers, squashed, shape (days, workers, numbers).
     """
 
     hour: Array
@@ -56,6 +57,7 @@ class Inputs(NamedTuple):
     features: Array
     stopped: Array
     allowed: Array
+    memory: Array
 
 
 class ObservationReader:
@@ -104,6 +106,12 @@ class ObservationReader:
         if "stopped" in parts:
             stopped[:, : self.tasks] = parts["stopped"] > 0
 
+        # Only a problem with a rule has this part, whose numbers may be of any size.
+        memory = np.zeros((days, self.workers, 0), observations.dtype)
+        if "memory" in parts:
+            parts["memory"] = np.tanh(parts["memory"])
+            memory = parts["memory"].reshape(days, self.workers, -1)
+
         past_pace = self.layout.jsi_past_pace(observations)  # (days, workers)
         headcount = present.sum(axis=1, keepdims=True, dtype=observations.dtype)
         crew_sum = (past_pace * present).sum(axis=1, keepdims=True)
@@ -128,6 +136,7 @@ class ObservationReader:
             features=_features(parts, lead, mean, highest),
             stopped=stopped,
             allowed=self._allowed(present),
+            memory=memory,
         )
 
     def _allowed(self, present: Array) -> Array:

@@ -26,7 +26,7 @@ class MatchingPlayer:
     Args:
         card: The checkpoint's card.
         weights: The actor's layers, and `curves`, which has the shape
-            (hours, workers, knots, places).
+            (hours, workers, knots, places). Under a rule they have `by_memory` too.
         problem: The problem to play.
     """
 
@@ -41,8 +41,8 @@ class MatchingPlayer:
         width = card.settings.get("policy", {}).get("width")
         width = check_whole("policy.width", width, 1, _MAX_WIDTH)
         with located(
-            "it was made for another information level, or other lifts or "
-            f"disruptions, than {problem.name!r}"
+            "it was made for another information level, or other lifts, "
+            f"disruptions or rules, than {problem.name!r}"
         ):
             weights = check_shapes(weights, self._weight_shapes(width))
 
@@ -66,6 +66,9 @@ class MatchingPlayer:
         above = curves[hour, worker, inputs.knot + 1]
         scores = below + inputs.past_knot[:, :, None] * (above - below)
         scores += self._network(inputs.features).reshape(scores.shape)
+        if "by_memory" in self._weights:
+            by_memory = self._weights["by_memory"]
+            scores += np.einsum("dwn,wnp->dwp", inputs.memory, by_memory)
 
         # A stopped task adds no JSI, so it is as good as rest.
         rest_scores = scores[:, :, -1:]
@@ -87,6 +90,8 @@ class MatchingPlayer:
         shapes: dict[str, tuple[int, ...]] = {
             "curves": (reader.hours, reader.workers, CURVE_KNOTS, reader.places)
         }
+        if reader.layout.memory:
+            shapes["by_memory"] = (reader.workers, reader.layout.memory, reader.places)
         outputs_of = dict.fromkeys(_HIDDEN_LAYERS, width)
         outputs_of[_LAST_LAYER] = reader.workers * reader.places
 

@@ -3,9 +3,9 @@
 The actor gives a score to each worker for each *place*, which is a task or rest. Most
 of a score comes from a learned *curve* of the worker's *lead*: their JSI so far, less
 the crew's mean. A curve is piecewise linear, and its corners are the *knots*. A small
-network that sees the whole crew adds the remainder. The scores define a distribution
-over matchings, from which actions are drawn (`distribution.py`). The critic is another
-small network.
+network that sees the whole crew adds the remainder. Under a rule, so does a linear term
+of the worker's memory. The scores define a distribution over matchings, from which
+actions are drawn (`distribution.py`). The critic is another small network.
 
 In a shape, `days` is the batch: each row is from one day, which is an episode.
 """
@@ -105,6 +105,10 @@ class MatchingPolicy(ActorCriticPolicy):
         self.curves = ScoreCurves(
             reader.hours, reader.workers, reader.places, self.curve_gain
         )
+        if reader.layout.memory:
+            self.by_memory = MemoryScores(
+                reader.workers, reader.layout.memory, reader.places, self.curve_gain
+            )
         score_count = reader.workers * reader.places
         self.actor = _network(reader.feature_count, self.width, score_count)
         self.critic = _network(reader.feature_count, self.width, 1)
@@ -164,6 +168,8 @@ class MatchingPolicy(ActorCriticPolicy):
         """Run the actor. Its scores have the shape (days, workers, places)."""
         scores = self.curves(inputs.hour, inputs.knot, inputs.past_knot)
         scores = scores + self.actor(inputs.features).view_as(scores)
+        if self.reader.layout.memory:
+            scores = scores + self.by_memory(inputs.memory)
         if inputs.stopped.any():
             # A stopped task adds no JSI, so it is as good as rest.
             rest_scores = scores[:, :, -1:]
@@ -245,6 +251,28 @@ class ScoreCurves(nn.Module):
         above = rows.index_select(0, row + 1)
         scores = torch.lerp(below, above, past_knot.reshape(-1, 1))
         return scores.view(-1, workers, places)
+
+
+class MemoryScores(nn.Module):
+    """What each number in a worker's memory adds to their score for each place.
+
+    Under handover the memory gives the last place, so this learns a bonus for staying.
+    As for the curves, a term is shared by all workers, and `gain` speeds up learning.
+    """
+
+    def __init__(self, workers: int, numbers: int, places: int, gain: float) -> None:
+        super().__init__()
+        self.gain = gain
+        self.own = nn.Parameter(torch.zeros(workers, numbers, places))
+        self.of_all = nn.Parameter(torch.zeros(1, numbers, places))
+
+    def table(self) -> Tensor:
+        """Return the weights, shape (workers, numbers, places)."""
+        return self.gain * (self.own + self.of_all)
+
+    def forward(self, memory: Tensor) -> Tensor:
+        """Turn memory, (days, workers, numbers), into (days, workers, places)."""
+        return torch.einsum("dwn,wnp->dwp", memory, self.table())
 
 
 def _network(inputs: int, width: int, outputs: int) -> nn.Sequential:

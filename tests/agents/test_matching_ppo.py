@@ -32,7 +32,7 @@ from rotation_env import (
     play_days,
     save_problem,
 )
-from tests.helpers import ROOT
+from tests.helpers import ROOT, with_handover
 
 
 def disrupted_crew():
@@ -86,6 +86,21 @@ def test_it_needs_no_repair_and_plays_in_numpy_as_in_torch(information, objectiv
             observations, *_, info = envs.step(half_of_each)
             assert not info["repaired"].any()
         observations, _ = envs.reset()
+
+
+@pytest.mark.slow
+def test_under_a_dear_handover_it_learns_to_stay_and_plays_so_in_numpy():
+    problem = with_handover(generate_problem(3, 3, seed=2, hours=3), [5.0] * 3)
+    learner = trained(problem, 20_000, changes={"envs": 64})
+    player = learner.exported_policy()
+    envs = gym.make_vec("JobRotation-v1", 50, problem=problem)
+    envs.reset(seed=0)
+    last = np.random.default_rng(0).permuted(np.tile(range(3), (50, 1)), axis=1)
+    observations, *_ = envs.step(last)
+
+    greedy, _ = learner.model.predict(observations, deterministic=True)
+    assert (player(observations) == greedy).all()
+    assert (greedy == last).all()
 
 
 @pytest.mark.slow
