@@ -13,7 +13,7 @@ LAYERS = {
     "rotation_env": """
         support ergonomics workplace days problems schedule observation forecasting
         engine rendering env vector wrappers declarations episodes policy
-        __init__
+        arguments __init__
     """,
     "baselines": """
         day_by_day search simple heuristic planners mip registry records

@@ -39,7 +39,7 @@ class Cluster:
     def __init__(self, address: str) -> None:
         self._address = address
         self._client = _connect(address)
-        self._running: dict[int, tuple[Any, Any]] = {}  # each argument, and its future
+        self._running: dict[int, tuple[Any, Any]] = {}  # each label, and its future
         self._numbers = count()
         self._threads: int | None = None
 
@@ -72,16 +72,16 @@ class Cluster:
         self._threads = threads
         return _TASKS_FOR_EACH_THREAD * threads - len(self._running)
 
-    def submit(self, work: Work, argument: Any) -> None:
+    def submit(self, work: Work, argument: Any, label: Any) -> None:
         """Have a worker run `work(argument)`. Any None that it yields is left out."""
         number = next(self._numbers)
         future = self._client.submit(
             _run_task, work, pickle.dumps(argument), self._topic, number, pure=False
         )
-        self._running[number] = (argument, future)
+        self._running[number] = (label, future)
 
     def news(self, seconds: float) -> Iterator[tuple[Any, Any]]:
-        """Wait up to so long, and yield each thing that has come after its argument."""
+        """Wait up to so long, and yield each thing that has come after its label."""
         events = []
         with suppress(queue.Empty):
             events.append(self._events.get(timeout=seconds))
@@ -90,18 +90,18 @@ class Cluster:
         for _, event in events:
             if event["task"] not in self._running:
                 continue
-            argument, _ = self._running[event["task"]]
+            label, _ = self._running[event["task"]]
             if event["is_last"]:
                 del self._running[event["task"]]
             for news in pickle.loads(event["news"]):
-                yield argument, news
+                yield label, news
 
-        for number, (argument, future) in list(self._running.items()):
+        for number, (label, future) in list(self._running.items()):
             if future.cancelled():
                 raise self._lost_scheduler()
             if future.status == "error":
                 del self._running[number]
-                yield argument, Lost(f"on the cluster, {future.exception()!r}")
+                yield label, Lost(f"on the cluster, {future.exception()!r}")
 
     def close(self) -> None:
         """Disconnect, which cancels the tasks that are left."""

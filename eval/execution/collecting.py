@@ -109,7 +109,7 @@ class _Collector:
             case Built() if running.information is None:
                 running.information = news.information
                 self._store.note(*job.pair, news.details, news.files)
-                self._runner.add(news.shared_out)
+                self._runner.add(map(job.part, news.shared_out))
             case Played() if news.first == running.next_day + len(running.unscored):
                 running.unscored += news.days
             case Scored():

@@ -52,13 +52,13 @@ class Built(NamedTuple):
         information: Its level of information.
         details: What `run.json` records of it.
         files: The digest of each file that it declares, by path.
-        shared_out: Jobs for the days that this one leaves to other processes.
+        shared_out: The days that this job leaves to each of some others.
     """
 
     information: str
     details: dict[str, Any]
     files: dict[str, str]
-    shared_out: list["Job"]
+    shared_out: list[range]
 
 
 class Played(NamedTuple):
@@ -141,7 +141,7 @@ class Job:
             yield Failed(self.scenarios[:1], traceback.format_exc())
             return
         own_days, *other_days = player.shares()
-        yield player.news([self.part(days) for days in other_days])
+        yield player.news(other_days)
 
         unscored: list[Day] = []
         scored_at = time.monotonic()
@@ -280,7 +280,7 @@ class _Player:
             observation, _ = JobRotationEnv(job.problem, **needs).reset(seed=0)
             self._policy(observation)
 
-    def news(self, shared_out: list[Job]) -> Built:
+    def news(self, shared_out: list[range]) -> Built:
         details = details_of(self._policy, self._job.problem)
         if self._has_reset and not self._job.is_ours:
             details["resets"] = True

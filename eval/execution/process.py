@@ -9,6 +9,7 @@ import ctypes
 import math
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -18,12 +19,15 @@ from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import cloudpickle
 from numba.core import event
 from pebble import ProcessExpired, ProcessPool
 
-from rotation_env import Problem
+from rotation_env import InputError, Problem
+from rotation_env.arguments import search_in
 from rotation_env.support.status import say, send_notes_to
 
 TICK_SECONDS = 0.2
@@ -51,6 +55,36 @@ class Job(Protocol):
 
     def run(self) -> Generator[Any, None, None]:
         """Do the work, and yield its news."""
+
+
+class _Sealed(NamedTuple):
+    """A job with a user's objects in it, which only the process that runs it opens."""
+
+    pickled: bytes
+    folder: str  # where the user's modules lie
+    problem: None = None
+    is_ours: bool = False
+    kind: str = ""
+
+    def run(self) -> Generator[Any, None, None]:
+        search_in(self.folder)
+        yield from pickle.loads(self.pickled).run()
+
+
+def sealed(job: Job) -> Job:
+    """Return a job as it travels, with the classes of a notebook or a script inside.
+
+    Its news must hold no such class: only a plain pickle brings that back.
+    """
+    if job.is_ours or isinstance(job, _Sealed):
+        return job
+    try:
+        return _Sealed(cloudpickle.dumps(job), str(Path.cwd()))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"your rule or objective cannot be sent to another process: {error}; keep "
+            "only numbers and arrays in its attributes"
+        ) from None
 
 
 class Stage(NamedTuple):
@@ -98,13 +132,14 @@ class Process:
 
     def begin(self, job: Job, is_last: bool) -> None:
         """Give it a job, after which it exits if that `is_last`."""
+        parcel = sealed(job)
         self.job = job
         self._is_last = is_last
         self._stage = Stage("starting", range(0))
         self._deadline = math.inf
         self._is_compiling = False
         if self._pool and self._pool.active:
-            self._future = self._pool.schedule(_serve, [job])
+            self._future = self._pool.schedule(_serve, [parcel])
             return
 
         self.join()  # it may have died between two jobs
@@ -113,7 +148,7 @@ class Process:
         self._pool = ProcessPool(1, int(is_last), _set_up, [their_end], context)
         # Once our copy of their end is closed, the pipe ends when the process does.
         with their_end, _one_thread_each():
-            self._future = self._pool.schedule(_serve, [job])
+            self._future = self._pool.schedule(_serve, [parcel])
 
     def news(self) -> News:
         """Yield what has come from its job, and stop the job if it is out of time."""

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from eval.execution.cluster import Cluster, Lost
 from eval.execution.global_generators import generators_restored
-from eval.execution.process import TICK_SECONDS, Ended, Job, News, Process
+from eval.execution.process import TICK_SECONDS, Ended, Job, News, Process, sealed
 from rotation_env import Problem
 from rotation_env.support.errors import check_whole
 
@@ -228,7 +228,8 @@ class _OnCluster(Runner):
         while self._waiting or cluster.is_busy:
             for _ in range(cluster.room()):
                 if self._waiting:
-                    cluster.submit(_news_on_a_worker, self._take())
+                    job = self._take()
+                    cluster.submit(_news_on_a_worker, sealed(job), job)
             for job, news in cluster.news(TICK_SECONDS):
                 yield job, Ended(str(news)) if isinstance(news, Lost) else news
             yield None, None

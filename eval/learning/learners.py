@@ -26,8 +26,8 @@ from eval.learning.user_code import (
     text_digest,
 )
 from eval.learning.validation_run import ValidationRun
-from eval.policies.policy_specs import import_object
 from rotation_env import InputError, Problem
+from rotation_env.arguments import import_object
 from rotation_env.support.errors import located, shown
 from rotation_env.support.status import say
 

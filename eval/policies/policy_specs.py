@@ -7,11 +7,8 @@ to name a policy. To add a way, write a subclass here, and teach `resolve.py` it
 `agents` is imported late, since that name may be another project's.
 """
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import reduce
-from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -20,6 +17,7 @@ from baselines import make_policy, registry
 from eval.policies.declared_policy import DeclaredPolicy, as_policy, is_model
 from eval.policies.fingerprints import with_our_code
 from rotation_env import REWARDS, InputError, Policy, Problem
+from rotation_env.arguments import import_object
 from rotation_env.days.guard import without_test_days
 from rotation_env.declarations import Wrap, needs_of
 from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, WORST_WORKER
@@ -297,20 +295,6 @@ def details_of(policy: Policy, problem: Problem) -> dict[str, Any]:
         "batched": policy.batched,
     }
     return {key: value for key, value in details.items() if value not in ("", None)}
-
-
-def import_object(name: str, folder: str) -> Any:
-    """Return what `module:name` names. `folder` is searched after the usual places."""
-    module_name, _, attribute = name.rpartition(":")
-    if folder not in sys.path:
-        sys.path.append(folder)
-    try:
-        with without_test_days("a user's module"):
-            module = import_module(module_name.removesuffix(".py"))
-        return reduce(getattr, attribute.split("."), module)
-    except (Exception, SystemExit) as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"cannot be imported: {cause}") from None
 
 
 def import_factory(name: str, folder: str) -> Any:

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from rotation_env import DAY_STREAMS, InputError, Problem, Scenarios, load_problem
+from rotation_env import DAY_STREAMS, InputError, Problem, Scenarios
+from rotation_env.arguments import problem_argument
 from rotation_env.days.recorded import read_days
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_whole, located, shown
@@ -61,7 +62,7 @@ def load_distinct(
     problems: dict[str, Problem] = {}
     arguments = {}
     for source in sources:
-        problem = load_problem(source)
+        problem = problem_argument(source)
         first_of_its_name = problems.setdefault(problem.name, problem)
         if first_of_its_name != problem:
             raise InputError(
