@@ -20,6 +20,7 @@ from rotation_env.support.status import waiting
 if TYPE_CHECKING:
     from eval.learning.experiment import Tally
     from eval.learning.rows import Gathered
+    from eval.learning.transfer import Subject
 
 DEFAULT_SEEDS = 5
 MAX_SEEDS = 1000
@@ -40,12 +41,10 @@ def main(arguments: list[str]) -> int:
     from eval.learning.learners import learners_named
     from eval.learning.outputs import write_outputs
     from eval.learning.rows import Case, gather
-    from eval.learning.suite import SUITE_PROBLEMS
-    from eval.policies.problems_and_days import load_distinct
 
     if options.set and not options.agents:
         raise InputError("--set needs --agents, whose settings it gives")
-    problems, _ = load_distinct(options.problems or SUITE_PROBLEMS)
+    problems = _subjects(options.suite, options.problems)
     budget = parse_budget(options.budget or DEFAULT_BUDGET)
     seeds = check_whole("--seeds", options.seeds, 1, MAX_SEEDS)
     first_seed = check_whole("--first-seed", options.first_seed, 0, _MAX_FIRST_SEED)
@@ -66,9 +65,13 @@ def main(arguments: list[str]) -> int:
         tally = experiment.run(folder, runner)
 
     # A bare `--out DIR` shows what DIR holds, and the suite only if it holds nothing.
-    is_bare = not (options.agents or options.problems or options.budget)
+    is_bare = not (
+        options.agents or options.problems or options.budget or options.suite
+    )
     cases = [Case(budget, problem.name, problem.digest) for problem in problems]
     with folder.locked(), waiting("drawing the curves"):
+        if not is_bare:
+            folder.check_suite(problems)
         gathered = gather(folder, also=[] if is_bare and folder.records() else cases)
         if not gathered.records:
             raise InputError(
@@ -78,6 +81,19 @@ def main(arguments: list[str]) -> int:
         write_outputs(folder.path, gathered)
     _print_summary(gathered, tally, options.out)
     return cli.FAILED if tally.failed or gathered.conflicts else 0
+
+
+def _subjects(suite: str | None, names: list[str] | None) -> "list[Subject]":
+    from eval.learning.suite import SUITE_PROBLEMS
+    from eval.learning.transfer import TRANSFER
+    from eval.policies.problems_and_days import load_distinct
+
+    if suite != "transfer":
+        problems, _ = load_distinct(names or SUITE_PROBLEMS)
+        return list(problems)
+    if names:
+        raise InputError("--suite transfer has its own problems; leave out --problems")
+    return [TRANSFER]
 
 
 def _print_summary(gathered: "Gathered", tally: "Tally", folder: Path) -> None:
@@ -105,6 +121,7 @@ def _print_summary(gathered: "Gathered", tally: "Tally", folder: Path) -> None:
 def _parser() -> cli.Parser:
     from eval.execution.runner import add_runner_flags
     from eval.learning.suite import SUITE_PROBLEMS
+    from eval.learning.transfer import SUITES
 
     parser = cli.Parser("eval.learn", __doc__)
     parser.add_argument(
@@ -128,6 +145,12 @@ def _parser() -> cli.Parser:
         "--tune",
         action="store_true",
         help="play no test day, and rank the rows on validation days",
+    )
+    parser.add_argument(
+        "--suite",
+        choices=SUITES,
+        help="main (default) has a trial for each problem. In transfer, one trial "
+        "trains on random crews, and is scored on 13 unseen problems",
     )
     parser.add_argument(
         "--problems",

@@ -30,11 +30,16 @@ def scores_to_pin(problem: Problem) -> Pinned:
     )
 
 
+def table_of(pinned: Pinned) -> dict[str, object]:
+    """Leave out the fields that are None, which TOML cannot hold."""
+    return {key: value for key, value in pinned._asdict().items() if value is not None}
+
+
 if __name__ == "__main__":
     tables = {}
     for name in SUITE_PROBLEMS:
         pinned = scores_to_pin(load_problem(name))
         print(name, pinned, flush=True)
-        tables[name] = pinned._asdict()
+        tables[name] = table_of(pinned)
     comment = "# Written by scripts/make_suite.py. The fields are those of `Pinned`."
     write_atomically(SUITE_FILE, f"{comment}\n\n{tomli_w.dumps(tables)}")

@@ -40,5 +40,6 @@ if __name__ == "__main__":
     for record in baselines:
         file = SHIPPED_TRIALS.file_of(record.key)
         file.parent.mkdir(exist_ok=True)
-        write_record(file, replace(record, days=[]))
+        scores = {name: part | {"days": []} for name, part in record.by_problem.items()}
+        write_record(file, replace(record, days=[], by_problem=scores))
     print(f"{len(SHIPPED_TRIALS.records())} trials are shipped.")

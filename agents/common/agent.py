@@ -56,7 +56,8 @@ class Agent:
             leads to that variant's summary.
         libraries: The modules that training needs, besides torch and TensorBoard.
         runs_trials: Whether it defines `learn_in_trial`, so that `python -m eval.learn`
-            can train it.
+            can train it on one problem.
+        transfers_as: Its name on the suite `transfer`, if `learn_in_trial` serves that.
     """
 
     name: str
@@ -66,6 +67,7 @@ class Agent:
     variants: dict[str, str] = field(default_factory=dict, hash=False)
     libraries: tuple[str, ...] = ()
     runs_trials: bool = False
+    transfers_as: str = ""
 
     def learner(self, card: Card, problem: Problem | None) -> Learner:
         """Return an untrained learner with the card's settings."""
@@ -143,10 +145,13 @@ class Agent:
             f"`python -m agents.train --agent {self.name} --problem PROBLEM --out DIR`"
         )
 
-    def tuned_settings(self, budget: int) -> Path | None:
-        """Return the file of settings tuned for about `budget` steps, if it has one."""
+    def tuned_settings(self, budget: int, row: str = "") -> Path | None:
+        """Return the file of settings tuned for about `budget` steps, if it has one.
+
+        `row` is the name under which it runs trials, if that is a variant's.
+        """
         tuned_for = "10M" if budget >= _LONG_BUDGETS_FROM else "1M"
-        path = code_folder(self.name) / f"{self.name}-{tuned_for}.toml"
+        path = code_folder(self.name) / f"{row or self.name}-{tuned_for}.toml"
         return path if path.exists() else None
 
 

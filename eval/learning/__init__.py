@@ -6,6 +6,7 @@ is one learner's trials at one budget. A *marked* trial is in no mean and no ran
 
 - One trial: `trial.py`, on top of `validation_run.py`. `counting.py` counts its steps,
   `seeds.py` seeds it, and `scoring.py` plays its policy.
+- The suite `transfer`, whose trials learn random crews: `transfer.py`.
 - Many trials: `experiment.py` runs the `learners.py` of a command.
 - What is kept: a `record.py` for each trial, in a `folder.py`. `user_code.py` says
   which code and files made it.

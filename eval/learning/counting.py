@@ -19,9 +19,9 @@ from gymnasium import spaces
 from eval.learning.seeds import Seeds
 from rotation_env import InputError, JobRotationEnv, Problem
 from rotation_env.engine.reward import DEFAULT_REWARD
-from rotation_env.env import STEP_WATCHERS
+from rotation_env.env import STEP_WATCHERS, RandomJobRotationEnv
 from rotation_env.support import Array
-from rotation_env.vector import JobRotationVectorEnv
+from rotation_env.vector import JobRotationVectorEnv, RandomJobRotationVectorEnv
 
 OTHER_PROCESS = (
     "a trial counts steps in its own process only, so envs cannot be saved or go to "
@@ -32,6 +32,7 @@ OTHER_PROCESS = (
 _open_counters: list["StepCounter"] = []
 # The counter whose policy this thread is scoring. Other threads may train meanwhile.
 _scoring_for: ContextVar["StepCounter | None"] = ContextVar("scoring_for", default=None)
+_in_factory = ContextVar("in_factory", default=False)
 
 
 class StepCounter:
@@ -42,14 +43,15 @@ class StepCounter:
         rewards: The names of the rewards that those hours paid.
         model_use: How the learner has used the problem as a model, or "" if it has not.
         thread: The thread in which the trial's `with` block is open, or None.
+        held_out: The names of the problems on which no env may step.
     """
 
-    def __init__(self, problem: Problem, budget: int) -> None:
+    def __init__(self, budget: int) -> None:
         self.steps = 0
         self.rewards: set[str] = set()
         self.model_use = ""
         self.thread: int | None = None
-        self._problem = problem
+        self.held_out: tuple[str, ...] = ()
         self._budget = budget
         self._process = os.getpid()
         self._name = uuid.uuid4().hex
@@ -69,7 +71,7 @@ class StepCounter:
                 "an env for evaluation count too, and `trial.report` is free"
             )
 
-    def add_brought_by(self, model: Any) -> None:
+    def add_brought_by(self, model: Any, problem: Problem) -> None:
         """Count what a Stable-Baselines3 model learned from before this trial saw it.
 
         The model gets a stamp, which its `.zip` keeps, since `learn` may reset
@@ -83,8 +85,8 @@ class StepCounter:
                 "of steps; pass `reset_num_timesteps=False`"
             )
         # A model that picks one worker at a time has a timestep for each choice.
-        if getattr(model.action_space, "n", None) == len(self._problem.workers):
-            timesteps //= len(self._problem.tasks)
+        if getattr(model.action_space, "n", None) == len(problem.workers):
+            timesteps //= len(problem.tasks)
 
         counters = _with_those_around(self)
         for counter in counters:
@@ -128,7 +130,21 @@ class StepCounter:
         raise InputError(OTHER_PROCESS)
 
 
+@contextmanager
+def without_steps() -> Iterator[None]:
+    """Refuse this thread's steps, while a trial's factory makes a policy."""
+    token = _in_factory.set(True)
+    try:
+        yield
+    finally:
+        _in_factory.reset(token)
+
+
 def _count_step(env: Any, hours: int) -> None:
+    if _in_factory.get():
+        raise InputError(
+            "a factory may step no env: it is scored with no more training"
+        )
     scoring_for = _scoring_for.get()
     if scoring_for:
         counters = [scoring_for]
@@ -137,7 +153,13 @@ def _count_step(env: Any, hours: int) -> None:
     else:
         counters = list(_open_counters)
 
+    problem_name = getattr(env.simulator.source, "name", None)
     for counter in counters:
+        if problem_name in counter.held_out:
+            raise InputError(
+                f"{problem_name} is a test problem of this trial, so no env may play "
+                "it. Train on the random crews of `trial.make_vec`"
+            )
         if env.forecast:
             counter.note_model_use("its observations hold the problem's forecast")
         if env.branched:
@@ -166,7 +188,7 @@ class _OfTrial:
         for name in ("problem", "days"):
             if name in given:
                 raise InputError(
-                    "a trial's envs play training days of its own problem, "
+                    "a trial chooses the problems and the days of its envs, "
                     f"so `{name}` cannot be given"
                 )
         counter.check_process()
@@ -214,3 +236,11 @@ class TrialEnv(_OfTrial, JobRotationEnv):  # type: ignore[misc]
 
 class TrialVectorEnv(_OfTrial, JobRotationVectorEnv):  # type: ignore[misc]
     """The env of `trial.make_vec`."""
+
+
+class RandomTrialEnv(_OfTrial, RandomJobRotationEnv):  # type: ignore[misc]
+    """The env of `trial.make` on the suite `transfer`."""
+
+
+class RandomTrialVectorEnv(_OfTrial, RandomJobRotationVectorEnv):  # type: ignore[misc]
+    """The env of `trial.make_vec` on the suite `transfer`."""

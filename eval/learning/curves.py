@@ -56,6 +56,7 @@ _COLOURS = (
 )
 _RECOURSE_STYLE: Style = {"color": "0.25", "linestyle": "--", "linewidth": 1.0}
 _BEST_KNOWN_STYLE: Style = {"color": "0.25", "linestyle": ":", "linewidth": 1.2}
+_LOOKAHEAD_STYLE: Style = {"color": "0.55", "linestyle": "-", "linewidth": 1.0}
 _MARKED_STYLE: Style = {"linewidth": 0.6, "marker": "x", "markersize": 3}
 _DOT_AT_THE_END: Style = {"marker": "o", "markersize": 3, "markevery": [-1]}
 
@@ -135,6 +136,8 @@ def _draw_panel(axes: Axes, gathered: Gathered, case: Case) -> None:
         axes.axhline(references.recourse, **_RECOURSE_STYLE)
     if references.best_known is not None:
         axes.axhline(references.best_known, **_BEST_KNOWN_STYLE)
+    if references.lookahead is not None:
+        axes.axhline(references.lookahead, **_LOOKAHEAD_STYLE)
 
     axes.set_ylim(_lost_days_in_view(gathered, case))
     axes.set_xlabel("steps (simulated hours)")
@@ -219,6 +222,8 @@ def _legend_entries(gathered: Gathered, cases: list[Case]) -> dict[str, Line2D]:
         styles["recourse, the 2004 heuristic"] = _RECOURSE_STYLE
     if any(each.best_known is not None for each in references):
         styles["the best known policy"] = _BEST_KNOWN_STYLE
+    if any(each.lookahead is not None for each in references):
+        styles["lookahead, which searches"] = _LOOKAHEAD_STYLE
     if any(record.mark for record in shown_trials):
         styles["a marked trial, not ranked"] = {"color": "0.4", **_MARKED_STYLE}
     return {label: Line2D([], [], **style) for label, style in styles.items()}

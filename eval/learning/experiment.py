@@ -20,9 +20,10 @@ from eval.learning.folder import TrialFolder
 from eval.learning.learners import Learner
 from eval.learning.record import TrialKey, TrialRecord, plain_settings, record_text
 from eval.learning.rows import conflicts_among
+from eval.learning.transfer import Subject
 from eval.learning.trial import Trial, why_unranked
 from eval.learning.user_code import text_digest
-from rotation_env import InputError, Problem
+from rotation_env import InputError
 from rotation_env.support.errors import located
 from rotation_env.support.files import locked_folder, write_atomically
 from rotation_env.support.progress import Progress
@@ -44,7 +45,7 @@ class TrialJob(NamedTuple):
     """All that a process needs to run one trial."""
 
     learner: Learner
-    problem: Problem
+    problem: Subject
     budget: int
     seed: int
     tune: bool
@@ -120,7 +121,7 @@ class Experiment:
     """
 
     learners: list[Learner]
-    problems: list[Problem]
+    problems: list[Subject]
     budget: int
     seeds: range
     tune: bool = False

@@ -8,7 +8,7 @@ baselines. `references/` keeps the score of `recourse` on problems outside the s
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from itertools import count
 from pathlib import Path
@@ -19,10 +19,10 @@ from eval.learning.budget import budget_text
 from eval.learning.record import TrialKey, TrialRecord, read_record, write_record
 from eval.learning.scoring import validation_score
 from eval.learning.suite import pinned_scores
+from eval.learning.transfer import TRANSFER, Subject
 from eval.learning.user_code import changed_files
 from eval.policies.resolve import resolve
 from eval.storage.store import RUN_FILE
-from rotation_env import Problem
 from rotation_env.support.errors import InputError, check_number, located
 from rotation_env.support.files import read_json, write_json
 from rotation_env.support.status import say, waiting
@@ -106,7 +106,7 @@ class TrialFolder:
     def make_room(
         self,
         codes: dict[str, str],
-        problems: Iterable[Problem],
+        problems: Sequence[Subject],
         is_tuning: bool,
         overwrite: bool,
         again: Iterable[TrialKey] = (),
@@ -126,6 +126,7 @@ class TrialFolder:
                 "choose another folder"
             )
 
+        self.check_suite(problems)
         digests = {problem.name: problem.digest for problem in problems}
         outdated = list(again)
         for record in self.records():
@@ -152,6 +153,15 @@ class TrialFolder:
         files = [self.file_of(key) for key in outdated]
         self._move_aside(files + [self.own_folder(key) for key in outdated])
 
+    def check_suite(self, subjects: Sequence[Subject]) -> None:
+        """Refuse to put the suite `transfer` beside trials on single problems."""
+        is_transfer = TRANSFER in subjects
+        if subjects and any(each.is_transfer != is_transfer for each in self.records()):
+            raise InputError(
+                f"{self.path} holds trials of another suite, and two suites share no "
+                "tables; choose another folder"
+            )
+
     def empty_own_folders(self, keys: Iterable[TrialKey]) -> None:
         """Move aside what earlier attempts left, so that no trial starts from it."""
         self._move_aside([self.own_folder(key) for key in keys])
@@ -175,7 +185,7 @@ class TrialFolder:
             score = read_json(file, _REFERENCE_FORMAT).get("recourse")
             return check_number("recourse", score, 0, _MAX_LOST_DAYS)
 
-    def keep_recourse_score(self, problem: Problem) -> None:
+    def keep_recourse_score(self, problem: Subject) -> None:
         """Play `recourse` for its line in a problem's plot, unless that is known."""
         file = self._reference_file(problem.digest)
         if file.exists() or pinned_scores(problem.name, problem.digest):

@@ -16,8 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from agents import AGENTS, require_extra
-from agents.common.agent import TrainingRequest, agent_named
+from agents.common.agent import Agent, TrainingRequest, agent_named
 from agents.common.checkpoint import Card, save_checkpoint
+from agents.registry import split_variant
+from eval.learning.transfer import Subject
 from eval.learning.trial import check_agent_name
 from eval.learning.user_code import (
     agents_digest,
@@ -61,7 +63,7 @@ class Learner:
             return self.digest
         return text_digest([self.digest, repr(sorted(self.arguments.items()))])
 
-    def check(self, problem: Problem, budget: int) -> None:
+    def check(self, subject: Subject, budget: int) -> None:
         """Refuse arguments that it does not take."""
         raise NotImplementedError
 
@@ -87,9 +89,15 @@ class OurLearner(Learner):
     Its arguments change those. A dot leads into a table, as in `model.gamma`.
     """
 
-    def check(self, problem: Problem, budget: int) -> None:
-        """Refuse a setting that the agent lacks, or a value of the wrong type."""
-        self._card(problem, 0, budget)
+    def check(self, subject: Subject, budget: int) -> None:
+        """Refuse a suite or a setting that the agent lacks, or a wrong value."""
+        transfers = self.source == self._agent.transfers_as
+        if transfers and isinstance(subject, Problem):
+            raise InputError("it learns random crews, so it needs --suite transfer")
+        if not transfers and not isinstance(subject, Problem):
+            choices = " and ".join(_transfer_agents())
+            raise InputError(f"it learns one problem; this suite takes {choices}")
+        self._card(subject, 0, budget)
 
     def load(self) -> list[Path]:
         """Import torch."""
@@ -101,8 +109,8 @@ class OurLearner(Learner):
 
     def train(self, trial: ValidationRun) -> None:
         """Train for the trial's budget, and leave a checkpoint in its folder."""
-        agent = agent_named(self.source)
-        card = self._card(trial.problem, trial.seed, trial.budget)
+        agent = self._agent
+        card = self._card(trial.subject, trial.seed, trial.budget)
         trial.settings = card.settings
         if agent.model_based:
             trial.use_model()
@@ -115,7 +123,12 @@ class OurLearner(Learner):
         except OSError as error:  # a cluster's worker may lack that folder
             say(f"the checkpoint of {self.name} cannot be written: {error}")
 
-    def _card(self, problem: Problem, seed: int, budget: int) -> Card:
+    @property
+    def _agent(self) -> Agent:
+        name, _ = split_variant(self.source)
+        return agent_named(name)
+
+    def _card(self, subject: Subject, seed: int, budget: int) -> Card:
         changes: Arguments = {}
         for key, value in self.arguments.items():
             if key in _SETTINGS_OF_THE_TRIAL:
@@ -126,8 +139,9 @@ class OurLearner(Learner):
             else:
                 changes[name] = value
 
-        agent = agent_named(self.source)
-        tuned = agent.tuned_settings(budget)
+        agent = self._agent
+        problem = subject if isinstance(subject, Problem) else None
+        tuned = agent.tuned_settings(budget, self.source)
         with located("--set"):
             request = TrainingRequest(problem, seed, budget, tuned, changes=changes)
             return agent.card(request)
@@ -142,7 +156,7 @@ class UsersLearner(Learner):
 
     folder: str = "."
 
-    def check(self, problem: Problem, budget: int) -> None:
+    def check(self, subject: Subject, budget: int) -> None:
         """Refuse arguments that it does not take."""
         try:
             inspect.signature(self._function).bind("the trial", **self.arguments)
@@ -209,13 +223,20 @@ def our_learner(name: str) -> OurLearner:
     if name not in trial_agents():
         choices = ", ".join(trial_agents())
         raise InputError(f"it must be one of {choices}, or module:function")
-    require_extra(agent_named(name).libraries)
-    return OurLearner(name, name, agents_digest())
+    learner = OurLearner(name, name, agents_digest())
+    require_extra(learner._agent.libraries)
+    return learner
 
 
 def trial_agents() -> list[str]:
     """Return the names of our agents that can run trials."""
-    return [name for name in AGENTS if agent_named(name).runs_trials]
+    of_one_problem = [name for name in AGENTS if agent_named(name).runs_trials]
+    return [*of_one_problem, *_transfer_agents()]
+
+
+def _transfer_agents() -> list[str]:
+    names = [agent_named(name).transfers_as for name in AGENTS]
+    return [name for name in names if name]
 
 
 def _users_learner(text: str) -> UsersLearner:

@@ -53,4 +53,5 @@ def write_outputs(folder: Path, gathered: Gathered) -> None:
         notes=notes,
         validation_days=VALIDATION_DAYS,
         is_tuning=gathered.is_tuning,
+        is_transfer=gathered.is_transfer,
     )

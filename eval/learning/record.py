@@ -6,16 +6,25 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_origin
 
 from agents.common.training import CurvePoint
 from eval.learning.budget import ranked_steps
+from eval.learning.transfer import TEST_PROBLEMS, TRANSFER, TUNING_PROBLEMS
 from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.files import read_json, write_atomically
 
 FORMAT = 2
+# The fields that a trial of the suite `transfer` keeps for each problem too.
+SCORES_OF_A_PROBLEM = (
+    "lost_days",
+    "adjusted_lost_days",
+    "protocol_lost_days",
+    "decision_seconds",
+    "days",
+)
 
 _MOST_SETTINGS = 10_000  # values, at any depth
 _DEEPEST_SETTING = 8
@@ -52,6 +61,9 @@ class TrialRecord:
         arguments: What `--set` gave the learner.
         settings: What the learner put in `trial.settings`.
         days: The worst worker's lost days on each day of the final score.
+        decision_seconds: On the suite `transfer`, the processor time for a decision.
+        by_problem: On that suite, the `SCORES_OF_A_PROBLEM` by each problem's name.
+            The record's own scores are their means.
         row_mark: A fault that `rows.py` finds among its fellows. It is not stored.
     """
 
@@ -78,6 +90,8 @@ class TrialRecord:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     days: list[float] = field(default_factory=list, repr=False)
+    decision_seconds: float | None = None
+    by_problem: dict[str, Any] = field(default_factory=dict, repr=False)
     row_mark: str = ""
 
     @property
@@ -89,6 +103,21 @@ class TrialRecord:
     def is_tuning(self) -> bool:
         """Whether its final score is on validation days."""
         return self.scored_on == "validation"
+
+    @property
+    def is_transfer(self) -> bool:
+        """Whether it is of the suite `transfer`."""
+        return self.problem_digest == TRANSFER.digest
+
+    def parts(self) -> list["TrialRecord"]:
+        """Return a record for each problem that is scored. All share its mark."""
+        if not self.is_transfer:
+            return [self]
+        parts = []
+        for name in TUNING_PROBLEMS if self.is_tuning else TEST_PROBLEMS:
+            scores = self.by_problem.get(name, {})  # a failed trial has none
+            parts.append(replace(self, problem=name, row_mark=self.mark, **scores))
+        return parts
 
     @property
     def mark(self) -> str:
@@ -105,6 +134,7 @@ class TrialRecord:
 
 
 _STORED_FIELDS = [each for each in fields(TrialRecord) if each.name != "row_mark"]
+_OF_TRANSFER_ALONE: dict[str, Any] = {"decision_seconds": None, "by_problem": {}}
 
 
 def record_text(record: TrialRecord) -> str:
@@ -124,7 +154,7 @@ def write_record(path: Path, record: TrialRecord) -> None:
 def read_record(path: Path) -> TrialRecord:
     """Read a trial's file, and refuse it if anything is damaged."""
     with located(str(path.parent)):
-        content = read_json(path, FORMAT)
+        content = _OF_TRANSFER_ALONE | read_json(path, FORMAT)
         if content["format"] == 1:
             content = _missing_from_format_1(content.get("agent")) | content
         with located(f"{path.name} is damaged, so delete it to train that trial again"):
@@ -132,11 +162,24 @@ def read_record(path: Path) -> TrialRecord:
             for each in _STORED_FIELDS:
                 values[each.name] = _checked_field(content, each.name, each.type)
             values["curve"] = [_checked_point(point) for point in values["curve"]]
-            if not all(map(_is_finite, values["days"])):
-                raise InputError("`days` must hold numbers")
             if not (values["curve"] or values["failure"]):
                 raise InputError("its curve is empty")
-    return TrialRecord(**values)
+            record = TrialRecord(**values)
+            _check_scores(record)
+    return record
+
+
+def _check_scores(record: TrialRecord) -> None:
+    if record.is_transfer and not record.failure:
+        for name in TUNING_PROBLEMS if record.is_tuning else TEST_PROBLEMS:
+            scores = _checked_field(record.by_problem, name, dict)
+            if scores.keys() != set(SCORES_OF_A_PROBLEM):
+                raise InputError(f"`{name}` must hold {', '.join(SCORES_OF_A_PROBLEM)}")
+            for key in scores:
+                _checked_field(scores, key, TrialRecord.__annotations__[key])
+    for part in record.parts():
+        if not all(map(_is_finite, part.days)):
+            raise InputError("`days` must hold numbers")
 
 
 def _missing_from_format_1(agent: object) -> dict[str, Any]:

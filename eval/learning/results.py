@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from agents.common.training import CurvePoint
-from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
+from eval.learning.folder import TrialFolder
 from eval.learning.record import FORMAT, TrialKey, TrialRecord
-from eval.learning.rows import Case, Gathered, excess_of, gather
+from eval.learning.rows import Gathered, excess_of, gather, shipped_cases
 from eval.learning.scoring import DECIMALS
 from eval.learning.suite import SUITE_VERSION
+from eval.learning.transfer import TRANSFER
 from rotation_env import InputError
 from rotation_env.support.files import write_atomically
 from rotation_env.support.text import csv_text
@@ -32,13 +33,14 @@ _SCORE_COLUMNS = (
     "format",
     "reward",
     "scored_on",
+    "decision_seconds",
 )
 
 
 class Trials(NamedTuple):
     """A folder's trials, as DataFrames."""
 
-    scores: pd.DataFrame  # the columns of `scores.csv`, with a row for each trial
+    scores: pd.DataFrame  # the columns of `scores.csv`, with a row for each score
     curves: pd.DataFrame  # those of `curves.csv`, with a row for each point
     days: pd.DataFrame  # a row for each day of each final score
 
@@ -56,15 +58,16 @@ def load_trials(folder: str | os.PathLike[str]) -> Trials:
         if not (path / "curves.csv").exists():
             raise InputError(f"{path} holds no trials")
         # `eval.learn` has drawn only shipped trials here.
-        shipped_cases = map(Case.of, SHIPPED_TRIALS.records())
-        gathered = gather(TrialFolder(path), also=shipped_cases)
+        is_transfer = TRANSFER.name in set(pd.read_csv(path / "curves.csv").problem)
+        gathered = gather(TrialFolder(path), also=shipped_cases(is_transfer))
 
     days = []
-    for record in gathered.records:
+    for record in gathered.by_problem().records:
         key = record.key
         days += [(*key, day, lost_days) for day, lost_days in enumerate(record.days)]
     scores = pd.DataFrame(_score_rows(gathered), columns=_SCORE_COLUMNS)
     numbers = ["lost_days", "adjusted_lost_days", "protocol_lost_days", "excess"]
+    numbers += ["decision_seconds"]
     return Trials(
         scores=scores.astype(dict.fromkeys(numbers, float)),
         curves=pd.DataFrame(_curve_rows(gathered), columns=_CURVE_COLUMNS),
@@ -88,11 +91,12 @@ def _curve_rows(gathered: Gathered) -> list[Any]:
 
 
 def _score_rows(gathered: Gathered) -> list[Any]:
-    return [_score_row(record, gathered) for record in gathered.records]
+    return [_score_row(record, gathered) for record in gathered.by_problem().records]
 
 
 def _score_row(record: TrialRecord, gathered: Gathered) -> list[object]:
     excess = excess_of(record)
+    suite = TRANSFER.digest if record.is_transfer else SUITE_VERSION
     return [
         *record.key,
         record.steps,
@@ -103,8 +107,9 @@ def _score_row(record: TrialRecord, gathered: Gathered) -> list[object]:
         gathered.kind(record.agent),
         record.mark,
         gathered.source(record.agent, record.budget),
-        None if excess is None else SUITE_VERSION,
+        None if excess is None else suite,
         FORMAT,
         record.reward,
         record.scored_on,
+        record.decision_seconds,
     ]

@@ -43,6 +43,7 @@ class References(NamedTuple):
 
     recourse: float | None = None
     best_known: float | None = None
+    lookahead: float | None = None
 
 
 class Gathered(NamedTuple):
@@ -64,6 +65,19 @@ class Gathered(NamedTuple):
     def is_tuning(self) -> bool:
         """Whether the scores are on validation days."""
         return all(record.is_tuning for record in self.records)
+
+    @property
+    def is_transfer(self) -> bool:
+        """Whether the trials are of the suite `transfer`."""
+        return all(record.is_transfer for record in self.records)
+
+    def by_problem(self) -> "Gathered":
+        """Return these with a record and a case for each problem that is scored."""
+        if not any(record.is_transfer for record in self.records):
+            return self
+        parts = [part for record in self.records for part in record.parts()]
+        cases = dict.fromkeys(map(Case.of, parts), References())
+        return self._replace(records=parts, references=cases)
 
     @property
     def shipped_agents(self) -> set[str]:
@@ -126,6 +140,12 @@ def gather(folder: TrialFolder, also: Iterable[Case] = ()) -> Gathered:
         if record.other_dynamics:
             references[Case.of(record)] = References()
     return Gathered(records, own_rows, references, conflicts)
+
+
+def shipped_cases(is_transfer: bool) -> set[Case]:
+    """Return the cases of one suite that have shipped trials."""
+    records = SHIPPED_TRIALS.records()
+    return {Case.of(each) for each in records if each.is_transfer == is_transfer}
 
 
 def conflicts_among(records: list[TrialRecord]) -> dict[str, str]:
@@ -215,13 +235,17 @@ def _references_of(case: Case, folder: TrialFolder) -> References:
     pinned = pinned_scores(case.problem, case.digest)
     if pinned is None:
         return References(folder.recourse_score(case.digest))
-    return References(pinned.recourse_on_validation, pinned.best_known_on_validation)
+    return References(
+        pinned.recourse_on_validation,
+        pinned.best_known_on_validation,
+        pinned.lookahead_on_validation,
+    )
 
 
 def _display_order(case: Case) -> tuple[int, int, str, str]:
     """Sort by budget, then the suite's problems in its order, then the rest by name."""
     position = len(SUITE_PROBLEMS)
-    if pinned_scores(case.problem, case.digest):
+    if case.problem in SUITE_PROBLEMS and pinned_scores(case.problem, case.digest):
         position = SUITE_PROBLEMS.index(case.problem)
     return case.budget, position, case.problem, case.digest
 

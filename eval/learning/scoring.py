@@ -4,26 +4,41 @@ The objective of a trial is always the worst worker's lost days.
 """
 
 import inspect
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines import record_of
 from eval.execution.jobs import played_days
-from eval.policies.policy_specs import PolicySpec, live_spec
+from eval.learning.counting import without_steps
+from eval.learning.record import SCORES_OF_A_PROBLEM
+from eval.learning.transfer import RandomCrews, Subject, scored_problems
+from eval.policies.declared_policy import as_policy, is_model
+from eval.policies.policy_specs import PolicySpec, Ready, live_spec
 from eval.statistics.adjusted_scores import measure_days
 from eval.statistics.dynamics import is_benchmark
-from rotation_env import Problem
+from rotation_env import InputError, Problem, declare
 from rotation_env.days.guard import judging
 from rotation_env.ergonomics.objectives import WORST_WORKER
-from rotation_env.support.errors import check_choice
+from rotation_env.support.errors import check_choice, located
 
 VALIDATION_DAYS = 1000
 FRESH_DAYS = 2000
 PROTOCOL_DAYS = 100
+TRANSFER_CURVE_DAYS = 100  # on each tuning problem
 DECIMALS = 6  # of a final score
 
 _DAYS_OF = {"validation": VALIDATION_DAYS, "fresh": FRESH_DAYS}
 _KEYWORDS = inspect.getfullargspec(live_spec).kwonlyargs
+_HOW_TO_REPORT = (
+    "On the suite `transfer`, `report` takes a factory, from a problem to a policy. "
+    "Add `forecast=True` if that policy reads what the trial's envs show"
+)
 
 
 class FinalScores(NamedTuple):
@@ -35,26 +50,70 @@ class FinalScores(NamedTuple):
     adjusted_lost_days: float | None
     protocol_lost_days: float | None
     other_dynamics: bool
+    decision_seconds: float | None
+    by_problem: dict[str, Any]
 
 
-def spec_of(policy: Any, problem: Problem, declared: dict[str, Any]) -> PolicySpec:
-    """Prepare for play any policy that `evaluate` takes, with its keywords."""
+@dataclass(frozen=True)
+class _Factory(PolicySpec):
+    """A function from a problem to a policy, with the keywords that describe it."""
+
+    factory: Any
+    declared: dict[str, Any]
+
+    def build(self, problem: Problem, objective: str) -> Ready:
+        with without_steps():
+            policy = self.factory(problem)
+        if not callable(policy) and not is_model(policy):
+            raise InputError(f"it returned {type(policy).__name__}, and no policy")
+        overriding = SimpleNamespace(**self.declared)
+        return as_policy(policy, problem, self.factory, overriding=overriding)
+
+
+def spec_of(policy: Any, subject: Subject, declared: dict[str, Any]) -> PolicySpec:
+    """Prepare for play what was reported, with the keywords that `evaluate` takes."""
     for keyword in declared:
         check_choice("a keyword that describes a policy", keyword, _KEYWORDS)
-    return live_spec(policy, [problem], "reported", "reported", **declared)
+    if isinstance(subject, Problem):
+        return live_spec(policy, [subject], "reported", "reported", **declared)
+    if not callable(policy):
+        raise InputError(f"{type(policy).__name__} is not callable. {_HOW_TO_REPORT}")
+    given = {key: value for key, value in declared.items() if value is not None}
+    declare(**given)  # which refuses a wrong value
+    return _Factory("reported", "reported", "", policy, given)
 
 
-def validation_score(spec: PolicySpec, problem: Problem) -> float:
+def validation_score(spec: PolicySpec, subject: Subject) -> float:
     """Return the mean lost days on the days of the learning curves."""
-    played, _ = played_days(spec, problem, "validation", VALIDATION_DAYS)
+    if isinstance(subject, Problem):
+        played, _ = played_days(spec, subject, "validation", VALIDATION_DAYS)
+    else:
+        played = []
+        for problem in scored_problems(is_tuning=True):
+            with _playing_one_of_many(problem):
+                days, _ = played_days(spec, problem, "validation", TRANSFER_CURVE_DAYS)
+            played += days
     return _mean([day.max_lost_days for day in played])
 
 
-def final_scores(spec: PolicySpec, problem: Problem, stream: str) -> FinalScores:
+def final_scores(spec: PolicySpec, subject: Subject, stream: str) -> FinalScores:
     """Score a policy on `validation` days, or on `fresh` days and the protocol's."""
+    if isinstance(subject, RandomCrews):
+        return _transfer_scores(spec, stream)
+    # Without a time, a seed gives the same scores in every run.
+    return timed_scores(spec, subject, stream)._replace(decision_seconds=None)
+
+
+def timed_scores(spec: PolicySpec, problem: Problem, stream: str) -> FinalScores:
+    """Return one problem's `final_scores`, with the processor time for a decision.
+
+    That covers making the policy, so that no search can hide there, and the env's step.
+    """
     protocol_score = None
     with judging():
+        started = time.process_time()
         played, information = played_days(spec, problem, stream, _DAYS_OF[stream])
+        seconds = time.process_time() - started
         if stream == "fresh":
             protocol, _ = played_days(spec, problem, "protocol", PROTOCOL_DAYS)
             protocol_score = _rounded_mean([day.max_lost_days for day in protocol])
@@ -71,7 +130,52 @@ def final_scores(spec: PolicySpec, problem: Problem, stream: str) -> FinalScores
         adjusted_lost_days=None if luck_free is None else _rounded_mean(luck_free),
         protocol_lost_days=protocol_score,
         other_dynamics=measures.other_dynamics or not is_benchmark(problem),
+        decision_seconds=round(seconds / (len(days) * problem.hours), 9),
+        by_problem={},
     )
+
+
+def _transfer_scores(spec: PolicySpec, stream: str) -> FinalScores:
+    """Score a policy on each problem of the suite `transfer`, and take the means."""
+    is_tuning = stream == "validation"
+    problems = scored_problems(is_tuning)
+    parts = []
+    by_problem = {}
+    for problem in problems:
+        with _playing_one_of_many(problem):
+            part = timed_scores(spec, problem, stream)
+        parts.append(part)
+        scores = {name: getattr(part, name) for name in SCORES_OF_A_PROBLEM}
+        by_problem[problem.name] = scores
+
+    def mean_of(name: str) -> Any:
+        scores = [getattr(part, name) for part in parts]
+        return None if None in scores else round(_mean(scores), 9)
+
+    was_edited = not is_tuning and None in map(record_of, problems)
+    return FinalScores(
+        information=", ".join(sorted({part.information for part in parts})),
+        days=[],
+        lost_days=mean_of("lost_days"),
+        adjusted_lost_days=mean_of("adjusted_lost_days"),
+        protocol_lost_days=mean_of("protocol_lost_days"),
+        other_dynamics=was_edited or any(part.other_dynamics for part in parts),
+        decision_seconds=mean_of("decision_seconds"),
+        by_problem=by_problem,
+    )
+
+
+@contextmanager
+def _playing_one_of_many(problem: Problem) -> Iterator[None]:
+    """Add to any error the problem, and the two likely causes."""
+    try:
+        with located(problem.name):
+            yield
+    except InputError as error:
+        raise InputError(f"{error}\n{_HOW_TO_REPORT}") from None
+    except Exception as error:
+        error.add_note(f"It was playing {problem.name}. {_HOW_TO_REPORT}")
+        raise
 
 
 def _mean(scores: Any) -> float:

@@ -2,13 +2,16 @@
 
 `python -m scripts.make_suite` writes those scores to `suite.toml`. They are *pinned*:
 they stay even if a better policy is found, so that results can be compared across
-papers. Changing one makes a new version of the suite.
+papers. Changing one makes a new version of the suite. The suite `transfer` has its own
+in `transfer.toml`: those of each test problem, and their means under the suite's name.
 """
 
 import tomllib
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+
+from eval.learning.transfer import TRANSFER
 
 SUITE_VERSION = 1
 SUITE_PROBLEMS = (
@@ -21,6 +24,7 @@ SUITE_PROBLEMS = (
 )
 SUITE_BUDGETS = (1_000_000, 10_000_000)
 SUITE_FILE = Path(__file__).with_name("suite.toml")
+TRANSFER_FILE = Path(__file__).with_name("transfer.toml")
 
 
 class Pinned(NamedTuple):
@@ -33,25 +37,33 @@ class Pinned(NamedTuple):
         recourse: The same mean for `recourse`.
         best_known_on_validation: The holder's plain mean on the learning curves' days.
         recourse_on_validation: The same mean for `recourse`.
+        lookahead, lookahead_on_validation: The same means for `lookahead`.
+        recourse_seconds, lookahead_seconds: Their processor time for a decision.
     """
 
     digest: str
     holder: str
     best_known: float
     recourse: float
-    best_known_on_validation: float
-    recourse_on_validation: float
+    best_known_on_validation: float | None = None
+    recourse_on_validation: float | None = None
+    lookahead: float | None = None
+    lookahead_on_validation: float | None = None
+    recourse_seconds: float | None = None
+    lookahead_seconds: float | None = None
 
 
 def pinned_scores(problem: str, digest: str) -> Pinned | None:
     """Return a problem's scores, or None if it is outside the suite or was changed."""
-    pinned = _pinned().get(problem)
+    if digest == TRANSFER.digest:
+        return _pinned(TRANSFER_FILE).get(problem)
+    pinned = _pinned(SUITE_FILE).get(problem)
     if pinned is None or pinned.digest != digest:
         return None
     return pinned
 
 
 @cache
-def _pinned() -> dict[str, Pinned]:
-    tables = tomllib.loads(SUITE_FILE.read_text("utf-8"))
-    return {problem: Pinned(**tables[problem]) for problem in SUITE_PROBLEMS}
+def _pinned(file: Path) -> dict[str, Pinned]:
+    tables = tomllib.loads(file.read_text("utf-8"))
+    return {problem: Pinned(**table) for problem, table in tables.items()}

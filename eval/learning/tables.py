@@ -10,19 +10,30 @@ import numpy as np
 
 from eval.learning.budget import budget_text
 from eval.learning.record import TrialRecord
-from eval.learning.rows import Gathered, excess_of, ranked_cases, standings
-from eval.learning.scoring import FRESH_DAYS, VALIDATION_DAYS
+from eval.learning.rows import Case, Gathered, excess_of, ranked_cases, standings
+from eval.learning.scoring import FRESH_DAYS, TRANSFER_CURVE_DAYS, VALIDATION_DAYS
 from eval.learning.suite import (
     SUITE_BUDGETS,
     SUITE_PROBLEMS,
     SUITE_VERSION,
     pinned_scores,
 )
+from eval.learning.transfer import TEST_PROBLEMS, TUNING_PROBLEMS
 from eval.presenting.tables import Table
 from eval.statistics.intervals import Estimate, estimate
 
 # The names of the rows that give the suite's pinned scores.
 REFERENCE_ROWS = ("recourse", "best known")
+_LOOKAHEAD_ROW = "lookahead (reference)"
+_TIME = "ms a decision"
+_NOTE_ON_TRANSFER = (
+    "The suite `transfer` is for policies that do not search. `lookahead` searches, "
+    "and needs no training, so it is only a reference. A time is the processor's, with "
+    "the making of the policy and the env's step, on the machine that ran that row; a "
+    "batched policy shares it among many days. The curves are on "
+    f"{TRANSFER_CURVE_DAYS} validation days of each of {len(TUNING_PROBLEMS)} tuning "
+    "problems."
+)
 
 
 def summary_tables(gathered: Gathered, digits: int = 2) -> list[Table]:
@@ -31,7 +42,7 @@ def summary_tables(gathered: Gathered, digits: int = 2) -> list[Table]:
     for budget in gathered.budgets():
         if ranked_cases(gathered, budget):
             tables.append(ranking_table(gathered, budget))
-        tables.append(problems_table(gathered, budget, digits))
+        tables.append(problems_table(gathered.by_problem(), budget, digits))
     return tables
 
 
@@ -44,6 +55,10 @@ def ranking_table(gathered: Gathered, budget: int) -> Table:
         scope = "on validation days (tuning, and not a score to report)"
         score = "lost days"
         note = "The lost days are the luck-free mean over the problems"
+    elif gathered.is_transfer:
+        scope = f"on the {len(TEST_PROBLEMS)} unseen problems of the suite `transfer`"
+        if budget not in SUITE_BUDGETS:
+            scope += " (not a budget of the suite)"
     elif count == len(SUITE_PROBLEMS) and budget in SUITE_BUDGETS:
         scope = f"on the suite, version {SUITE_VERSION}"
     else:
@@ -68,7 +83,31 @@ def ranking_table(gathered: Gathered, budget: int) -> Table:
         source = gathered.source(each.agent, budget)
         row = [each.kind, each.agent, each.rank, each.score, each.seeds, source]
         table.rows.append(row)
+    if gathered.is_transfer:
+        (case,) = gathered.cases(budget)
+        _add_times_and_references(table, gathered, case)
     return table
+
+
+def _add_times_and_references(ranking: Table, gathered: Gathered, case: Case) -> None:
+    """Turn a ranking into that of the suite `transfer`, which has only one kind."""
+    rows = ranking.records()
+    for row in rows:
+        times = [each.decision_seconds for each in gathered.trials(row["agent"], case)]
+        known = [seconds for seconds in times if seconds is not None]
+        row[_TIME] = 1000 * float(np.mean(known)) if known else None
+
+    pinned = pinned_scores(case.problem, case.digest)
+    if pinned and not gathered.is_tuning:
+        for name in ("lookahead", "recourse"):
+            excess = getattr(pinned, name) - pinned.best_known
+            row = {"agent": name, "excess": excess, "trials": "reference"}
+            rows.append(row | {_TIME: 1000 * getattr(pinned, f"{name}_seconds")})
+
+    del ranking.columns["kind"]
+    ranking.columns[_TIME] = ".3f"
+    ranking.sections = {}
+    ranking.rows = [[row.get(heading) for heading in ranking.columns] for row in rows]
 
 
 def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
@@ -77,7 +116,8 @@ def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
     columns = {"agent": ""}
     for case in cases:
         heading = case.problem
-        if heading in SUITE_PROBLEMS and not pinned_scores(heading, case.digest):
+        is_edited = not gathered.is_transfer and not pinned_scores(heading, case.digest)
+        if heading in SUITE_PROBLEMS and is_edited:
             heading += " (edited)"
         while heading in columns:  # a namesake must not replace another column
             heading += " (another)"
@@ -103,7 +143,19 @@ def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
         best_known = [scores.best_known if scores else None for scores in pinned]
         for name, row in zip(REFERENCE_ROWS, (recourse, best_known), strict=True):
             table.rows.append([name, *row])
-    return table
+        lookahead = [scores.lookahead if scores else None for scores in pinned]
+        if any(lookahead):
+            table.rows.append([_LOOKAHEAD_ROW, *lookahead])
+    return _transposed(table, digits) if gathered.is_transfer else table
+
+
+def _transposed(table: Table, digits: int) -> Table:
+    """Give each problem a row, where there are too many for a column each."""
+    problems = list(table.columns)[1:]
+    agents, *scores = zip(*table.rows, strict=True)
+    columns = {"": ""} | dict.fromkeys(agents, f".{digits}f")
+    rows = [[problem, *row] for problem, row in zip(problems, scores, strict=True)]
+    return Table(table.title, columns, list(rows), table.note)
 
 
 def seeds_tables(gathered: Gathered) -> list[Table]:
@@ -111,6 +163,7 @@ def seeds_tables(gathered: Gathered) -> list[Table]:
 
     Each agent and budget has a table of its own, so that a table fits a page.
     """
+    gathered = gathered.by_problem()
     plain = "validation" if gathered.is_tuning else "fresh"
     columns = {"agent": "", "problem": "", "seed": "d", "steps": ",d"}
     columns |= dict.fromkeys([plain, "luck-free", "protocol", "excess"], ".2f")
@@ -144,7 +197,10 @@ def notes(gathered: Gathered) -> list[str]:
     if shipped_agents := gathered.shipped_agents:
         names = ", ".join(sorted(shipped_agents))
         sentences.append(f"Stored results that ship with rotation-env: {names}.")
-    sentences += _notes_on_kinds(gathered)
+    if gathered.is_transfer:
+        sentences.append(_NOTE_ON_TRANSFER)
+    else:
+        sentences += _notes_on_kinds(gathered)
     for agent in gathered.agents():
         trials = gathered.all_trials(agent)
         sentences += _note_on_arguments(agent, trials[0])

@@ -16,6 +16,7 @@ from eval.learning.results import write_csv_files
 from eval.learning.rows import gather
 from eval.learning.scoring import final_scores
 from eval.learning.tables import REFERENCE_ROWS
+from eval.learning.transfer import RandomCrews
 from eval.learning.user_code import FileWatch, changed_files
 from eval.learning.validation_run import ValidationRun
 from eval.policies.packages import versions
@@ -54,6 +55,8 @@ class Trial(ValidationRun):
         overwrite: Whether to move aside this trial if the folder holds it, and the
             agent's trials of another version.
         tune: Whether the final score is on validation days, with no test day played.
+        suite: `transfer`, in place of a problem, to learn random crews and be scored on
+            unseen problems.
 
     Attributes:
         record: The scores, once the trial has ended.
@@ -64,7 +67,7 @@ class Trial(ValidationRun):
     def __init__(
         self,
         agent: str,
-        problem: ProblemSource,
+        problem: ProblemSource | RandomCrews | None = None,
         seed: int = 0,
         budget: int | str = DEFAULT_BUDGET,
         out: str | os.PathLike[str] | None = "runs",
@@ -72,11 +75,12 @@ class Trial(ValidationRun):
         code: str = "",
         overwrite: bool = False,
         tune: bool = False,
+        suite: str = "main",
     ) -> None:
-        super().__init__(problem, seed, budget)
+        super().__init__(problem, seed, budget, suite=suite)
         self.agent = check_agent_name(agent)
         self.record: TrialRecord | None = None
-        self._key = TrialKey(self.agent, self.problem.name, self.budget, self.seed)
+        self._key = TrialKey(self.agent, self.subject.name, self.budget, self.seed)
         self._code = str(code)
         self._overwrite = overwrite
         self._tune = tune
@@ -129,11 +133,11 @@ class Trial(ValidationRun):
             claim.enter_context(out.claim(self._key))
             codes = {self.agent: self._code}
             again = [self._key] if self._overwrite else []
-            out.make_room(codes, [self.problem], self._tune, self._overwrite, again)
+            out.make_room(codes, [self.subject], self._tune, self._overwrite, again)
             if self.is_stored:
                 raise InputError(
                     f"{out.path} holds seed {self.seed} of {self.agent!r} on "
-                    f"{self.problem.name} already. Pass over it if `trial.is_stored`, "
+                    f"{self.subject.name} already. Pass over it if `trial.is_stored`, "
                     "or train it again with overwrite=True"
                 )
             out.empty_own_folders([self._key])
@@ -142,8 +146,10 @@ class Trial(ValidationRun):
     def _final_record(self) -> TrialRecord:
         self.finish_curve()
         record = self._record_of_training()
+        if not self._tune:
+            self._counter.held_out = ()
         with self._scoring():
-            scores = final_scores(self._spec(), self.problem, self._scored_on)
+            scores = final_scores(self._spec(), self.subject, self._scored_on)
         return replace(record, **scores._asdict())
 
     def _failed_record(self, cause: BaseException | str) -> TrialRecord:
@@ -160,7 +166,7 @@ class Trial(ValidationRun):
     def _record_of_training(self) -> TrialRecord:
         return TrialRecord(
             **self._key._asdict(),
-            problem_digest=self.problem.digest,
+            problem_digest=self.subject.digest,
             steps=self.steps,
             model_use=self.model_use,
             curve=list(self.curve),
@@ -184,7 +190,7 @@ class Trial(ValidationRun):
         if self.agent in gathered.conflicts:
             say(gathered.conflicts[self.agent])
         with self._counter.paused():  # in case another run is open around this one
-            out.keep_recourse_score(self.problem)
+            out.keep_recourse_score(self.subject)
 
 
 def why_unranked(record: TrialRecord) -> str:

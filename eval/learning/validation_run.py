@@ -23,11 +23,19 @@ from eval.learning.budget import (
     parse_budget,
     ranked_steps,
 )
-from eval.learning.counting import OTHER_PROCESS, StepCounter, TrialEnv, TrialVectorEnv
+from eval.learning.counting import (
+    OTHER_PROCESS,
+    RandomTrialEnv,
+    RandomTrialVectorEnv,
+    StepCounter,
+    TrialEnv,
+    TrialVectorEnv,
+)
 from eval.learning.scoring import spec_of, validation_score
 from eval.learning.seeds import Seeds
+from eval.learning.transfer import TEST_PROBLEMS, RandomCrews, Subject, subject_of
 from eval.policies.policy_specs import is_model
-from rotation_env import InputError, Problem, VectorOneChoiceAtATime, load_problem
+from rotation_env import InputError, Problem, VectorOneChoiceAtATime
 from rotation_env.days.guard import without_test_days
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_whole, located
@@ -48,8 +56,9 @@ class ValidationRun(Run):
     block it also counts the steps of every other env, and refuses test days. Leaving
     the block ends the curve.
 
+    It takes either a problem, or `suite="transfer"` to learn random crews.
+
     Attributes:
-        problem: The `Problem` that is learned.
         seed: The training seed. Give it to the learner too.
         budget: The steps that the learner has. A step is one simulated hour of one day.
         ranked_steps: The range of steps with which a trial is ranked.
@@ -61,15 +70,23 @@ class ValidationRun(Run):
     _seeds_when_made = True
 
     def __init__(
-        self, problem: ProblemSource, seed: int = 0, budget: int | str = DEFAULT_BUDGET
+        self,
+        problem: ProblemSource | RandomCrews | None = None,
+        seed: int = 0,
+        budget: int | str = DEFAULT_BUDGET,
+        *,
+        suite: str = "main",
     ) -> None:
         super().__init__(curve=[])
-        self.problem = load_problem(problem)
+        self.subject = subject_of(problem, suite)
         self.seed = check_whole("seed", seed, 0, MAX_SEED)
         self.budget = parse_budget(budget)
         self.ranked_steps = ranked_steps(self.budget)
         self.settings: Any = {}
-        self._counter = StepCounter(self.problem, self.budget)
+        self._counter = StepCounter(self.budget)
+        if isinstance(self.subject, RandomCrews):
+            self._counter.held_out = TEST_PROBLEMS
+            self._counter.note_model_use("all on the suite `transfer` see the forecast")
         self._seeds = Seeds(self.seed)
         self._milestones = milestones_of(self.budget)
         self._reported: tuple[Any, dict[str, Any]] | None = None
@@ -77,6 +94,11 @@ class ValidationRun(Run):
         self._block = ExitStack()
         if self._seeds_when_made:
             self._begin()
+
+    @property
+    def problem(self) -> Problem:
+        """The `Problem` that is learned. The suite `transfer` has none."""
+        return _problem_of(self.subject)
 
     @property
     def steps(self) -> int:
@@ -105,19 +127,27 @@ class ValidationRun(Run):
         self._own_folder.mkdir(parents=True, exist_ok=True)
         return self._own_folder
 
-    def make(self, **arguments: Any) -> TrialEnv:
+    def make(self, **arguments: Any) -> TrialEnv | RandomTrialEnv:
         """Return one counted env.
 
-        It takes the arguments of `JobRotation-v1`, without `problem` and `days`.
+        It takes the arguments of `JobRotation-v1`, without `problem` and `days`. On the
+        suite `transfer` it takes those of `RandomJobRotation-v1`, such as `workers`.
         """
+        if isinstance(self.subject, RandomCrews):
+            return RandomTrialEnv(self._counter, self._seeds, arguments)
         return TrialEnv(self._counter, self._seeds, arguments, problem=self.problem)
 
-    def make_vec(self, num_envs: int = 1, **arguments: Any) -> TrialVectorEnv:
+    def make_vec(
+        self, num_envs: int = 1, **arguments: Any
+    ) -> TrialVectorEnv | RandomTrialVectorEnv:
         """Return a counted Gymnasium vector env.
 
         It takes the arguments of `make`, and `autoreset_mode`.
         """
-        fixed = {"num_envs": num_envs, "problem": self.problem}
+        fixed: dict[str, Any] = {"num_envs": num_envs}
+        if isinstance(self.subject, RandomCrews):
+            return RandomTrialVectorEnv(self._counter, self._seeds, arguments, **fixed)
+        fixed["problem"] = self.problem
         return TrialVectorEnv(self._counter, self._seeds, arguments, **fixed)
 
     def make_sb3(
@@ -163,11 +193,12 @@ class ValidationRun(Run):
 
         Args:
             policy: A callable from observation to action, or a Stable-Baselines3 model.
+                On the suite `transfer` it is a factory, from a problem to one of those.
             declared: `information`, `actions`, `wrap` or another keyword of `declare`,
                 as for `evaluate`.
         """
         if hasattr(policy, "num_timesteps") and is_model(policy):
-            self._counter.add_brought_by(policy)
+            self._counter.add_brought_by(policy, self.problem)
         self._reported = policy, declared
         if self.finished or self._point_is_due():
             self._score_reported()
@@ -217,7 +248,7 @@ class ValidationRun(Run):
 
         def score() -> float:
             with self._scoring():
-                return round(validation_score(self._spec(), self.problem), 4)
+                return round(validation_score(self._spec(), self.subject), 4)
 
         self._add_point(score)
 
@@ -227,7 +258,7 @@ class ValidationRun(Run):
         policy, declared = self._reported
         # Play changes nothing in a Stable-Baselines3 model.
         played = policy if is_model(policy) else _copy_of(policy)
-        return spec_of(played, self.problem, declared)
+        return spec_of(played, self.subject, declared)
 
     @contextmanager
     def _scoring(self) -> Iterator[None]:
@@ -245,22 +276,35 @@ class ValidationRun(Run):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Saving a model pickles its schedules, and one may read `trial.budget`.
-        return _SavedRun, (self.problem, self.seed, self.budget, self.steps)
+        return _SavedRun, (self.subject, self.seed, self.budget, self.steps)
 
 
 @dataclass
 class _SavedRun:
     """What a pickle keeps of a run."""
 
-    problem: Problem
+    subject: Subject
     seed: int
     budget: int
     steps: int
+
+    @property
+    def problem(self) -> Problem:
+        return _problem_of(self.subject)
 
     def make(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(OTHER_PROCESS)
 
     make_vec = make_sb3 = report = make
+
+
+def _problem_of(subject: Subject) -> Problem:
+    if isinstance(subject, RandomCrews):
+        raise InputError(
+            "a trial of the suite `transfer` has no one problem. Train on the crews of "
+            "`trial.make_vec(n, workers=, tasks=)`, and `report` a factory"
+        )
+    return subject
 
 
 def _copy_of(policy: Any) -> Any:
