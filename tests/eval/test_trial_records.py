@@ -156,7 +156,7 @@ def test_an_agent_is_not_ranked_on_the_seeds_that_survived(tmp_path):
 def test_other_dynamics_get_no_excess_and_no_lines(tmp_path):
     gathered = folder_of(tmp_path, record("a", "lifting-1", 0, 1, other_dynamics=True))
     assert ranks(gathered) == {"a": None}
-    assert list(gathered.references.values()) == [(None, None)]
+    assert list(gathered.references.values()) == [(None, None, None)]
 
 
 def test_a_baseline_trained_here_hides_the_shipped_one_at_its_own_budget_only(tmp_path):
