@@ -99,6 +99,8 @@ def _output(results: "Results", options: Namespace, folder: Path) -> str:
         screen_text,
         summary_text,
     )
+    from eval.presenting.standings import main_problems
+    from eval.presenting.summary import ranking_table
     from eval.presenting.terminal import wrapped
 
     closing = wrapped(
@@ -115,7 +117,10 @@ def _output(results: "Results", options: Namespace, folder: Path) -> str:
 
     if options.tables:
         return "\n".join([summary_text(results, options.columns), *closing])
-    return screen_text(results, closing)
+    screen = screen_text(results, closing)
+    if options.columns and (problems := main_problems(results)):
+        return f"{ranking_table(results, problems).select(options.columns)}\n\n{screen}"
+    return screen
 
 
 def _parser() -> cli.Parser:
@@ -232,8 +237,8 @@ def _add_what_to_show(parser: cli.Parser) -> None:
         "--columns",
         nargs="+",
         metavar="NAME",
-        help="the columns of the rankings, the problems' tables and the seeds' tables, "
-        f"in the files and under --tables: {names.replace('%', '%%')}",
+        help="the columns of the rankings, the problems' tables and the seeds' tables: "
+        f"{names.replace('%', '%%')}",
     )
 
 

@@ -17,6 +17,8 @@ import numpy as np
 from eval.presenting.standings import REFERENCE, Standing
 from eval.presenting.tables import headings_named
 from eval.statistics.intervals import Estimate, estimate
+from eval.statistics.risk import share_of_days, tail_mean, tail_terms, unseen_rise
+from rotation_env.ergonomics.injury import CLIFF_START
 from rotation_env.support import Array
 from rotation_env.support.text import listed
 
@@ -54,6 +56,16 @@ class _PlainDigits(float):
 
 def _mean(scores: Array | None) -> Estimate | None:
     return None if scores is None else estimate(scores)
+
+
+def _over_limit(standing: Standing) -> Estimate:
+    return share_of_days(standing.pooled(lambda days: days["max_jsi"] > CLIFF_START))
+
+
+def _cvar(standing: Standing) -> Estimate:
+    score = standing.results.objective
+    terms = standing.pooled(lambda days: tail_terms(days[score]))
+    return tail_mean(terms, standing.pooled(lambda days: unseen_rise(days["max_jsi"])))
 
 
 def _transferred_from(standing: Standing) -> str | None:
@@ -125,6 +137,21 @@ COLUMNS = [
         printed_in=(PROBLEM,),
     ),
     Column(
+        "over-limit",
+        ".1%",
+        f"The share of days on which someone passes a JSI of {CLIFF_START}.",
+        _over_limit,
+        printed_in=(),
+    ),
+    Column(
+        "cvar",
+        ".2f",
+        "The mean lost days of the worst tenth of days, taken for each problem and "
+        "seed. Its interval needs 20 days.",
+        _cvar,
+        printed_in=(),
+    ),
+    Column(
         f"vs {REFERENCE}",
         "+.2f",
         f"The plain mean less that of {REFERENCE}, paired by day.",
@@ -172,6 +199,14 @@ COLUMNS = [
         f"How much of the way the policy goes from {REFERENCE} to optimal, or to "
         "lookahead where optimal did not play.",
         lambda each: each.share,
+        printed_in=(),
+    ),
+    Column(
+        "changes",
+        ".2f",
+        "How often in a day the mean worker takes a task that they did not have in the "
+        "hour before.",
+        lambda each: estimate(each.pooled(lambda days: days["changes"])),
         printed_in=(),
     ),
     Column(

@@ -6,7 +6,7 @@ reader could not trust the intervals. Means compare only over the same problems,
 agent has a standing only if it finished every problem of the set.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -109,6 +109,10 @@ class Standing:
     def regret(self) -> Array | None:
         """The lost days by which it falls short of `optimal`."""
         return pooled(self.series, "regret")
+
+    def pooled(self, of_days: Callable[[Array], Array]) -> Array:
+        """Return the mean over the problems of a function of each one's `scores`."""
+        return _mean_over_problems([of_days(each.scores) for each in self.series])
 
     @property
     def measured(self) -> Array:
@@ -308,22 +312,27 @@ def known_optimum(results: Results, problem: str) -> dict[str, Any]:
 
 
 def pooled(series: Sequence[Series | None], column: str) -> Array | None:
-    """Return each day's mean of a column over the problems, shape (seeds, days).
-
-    Where problems have different numbers of seeds, the result has the fewest. All
-    seeds count in each day's mean, and the first few give the scatter around it, so
-    an interval is on the wide side. If any problem lacks any day, the result is None.
-    """
+    """Return each day's mean of a column over the problems, or None if any lacks it."""
     tables = [each.scores[column] for each in series if each is not None]
     if not tables or len(tables) < len(series):
         return None
+    means = _mean_over_problems(tables)
+    return None if np.isnan(means).any() else means
+
+
+def _mean_over_problems(tables: list[Array]) -> Array:
+    """Return the mean of the problems' tables, shape (seeds, days).
+
+    Where problems have different numbers of seeds, the result has the fewest. All
+    seeds count in each day's mean, and the first few give the scatter around it, so
+    an interval is on the wide side.
+    """
     fewest = min(map(len, tables))
     for index, table in enumerate(tables):
         if len(table) > fewest:
             first = table[:fewest]
             tables[index] = first - first.mean(axis=0) + table.mean(axis=0)
-    means = np.mean(tables, axis=0)
-    return None if np.isnan(means).any() else means
+    return np.mean(tables, axis=0)
 
 
 def difference(one: Array, other: Array) -> Estimate:

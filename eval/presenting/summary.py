@@ -75,7 +75,7 @@ def ranking_table(results: Results, problems: Sequence[str]) -> Table:
     """Rank the agents that finished all of `problems`, by their means over them."""
     named = listed(problems)
     label = f"ranking {named.replace(',', '')}"
-    if len(problems) == len(results.problems):
+    if len(problems) == len(results.problems) > 1:
         named = f"all {len(problems)} problems"
         label = "ranking"
     ranked = standings(results, problems)

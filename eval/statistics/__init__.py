@@ -1,6 +1,7 @@
 """Statistics: what turns played days into estimates.
 
 - `intervals` gives means their 95% intervals.
+- `risk` has the measures of bad days.
 - `adjusted_scores` gives each day a luck-free score and a regret, where they are valid.
   Start there.
 - `control_variates` and `approximate_value` work out the luck-free scores.

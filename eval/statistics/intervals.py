@@ -75,11 +75,16 @@ def estimate(values: Array) -> Estimate:
     return Estimate(mean, margin)
 
 
+def student_quantile(count: int) -> float:
+    """Return how many standard errors make the margin of a mean of `count` values."""
+    return float(stdtrit(count - 1, _QUANTILE))
+
+
 def _margin(variance: float, count: int) -> float:
     """Return Student's margin for a mean of `count` values, given its variance."""
     if variance < _NO_VARIANCE:
         return 0.0
-    return float(stdtrit(count - 1, _QUANTILE)) * math.sqrt(variance)
+    return student_quantile(count) * math.sqrt(variance)
 
 
 def share_of_gap(policy: Array, reference: Array, yardstick: Array) -> Estimate | None:

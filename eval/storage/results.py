@@ -5,6 +5,8 @@ the training seeds of one learner.
 """
 
 import json
+import operator
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -59,6 +61,7 @@ NUMBER_COLUMNS = (
 _DAY_SCORES = np.dtype(
     [
         *((name, np.float64) for name in NUMBER_COLUMNS),  # NaN for an empty cell
+        ("changes", np.float64),  # see `changes_in`
         ("proven", bool),  # a solver has proved the schedule optimal
         ("played", bool),
     ]
@@ -70,6 +73,15 @@ def column_of(objective: str) -> str:
     own = f"{objective}_lost_days"
     is_required = own in Row._fields and own not in Row._field_defaults
     return own if is_required else "lost_days"
+
+
+def changes_in(schedule: str, workers: int, tasks: int) -> float:
+    """Return how often the mean worker takes a task that they lacked an hour before.
+
+    `schedule` is the cell of a row. To begin a rest is no change, and to end one is.
+    """
+    worker_of = re.findall(r"\d+", schedule)  # task by task, and hour after hour
+    return sum(map(operator.ne, worker_of, worker_of[tasks:])) / workers
 
 
 class Series(NamedTuple):
@@ -95,8 +107,8 @@ class Results:
     Attributes:
         run: The content of `run.json`.
         scores: By pair, a structured array of the shape (scenarios,). Its fields are
-            `NUMBER_COLUMNS`, which are NaN where a cell is empty, `proven` and
-            `played`.
+            `NUMBER_COLUMNS`, which are NaN where a cell is empty, `changes`, `proven`
+            and `played`.
         information: By pair, the policy's level of information.
         notes: Who sat out and why, and what was assumed.
         failures: The message of each policy that failed.
@@ -140,6 +152,8 @@ class Results:
 
         cells = [getattr(row, name) for name in NUMBER_COLUMNS]
         numbers = [np.nan if cell is None else cell for cell in cells]
+        _, workers, tasks = self.run["problems"][row.problem]["shape"]
+        numbers.append(changes_in(row.schedule, workers, tasks))
         is_proven = row.status == "optimal"
         is_played = True
         self.scores[pair][row.scenario] = (*numbers, is_proven, is_played)
