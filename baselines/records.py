@@ -1,4 +1,4 @@
-"""What is known of the best real-time score of each bundled problem.
+"""What is known of the best real-time score of each bundled problem without a rule.
 
 The numbers are in `records.toml`, which `python -m scripts.make_records` writes.
 """

@@ -37,6 +37,7 @@ from rotation_env.problems.problem import Problem
 from rotation_env.problems.problem_file import (
     DISRUPTED_PROBLEMS,
     GENERATED_PROBLEMS,
+    HANDOVER_PROBLEMS,
     LIFTING_PROBLEMS,
     STAFFING_PROBLEMS,
     load_problem,
@@ -58,6 +59,7 @@ __all__ = [
     "DEFAULT_CAPACITY",
     "DISRUPTED_PROBLEMS",
     "GENERATED_PROBLEMS",
+    "HANDOVER_PROBLEMS",
     "INFORMATION_LEVELS",
     "LIFTING_PROBLEMS",
     "OBJECTIVES",

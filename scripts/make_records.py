@@ -22,9 +22,18 @@ from eval.learning.suite import SUITE_PROBLEMS
 from eval.policies.resolve import resolve
 from eval.statistics.adjusted_scores import has_regret
 from eval.statistics.intervals import estimate
-from rotation_env import LIFTING_PROBLEMS, InputError, Problem, load_problem
+from rotation_env import (
+    HANDOVER_PROBLEMS,
+    LIFTING_PROBLEMS,
+    InputError,
+    Problem,
+    load_problem,
+)
 from rotation_env.problems.problem_file import BUNDLED_PROBLEMS
 from rotation_env.support.files import write_atomically
+
+# `hindsight` and the bound do not hold under a rule.
+PROBLEMS = [name for name in BUNDLED_PROBLEMS if name not in HANDOVER_PROBLEMS]
 
 # Every excess rests on the records of the suite, so they get the wider choice.
 SUITE_CANDIDATES = (
@@ -101,18 +110,18 @@ def store(problem: Problem, record: Record) -> None:
     known = {key: value for key, value in fields if value is not None}
     tables[problem.name] = {"digest": problem.digest} | known
 
-    in_order = {name: tables[name] for name in BUNDLED_PROBLEMS if name in tables}
+    in_order = {name: tables[name] for name in PROBLEMS if name in tables}
     comment = "# Written by scripts/make_records.py. The fields are those of `Record`."
     write_atomically(RECORDS_FILE, f"{comment}\n\n{tomli_w.dumps(in_order)}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=BUNDLED_PROBLEMS)
+    parser.add_argument("problems", nargs="*", default=PROBLEMS)
     names = parser.parse_args().problems
     for name in names:
-        if name not in BUNDLED_PROBLEMS:
-            parser.error(f"{name} is not a bundled problem")
+        if name not in PROBLEMS:
+            parser.error(f"{name} is not a bundled problem without a rule")
 
     for problem in map(load_problem, names):
         record = record_for(problem)

@@ -34,7 +34,8 @@ def families_markdown() -> str:
         workers = [row["workers"] for row in rows]
         hard = [row["problem"].split("-")[1] for row in rows if row["hard"] == "yes"]
         crew_sizes = f"{min(workers)} to {max(workers)}"
-        table.rows.append([family, len(rows), crew_sizes, ", ".join(hard) or "none"])
+        otherwise = "not measured" if rows[0]["hard"] is None else "none"
+        table.rows.append([family, len(rows), crew_sizes, ", ".join(hard) or otherwise])
     return table.markdown()
 
 

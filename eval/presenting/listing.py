@@ -148,6 +148,8 @@ def _features(problem: Problem) -> str:
     features = []
     if len(problem.workers) > len(problem.tasks):
         features.append("spare workers")
+    if any(task.handover for task in problem.tasks):
+        features.append("handover")
     if not problem.qualified.all():
         features.append("skills")
     if problem.disrupted:

@@ -33,8 +33,16 @@ STAFFING_PROBLEMS = tuple(f"staffing-{number}" for number in range(1, 25))
 # These two come from our generator, and match nothing in the 2004 report.
 GENERATED_PROBLEMS = tuple(f"generated-{number}" for number in range(1, 21))
 DISRUPTED_PROBLEMS = tuple(f"disrupted-{number}" for number in range(1, 9))
+# These have a cost of changing tasks, whose size is our own choice.
+HANDOVER_PROBLEMS = tuple(f"handover-{number}" for number in range(1, 5))
 
-_SETS = (LIFTING_PROBLEMS, STAFFING_PROBLEMS, GENERATED_PROBLEMS, DISRUPTED_PROBLEMS)
+_SETS = (
+    LIFTING_PROBLEMS,
+    STAFFING_PROBLEMS,
+    GENERATED_PROBLEMS,
+    DISRUPTED_PROBLEMS,
+    HANDOVER_PROBLEMS,
+)
 BUNDLED_PROBLEMS = tuple(name for names in _SETS for name in names)
 
 ProblemSource = str | os.PathLike[str] | Problem | Mapping[str, Any]

@@ -93,6 +93,9 @@ def test_a_disrupted_problem_has_no_bound():
 def test_every_bundled_problem_has_a_record_and_a_changed_one_has_none():
     for problem in map(load_problem, BUNDLED_PROBLEMS):
         record = record_of(problem)
+        if problem.active_rule is not None:  # neither of its floors would hold
+            assert record is None
+            continue
         assert (record.bound is None) == problem.disrupted
         floor = max(record.bound or 0, record.hindsight - record.hindsight_margin)
         assert floor <= record.best + record.margin
