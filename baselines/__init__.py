@@ -20,7 +20,8 @@ from baselines.planners.bound import realtime_bound
 from baselines.planners.hindsight import solve_hindsight
 from baselines.records import record_of
 from baselines.registry import REGISTRY, Options
-from rotation_env import Policy, load_problem
+from rotation_env import Objective, Policy, load_problem
+from rotation_env.ergonomics.objectives import as_objective
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_choice, located
 
@@ -40,7 +41,7 @@ def make_policy(
     name: str,
     problem: ProblemSource,
     *,
-    objective: str = "max",
+    objective: str | Objective = "max",
     time_limit: float | None = None,
     node_limit: int | None = None,
 ) -> Policy:
@@ -51,8 +52,8 @@ def make_policy(
     Args:
         name: One of `BASELINES`.
         problem: A name, a path or a `Problem`.
-        objective: The objective's name. `optimal` adapts to it, and our other planners
-            refuse any but `max`. The 2004 report's methods always play as it describes.
+        objective: A name or an `Objective`. A planner of ours that cannot aim at it
+            refuses it. The 2004 report's methods always play as it describes.
         time_limit: Seconds for each solve of a MIP, or None for no such limit.
         node_limit: Nodes of the search tree for each solve of a MIP. With neither
             limit, a default one applies.
@@ -60,5 +61,5 @@ def make_policy(
     check_choice("policy", name, BASELINES)
     with located(name):
         REGISTRY[name].check_objective(objective)
-    options = Options(objective, time_limit, node_limit)
+    options = Options(as_objective(objective), time_limit, node_limit)
     return REGISTRY[name].build(load_problem(problem), options)

@@ -18,11 +18,11 @@ from baselines.planners.lookahead import Lookahead
 from baselines.planners.optimal import MAX_WORKERS, Optimal, check_solvable
 from baselines.planners.static import static
 from baselines.simple import RandomPolicy, cyclic, fixed
-from rotation_env import InputError, Policy, Problem
+from rotation_env import InputError, Objective, Policy, Problem
 from rotation_env.ergonomics.objectives import (
     DEFAULT_OBJECTIVE,
     WORST_WORKER,
-    objective_named,
+    as_objective,
 )
 
 # Past these sizes a policy would take minutes over one day.
@@ -34,17 +34,17 @@ class Options(NamedTuple):
     """What a caller may choose besides the problem. Most baselines ignore it.
 
     Attributes:
-        objective: The name of the objective that the policy will be scored by.
+        objective: What the policy will be scored by.
         time_limit: Seconds for each solve of a MIP, or None if none was given.
         node_limit: Nodes for each solve of a MIP, or None if none was given.
     """
 
-    objective: str = DEFAULT_OBJECTIVE
+    objective: Objective = WORST_WORKER
     time_limit: float | None = None
     node_limit: int | None = None
 
 
-def _serves_everything(problem: Problem, objective: str) -> None:
+def _serves_everything(problem: Problem, objective: Objective) -> None:
     """Accept any problem and any objective."""
 
 
@@ -59,12 +59,14 @@ class Baseline:
         needs_model: Whether it reads the demands' ranges or the forecast.
         build: Makes the policy for a problem.
         limit: A few words on the problems that it serves. Empty if it serves all.
-        check: Takes a problem and an objective's name, and raises `InputError` if
-            the policy should sit them out. It enforces what `limit` says.
+        check: Takes a problem and an objective, and raises `InputError` if the
+            policy should sit them out. It enforces what `limit` says.
         aims_at: The name of the objective that it plans for, whichever it is scored
             by. None if it makes no plan, or follows `Options.objective`.
         from_report: Whether it is a method of the 2004 report. Those play under any
             objective, as references. Our own planners sit out what they cannot aim at.
+        knows_rules: Whether it allows for a problem's rule. If not it plays even so,
+            and its row in the tables says that it ignores the rule.
     """
 
     name: str
@@ -73,23 +75,25 @@ class Baseline:
     needs_model: bool
     build: Callable[[Problem, Options], Policy]
     limit: str = ""
-    check: Callable[[Problem, str], None] = _serves_everything
+    check: Callable[[Problem, Objective], None] = _serves_everything
     aims_at: str | None = WORST_WORKER.name
     from_report: bool = False
+    knows_rules: bool = False
 
-    def check_objective(self, objective: str) -> None:
+    def check_objective(self, objective: str | Objective) -> None:
         """Raise `InputError` if it would only seem to play for this objective."""
         if self.aims_at is not None and not self.from_report:
             check_aim(objective, self.aims_at)
 
 
-def check_aim(objective: str, aims_at: str = WORST_WORKER.name) -> None:
+def check_aim(objective: str | Objective, aims_at: str = WORST_WORKER.name) -> None:
     """Refuse any objective but the one that a method was made for."""
-    aim = objective_named(aims_at)
-    if objective_named(objective) is not aim:
+    aim = as_objective(aims_at)
+    objective = as_objective(objective)
+    if objective is not aim:
         raise InputError(
             f"it plays for {aim.description}, and cannot aim at the objective "
-            f"{objective!r}"
+            f"{objective.name!r}"
         )
 
 
@@ -97,7 +101,7 @@ _ANNEALING_LIMIT = f"up to {MOST_WORKER_HOURS:,} hours × workers"
 _MIP_LIMIT = f"up to {MOST_MIP_CELLS:,} hours × workers × tasks"
 
 
-def check_annealing_size(problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
+def check_annealing_size(problem: Problem, objective: Objective = WORST_WORKER) -> None:
     """Refuse a problem that is too large to anneal, whatever the objective."""
     hours, workers, _ = problem.shape
     if hours * workers > MOST_WORKER_HOURS:
@@ -106,7 +110,7 @@ def check_annealing_size(problem: Problem, objective: str = DEFAULT_OBJECTIVE) -
         )
 
 
-def _check_mip_size(problem: Problem, objective: str) -> None:
+def _check_mip_size(problem: Problem, objective: Objective) -> None:
     cells = math.prod(problem.shape)
     if cells > MOST_MIP_CELLS:
         raise InputError(f"it serves {_MIP_LIMIT}, and this has {cells:,}")
@@ -196,7 +200,7 @@ _WITHOUT_SOLVER = (
         information="realtime",
         needs_model=True,
         build=lambda problem, options: Optimal(problem, options.objective),
-        limit=f"up to {MAX_WORKERS} workers, no disruptions",
+        limit=f"up to {MAX_WORKERS} workers, no disruptions, no rule",
         check=check_solvable,
         aims_at=None,
     ),
@@ -290,7 +294,7 @@ MIP_POLICIES = tuple(baseline.name for baseline in _MIPS)
 
 
 def check_serves(
-    name: str, problem: Problem, objective: str = DEFAULT_OBJECTIVE
+    name: str, problem: Problem, objective: str | Objective = DEFAULT_OBJECTIVE
 ) -> None:
     """Raise `InputError` if this baseline should sit out the problem or the objective.
 
@@ -299,4 +303,4 @@ def check_serves(
     """
     if name in REGISTRY:
         REGISTRY[name].check_objective(objective)
-        REGISTRY[name].check(problem, objective)
+        REGISTRY[name].check(problem, as_objective(objective))

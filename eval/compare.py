@@ -1,8 +1,8 @@
 """Score policies on the same days of the same problems.
 
 A run can be interrupted, and can grow. Its folder keeps the rows of our policies and of
-checkpoints while they still hold. Your factories and sb3: models are played again,
-unless you pass --resume.
+checkpoints while they still hold. Your factories and sb3: models, and all rows under a
+rule or an objective of yours, are played again unless you pass --resume.
 """
 
 import sys
@@ -58,8 +58,9 @@ def main(arguments: list[str]) -> int:
             columns=options.columns,
         )
     except (KeyboardInterrupt, OSError):
-        if any(":" in name for name in options.policies or []):
-            say("to go on from the stored rows of your own policies, add --resume")
+        names = [*(options.policies or []), *(options.problems or [])]
+        if any(":" in name for name in [*names, options.objective]):
+            say("to go on from the stored rows of your own code, add --resume")
         raise
     # Tracebacks come first, so that they do not push the table off the screen.
     for failure in results.failures:
@@ -113,7 +114,7 @@ def _output(results: "Results", options: Namespace, folder: Path) -> str:
     if options.scenarios is not None:
         day_arguments += ["--scenarios", str(options.scenarios)]
     own = own_problems(options.problems or [])
-    closing += next_steps(results, own, day_arguments)
+    closing += next_steps(results, own, day_arguments, options.objective)
 
     if options.tables:
         return "\n".join([summary_text(results, options.columns), *closing])
@@ -140,7 +141,8 @@ def _add_what_to_play(parser: cli.Parser) -> None:
         "--problems",
         nargs="+",
         metavar="NAME|PATH",
-        help="names from --list, or problem files (default: lifting-1 to lifting-10)",
+        help="names from --list, problem files, or the module:name of a Problem "
+        "(default: lifting-1 to lifting-10)",
     )
     problems.add_argument(
         "--disrupted", action="store_true", help="play disrupted-1 to disrupted-8"
@@ -164,9 +166,9 @@ def _add_what_to_play(parser: cli.Parser) -> None:
     )
     parser.add_argument(
         "--objective",
-        choices=OBJECTIVES,
         default="max",
-        help="the lost days that are compared",
+        help=f"the lost days that are compared: {', '.join(OBJECTIVES)}, or the "
+        "module:name of an Objective",
     )
 
 
@@ -203,8 +205,8 @@ def _add_where_to_play(parser: cli.Parser) -> None:
     stored_rows.add_argument(
         "--resume",
         action="store_true",
-        help="keep the stored rows of my factories and sb3: models, which have not "
-        "changed",
+        help="keep the stored rows of my factories and sb3: models, and those under "
+        "my rule or objective, none of which has changed",
     )
     stored_rows.add_argument(
         "--overwrite", action="store_true", help="discard the rows that DIR holds"

@@ -5,6 +5,7 @@ ties together the folders that do the work: `policies/` says what is played,
 `execution/` plays it, and `storage/` keeps the rows.
 """
 
+import hashlib
 import math
 import os
 import shlex
@@ -32,22 +33,19 @@ from eval.policies.resolve import DEFAULT_POLICIES, is_only_by_default, read_gro
 from eval.policies.stored_mips import Mip, MipRequest, is_mip, roughly
 from eval.presenting.columns import column_headings
 from eval.statistics.adjusted_scores import UNSEEN_HOURS, why_no_regret
-from eval.statistics.dynamics import is_benchmark
+from eval.statistics.dynamics import check_users_code, is_benchmark
 from eval.statistics.known_bounds import known_optimum
 from eval.storage.results import Results
 from eval.storage.store import Run, Store, check_folder, obstacle_in
-from rotation_env import LIFTING_PROBLEMS, Problem, Scenarios
+from rotation_env import LIFTING_PROBLEMS, OBJECTIVES, Objective, Problem, Scenarios
+from rotation_env.arguments import objective_argument
 from rotation_env.days.guard import check_stream
-from rotation_env.ergonomics.objectives import (
-    DEFAULT_OBJECTIVE,
-    WORST_WORKER,
-    objective_named,
-)
+from rotation_env.ergonomics.objectives import WORST_WORKER
 from rotation_env.problems.problem_file import ProblemSource
-from rotation_env.support.errors import check_number
+from rotation_env.support.errors import check_number, located
 from rotation_env.support.files import locked_folder
 from rotation_env.support.status import waiting, write_line
-from rotation_env.support.text import listed
+from rotation_env.support.text import described, listed
 
 _TIME_LIMIT_RANGE = (1e-9, MAX_TIME_LIMIT)  # seconds
 _DAY_LIMIT_RANGE = (1e-3, 1e7)  # seconds
@@ -62,12 +60,13 @@ class Comparison:
     Making one reads the inputs and refuses bad ones. Only `run` plays or writes.
 
     Args:
-        problems: Names, paths or `Problem`s.
+        problems: Names, paths or `Problem`s, or the `module:name` of one.
         policies: Their names, as on the command line.
         scenarios: How many days to play. By default 100, or all recorded days.
         days: One of `DAY_STREAMS`, or recorded days: the path of a CSV or .xlsx file,
             or a `Scenarios`.
-        objective: The name of the objective whose lost days are compared.
+        objective: Which lost days are compared: a name, an `Objective`, or the
+            `module:name` of one.
         time_limit: Seconds for each solve of a MIP. If it is left out, there is no
             time limit.
         node_limit: Nodes of the search tree for each solve of a MIP. With neither
@@ -83,14 +82,15 @@ class Comparison:
         *,
         scenarios: int | None = None,
         days: str | os.PathLike[str] | Scenarios = "protocol",
-        objective: str = "max",
+        objective: str | Objective = "max",
         time_limit: float | None = None,
         node_limit: int | None = None,
         solve_mips: bool = False,
     ) -> None:
         if policies is DEFAULT_POLICIES:
             check_is_ours("agents")  # or our agents would be missing without a word
-        self._objective = objective_named(objective)
+        self._objective = objective_argument(objective)
+        self._objective_argument = objective
         if time_limit is not None:
             time_limit = check_number("the time limit", time_limit, *_TIME_LIMIT_RANGE)
 
@@ -99,14 +99,18 @@ class Comparison:
         self._problems, self._problem_arguments = load_distinct(problems)
         self._days = choose_days(self._problems, days, scenarios)
         self._check_days_may_be_drawn()
+        for problem in self._problems:
+            if problem.rule is not None or self._objective.name not in OBJECTIVES:
+                with located(problem.name):
+                    check_users_code(problem, self._objective)
         self._mips = MipRequest(
-            Limits(time_limit, node_limit), solve_mips, self._days, objective
+            Limits(time_limit, node_limit), solve_mips, self._days, self._objective.name
         )
 
         names = [policies] if isinstance(policies, str) else list(policies)
         problem_names = [problem.name for problem in self._problems]
         groups, self._notes = read_groups(names, problem_names)
-        self._lineup = Lineup(self._problems, groups, objective)
+        self._lineup = Lineup(self._problems, groups, self._objective)
         self._notes += self._lineup.notes
         for mip in list(filter(is_mip, self._lineup.specs)):
             self._skip_unasked_solves(mip, is_only_by_default(mip.name, names))
@@ -138,8 +142,9 @@ class Comparison:
             jobs: How many processes play.
             scheduler: The address of a Dask cluster, which then plays instead.
             overwrite: Discard the rows that the folder holds.
-            resume: Keep the stored rows of your factories and `sb3:` models, which
-                are otherwise played again. It is your word that they have not changed.
+            resume: Keep the stored rows of your factories and `sb3:` models, and those
+                under your rule or objective, which are otherwise played again. It is
+                your word that your code has not changed.
             command: What `run.json` records as the command.
             report: Write the tables, the plot and the HTML report.
             day_limit: Seconds after which a policy of yours fails, if it has not
@@ -233,16 +238,15 @@ class Comparison:
             arguments += ["--days", self._days.argument]
         if self._days.scenarios != PROTOCOL_SCENARIOS or self._days.recorded:
             arguments += ["--scenarios", str(self._days.scenarios)]
-        if self._objective.name != DEFAULT_OBJECTIVE:
-            arguments += ["--objective", self._objective.name]
+        if self._objective is not WORST_WORKER:
+            objective = self._objective_argument
+            is_typed = isinstance(objective, str)
+            arguments += ["--objective", str(objective) if is_typed else "MODULE:NAME"]
         return f"python -m eval.compare {shlex.join(arguments)}"
 
     def _identity(self) -> Run:
         """Return the parts of `run.json` that decide which stored rows still hold."""
-        problems = {
-            problem.name: {"digest": problem.digest, "shape": list(problem.shape)}
-            for problem in self._problems
-        }
+        problems = {problem.name: _entry_of(problem) for problem in self._problems}
         policies = {}
         limits = Limits()
         for spec in self._lineup.specs:
@@ -256,7 +260,7 @@ class Comparison:
             "policies": policies,
             "scenarios": self._days.scenarios,
             "days": {"name": self._days.name, "recorded": recorded},
-            "objective": self._objective.name,
+            **_entries_of(self._objective),
             "time_limit": limits.seconds,
             "node_limit": limits.nodes,
             "solve_mips": bool(self._mips.solve),
@@ -264,21 +268,22 @@ class Comparison:
 
     def _provenance(self, command: str) -> Run:
         """Return the parts of `run.json` that say how the run was made."""
-        objective = self._objective.name
         seeds: dict[str, dict[str, int]] = defaultdict(dict)
         details: dict[str, dict[str, Any]] = defaultdict(dict)
         for problem, spec in self._lineup.pairs:
             if (seed := spec.training_seed(problem)) is not None:
                 seeds[spec.name][problem.name] = seed
             known = spec.details(problem)
-            if spec.aims_at not in (None, objective):
+            if spec.aims_at not in (None, self._objective.name):
                 known["aims_at"] = spec.aims_at
+            if problem.active_rule is not None and spec.ignores_rule(problem):
+                known["ignores_rule"] = True
             if known:
                 details[spec.name][problem.name] = known
 
         no_regret = {}
         for problem in self._problems:
-            if reason := why_no_regret(problem, objective):
+            if reason := why_no_regret(problem, self._objective):
                 no_regret[problem.name] = reason
         return {
             "command": command,
@@ -315,7 +320,7 @@ class Comparison:
                     scenarios,
                     self._days.name,
                     None if recorded is None else recorded.part(scenarios),
-                    self._objective.name,
+                    self._objective,
                     math.inf if spec.is_ours else day_limit or math.inf,
                     1 if spec.is_ours else shares,
                 )
@@ -375,6 +380,26 @@ class Comparison:
             from eval.presenting.html_report import write_report  # slow to import
 
             write_report(folder, store, self._problems, self._days.day, columns)
+
+
+def _entry_of(problem: Problem) -> Run:
+    """Return what `run.json` records of a problem."""
+    entry: Run = {"digest": problem.digest, "shape": list(problem.shape)}
+    if problem.active_rule is not None:
+        entry["rule"] = type(problem.active_rule).__name__
+        entry["is_users_rule"] = problem.rule is not None
+    return entry
+
+
+def _entries_of(objective: Objective) -> Run:
+    """Return what `run.json` records of the objective, which is text and no code."""
+    entries: Run = {"objective": objective.name}
+    if objective.name not in OBJECTIVES:
+        entries["users_objective"] = {
+            "description": objective.description,
+            "digest": hashlib.sha256(described(objective).encode()).hexdigest(),
+        }
+    return entries
 
 
 def _notes_on_recorded_days(specs: list[PolicySpec]) -> list[str]:

@@ -43,13 +43,14 @@ def evaluate(
     The table has a row for each policy. With one problem its columns are the measures,
     and with several it has a column for each problem.
 
-    Our own policies play each day once in a process. Later calls reuse their rows.
+    Our own policies play each day once in a process. Later calls reuse their rows,
+    except under a rule or an objective of yours.
 
     Args:
         policy: A callable from observation to action, or a Stable-Baselines3 model. A
             list of either stands for the training seeds of one agent.
-        problem: A name, a path or a `Problem`, or a list of several. The policy must
-            fit them all.
+        problem: A name, a path or a `Problem`, which may have a rule, or a list of
+            several. The policy must fit them all.
         name: What the table calls the policy.
         against: The other policies, by their names on the command line.
         information: The policy's level of information. This and the next five are as
@@ -61,8 +62,8 @@ def evaluate(
         reward: The reward that its wrappers are paid.
         out: A folder for the rows and the HTML report. By default nothing is kept.
         overwrite: Discard the rows that `out` holds, and play every policy again.
-        resume: Keep the rows that `out` holds of your policies, which are otherwise
-            played again. It is your word that they have not changed.
+        resume: Keep the rows that `out` holds of your policies, rule or objective,
+            which are otherwise played again. It is your word that none has changed.
         comparison: `scenarios`, `days`, `objective` and the MIPs' options, as for
             `Comparison`.
 

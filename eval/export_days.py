@@ -6,7 +6,8 @@ as a template for recording real days.
 
 from pathlib import Path
 
-from rotation_env import DAY_STREAMS, InputError, load_problem, save_days
+from rotation_env import DAY_STREAMS, InputError, save_days
+from rotation_env.arguments import problem_argument
 from rotation_env.support import cli
 
 _DESCRIPTION = (
@@ -18,7 +19,7 @@ _DESCRIPTION = (
 def main(arguments: list[str]) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
-    problem = load_problem(options.problem)
+    problem = problem_argument(options.problem)
     scenarios = problem.scenarios(options.scenarios, options.days)
 
     path = options.out

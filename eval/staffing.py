@@ -14,13 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from baselines import make_policy
-from baselines.mip.solution import IDLE_LOST_DAYS, SLACK, Score, Solution
+from baselines.mip.solution import IDLE_LOST_DAYS, SLACK, Score, Solution, check_no_rule
 from baselines.mip.solver_limits import MAX_TIME_LIMIT
 from baselines.mip.staffing import Staffing, plan_staffing
 from eval.policies.problems_and_days import PROTOCOL_SCENARIOS
 from eval.presenting.tables import Table
 from eval.statistics.intervals import proportion_interval
-from rotation_env import InputError, JobRotationEnv, Problem, load_problem, play_day
+from rotation_env import InputError, JobRotationEnv, Problem, play_day
+from rotation_env.arguments import problem_argument
 from rotation_env.ergonomics.injury import CLIFF_START
 from rotation_env.rendering import day_text
 from rotation_env.support import cli
@@ -50,7 +51,8 @@ def main(arguments: list[str]) -> int:
     time_limit = check_number("--time-limit", options.time_limit, *_TIME_LIMIT_RANGE)
     if options.cap is not None:
         check_number("--cap", options.cap, *_CAP_RANGE)
-    problem = load_problem(options.problem)
+    problem = problem_argument(options.problem)
+    check_no_rule(problem)
     if any(worker.absence for worker in problem.workers):
         raise InputError(
             "the report's staffing models hire for a whole day, "

@@ -57,6 +57,8 @@ class Agent:
         libraries: The modules that training needs, besides torch and TensorBoard.
         runs_trials: Whether it defines `learn_in_trial`, so that `python -m eval.learn`
             can train it on one problem.
+        knows_rules: Whether it allows for a problem's rule. If not, its row in a
+            comparison says that it ignores the rule.
         transfers_as: Its name on the suite `transfer`, if `learn_in_trial` serves that.
     """
 
@@ -67,6 +69,7 @@ class Agent:
     variants: dict[str, str] = field(default_factory=dict, hash=False)
     libraries: tuple[str, ...] = ()
     runs_trials: bool = False
+    knows_rules: bool = False
     transfers_as: str = ""
 
     def learner(self, card: Card, problem: Problem | None) -> Learner:

@@ -26,6 +26,7 @@ class Sb3Agent(Agent):
     """
 
     libraries: tuple[str, ...] = ("sb3_contrib",)
+    knows_rules: bool = True
 
     def learner_class(self) -> type["Sb3Learner"]:
         """Return the class that trains the agent. This imports torch."""

@@ -1,5 +1,7 @@
 """`mip` and `mip-total`: the 2004 report's models, as policies for a known day."""
 
+import numpy as np
+
 from baselines.heuristic.policies import Clairvoyant
 from baselines.mip.models import model_i, model_ii
 from baselines.mip.solution import KnownDay, Solution, overall_status
@@ -35,7 +37,8 @@ class Mip(Clairvoyant):
         start = super().plan(jsi)
         if self.time_limit is None and not is_provable(self.problem):
             jsi = without_last_bits(jsi)  # so that an unfinished search repeats
-        day = KnownDay.of(self.problem, jsi, self.present)
+        qualified = self.problem.qualified
+        day = KnownDay(jsi, qualified, np.zeros(len(qualified)), self.present)
         self.solves = self.solve(day, start)
         best = self.solves[-1].score
         assert best is not None  # a solve is never worse than its start
@@ -45,8 +48,10 @@ class Mip(Clairvoyant):
         """Solve each stage from a schedule, shape (hours, tasks). Here there is one."""
         return [model_i(day, self.time_limit, start, self.node_limit)]
 
-    def proof(self) -> Proof:
+    def proof(self) -> Proof | None:
         """Return the status of the last day's solves, and the last bound and gap."""
+        if self.problem.active_rule is not None:
+            return None  # it has solved the day without the rule
         last = self.solves[-1]
         assert last.bound is not None and last.gap is not None
         return Proof(overall_status(self.solves), last.bound, last.gap)

@@ -129,11 +129,13 @@ class MipRolling(DayByDay):
         self._schedule[hour:] = crew[solution.score.schedule]
         return self._schedule[hour].copy()
 
-    def proof(self) -> Proof:
+    def proof(self) -> Proof | None:
         """Return the status of the day's solves, and their largest gap.
 
         The solves are about forecasts, so the day itself has no bound.
         """
+        if self.problem.active_rule is not None:
+            return None  # its plans leave out the rule
         largest_gap = max(solve.gap or 0.0 for solve in self.solves)
         return Proof(overall_status(self.solves), math.nan, largest_gap)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotation_env import Problem, lost_days, schedule_jsi
+from rotation_env import InputError, Problem, lost_days, schedule_jsi
 from rotation_env.ergonomics.injury import CLIFF_START, LOW_PIECE
 from rotation_env.support import Array
 
@@ -45,8 +45,18 @@ class KnownDay(NamedTuple):
         cls, problem: Problem, jsi: Array, present: Array | None = None
     ) -> "KnownDay":
         """Make a day that has the skills and the costs of a problem's workers."""
+        check_no_rule(problem)
         costs = np.array([worker.cost for worker in problem.workers])
         return cls(jsi, problem.qualified, costs, present)
+
+
+def check_no_rule(problem: Problem) -> None:
+    """Refuse a problem under whose rule the models' optima would be none."""
+    if problem.active_rule is not None:
+        raise InputError(
+            "the report's models assume that loads simply add up, and "
+            f"{problem.name!r} has a rule"
+        )
 
 
 @dataclass(frozen=True, eq=False)

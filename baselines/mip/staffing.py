@@ -12,7 +12,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from baselines.mip.models import model_i, model_ii, model_iii, model_iv, price_day
-from baselines.mip.solution import INFEASIBLE, OPTIMAL, SLACK, KnownDay, Score, Solution
+from baselines.mip.solution import (
+    INFEASIBLE,
+    OPTIMAL,
+    SLACK,
+    KnownDay,
+    Score,
+    Solution,
+    check_no_rule,
+)
 from baselines.planners.hindsight import solve_hindsight
 from rotation_env import InputError, Problem
 from rotation_env.ergonomics.injury import CLIFF_START
@@ -55,6 +63,7 @@ def plan_staffing(
     problem: Problem, jsi: Array, time_limit: float, cap: float | None = None
 ) -> Staffing:
     """Run both stages. `cap` is a further cap on the JSI to try in Model II."""
+    check_no_rule(problem)
     staffing = Staffing()
     staff_base_crew(staffing, problem, jsi, time_limit)
     if "I" in staffing.models:

@@ -139,8 +139,10 @@ class HindsightPolicy(KnownDayPolicy):
         )
         return self._result.schedule
 
-    def proof(self) -> Proof:
+    def proof(self) -> Proof | None:
         """Return the last day's status, its bound on the maximum JSI, and its gap."""
+        if self.problem.active_rule is not None:
+            return None  # it has solved the day without the rule
         result = self._result
         status = "optimal" if result.proven else "iteration-limit"
         return Proof(status, result.bound * (1 - _OBSERVATION_ROUNDING), result.gap)

@@ -25,6 +25,7 @@ from rotation_env import (
     jsi_of,
     legal_assignments,
 )
+from rotation_env.ergonomics.objectives import Objective, as_objective
 from rotation_env.support import Array
 from rotation_env.support.errors import check_number
 from rotation_env.support.status import waiting
@@ -46,11 +47,16 @@ _LEAST_WIDTH_SHARE = 0.3  # of a grid's dense part, beside what one hour's choic
 _TINY_JSI = 1e-6  # keeps a grid's points apart where nothing varies
 
 
-def check_solvable(problem: Problem, objective: str = "max") -> None:
+def check_solvable(problem: Problem, objective: str | Objective = "max") -> None:
     """Raise `InputError` if backward induction cannot serve this request."""
     if problem.disrupted:
         raise InputError(
             f"it assumes independent hours, and {problem.name!r} is disrupted"
+        )
+    if problem.active_rule is not None:
+        raise InputError(
+            f"it assumes that loads simply add up, and {problem.name!r} has a rule; "
+            "`lookahead` plans under it"
         )
     workers = len(problem.workers)
     if workers > MAX_WORKERS:
@@ -62,7 +68,7 @@ def check_solvable(problem: Problem, objective: str = "max") -> None:
 
 
 def q_function(
-    problem: Problem, objective: str = "max", fineness: float = 1.0
+    problem: Problem, objective: str | Objective = "max", fineness: float = 1.0
 ) -> QValues:
     """Solve a problem. The arguments are those of `Optimal`.
 
@@ -71,22 +77,25 @@ def q_function(
     check_solvable(problem, objective)
     fineness = check_number("fineness", fineness, 0.25, 2)
     with waiting("solving each small problem by backward induction"):
-        return _solve(problem, objective, fineness)
+        return _solve(problem, as_objective(objective).name, fineness)
 
 
 class Optimal(DayByDay):
     """The real-time policy that is optimal up to the error of its grid.
 
     Args:
-        problem: It must have at most `MAX_WORKERS` workers, and no disruptions.
-        objective: The name of the objective whose expectation it minimises.
+        problem: It must have at most `MAX_WORKERS` workers, no disruptions and no rule.
+        objective: `max` or `total`, whose expectation it minimises.
         fineness: A factor on the number of points on each axis of the grid.
     """
 
     information = "realtime"
 
     def __init__(
-        self, problem: Problem, objective: str = "max", fineness: float = 1.0
+        self,
+        problem: Problem,
+        objective: str | Objective = "max",
+        fineness: float = 1.0,
     ) -> None:
         self._q = q_function(problem, objective, fineness)
         self._layout = ObservationLayout.of(problem, self.information)

@@ -22,6 +22,7 @@ from rotation_env import lost_days
 from rotation_env.ergonomics.objectives import (
     CREW_TOTAL,
     WORST_WORKER,
+    Objective,
     require_objective,
 )
 from rotation_env.support import Array
@@ -247,12 +248,12 @@ _RULES = {
 }
 
 
-def check_objective(objective: str) -> None:
+def check_objective(objective: str | Objective) -> None:
     """Raise `InputError` unless backward induction serves this objective."""
     _rule_for(objective)
 
 
-def _rule_for(objective: str) -> _Rule:
+def _rule_for(objective: str | Objective) -> _Rule:
     return _RULES[require_objective(objective, _RULES, "backward induction")]
 
 

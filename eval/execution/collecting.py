@@ -10,7 +10,6 @@ from eval.execution.process import Ended, Stage
 from eval.execution.runner import Runner
 from eval.policies.stored_mips import Mip
 from eval.storage.store import Store
-from rotation_env.ergonomics.objectives import objective_named
 from rotation_env.policy import Day
 from rotation_env.support.progress import Progress
 from rotation_env.support.status import say
@@ -145,7 +144,7 @@ class _Collector:
         job = running.job
         if failure:
             days_left = range(running.next_day, job.scenarios.stop) or job.scenarios
-            scenarios = days_left if job.is_ours else running.stage.scenarios
+            scenarios = days_left if job.spec.is_ours else running.stage.scenarios
             self._fail(job, scenarios, f" {failure}\n")
             self._score_here(running)
         is_whole = running.next_day == job.scenarios.stop
@@ -171,7 +170,7 @@ class _Collector:
     def _look_for_stalls(self) -> None:
         for running in self._running.values():
             stage = running.stage
-            if running.job.is_ours or stage.doing == SCORING:
+            if running.job.spec.is_ours or stage.doing == SCORING:
                 continue
             seconds = time.monotonic() - running.stage_began
             patience = SECONDS_BEFORE_NAMING * 3**running.times_named
@@ -194,4 +193,4 @@ def _is_repeatable(job: Job) -> bool:
 
 def _key_of(job: Job) -> tuple[Any, ...]:
     days = job.days, None if job.recorded is None else job.recorded.digest
-    return job.problem, job.spec, job.scenarios, days, objective_named(job.objective)
+    return job.problem, job.spec, job.scenarios, days, job.objective.name

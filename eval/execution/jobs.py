@@ -26,7 +26,7 @@ from rotation_env import InputError, JobRotationEnv, Problem, Scenarios, play_da
 from rotation_env.days.guard import judging, without_test_days
 from rotation_env.declarations import is_declared, wrap_of
 from rotation_env.engine.reward import DEFAULT_REWARD
-from rotation_env.ergonomics.objectives import WORST_WORKER, objective_named
+from rotation_env.ergonomics.objectives import OBJECTIVES, WORST_WORKER, Objective
 from rotation_env.policy import Day, play_together
 from rotation_env.support.errors import shown
 from rotation_env.vector import JobRotationVectorEnv
@@ -95,7 +95,7 @@ class Job:
         scenarios: The numbers of the days.
         days: The name of their stream, or of the recorded days that they belong to.
         recorded: Just these days, if they are recorded.
-        objective: The name of the objective.
+        objective: What the days are scored by.
         day_limit: The seconds that the policy may take over one day.
         shares: Among how many jobs to share the days, if the policy has `reset`.
     """
@@ -105,7 +105,7 @@ class Job:
     scenarios: range
     days: str
     recorded: Scenarios | None = None
-    objective: str = WORST_WORKER.name
+    objective: Objective = WORST_WORKER
     day_limit: float = math.inf
     shares: int = 1
 
@@ -116,8 +116,9 @@ class Job:
 
     @property
     def is_ours(self) -> bool:
-        """Whether only our code plays."""
-        return self.spec.is_ours
+        """Whether its policy, its rule and its objective are all our own code."""
+        is_our_task = self.problem.rule is None and self.objective.name in OBJECTIVES
+        return self.spec.is_ours and is_our_task
 
     @property
     def kind(self) -> str:
@@ -146,7 +147,7 @@ class Job:
         unscored: list[Day] = []
         scored_at = time.monotonic()
         for batch in player.batches(own_days):
-            if not self.is_ours:  # ours are not watched, which spares a message a day
+            if not self.spec.is_ours:  # ours are not watched, which spares messages
                 yield Stage(PLAYING, batch, self.day_limit)
             try:
                 days = player.play(batch)
@@ -160,7 +161,7 @@ class Job:
                 yield from self._score(batch.stop, unscored, player.information)
                 unscored = []
                 scored_at = time.monotonic()
-            elif not self.is_ours:
+            elif not self.spec.is_ours:
                 yield Played(batch.start, days)
 
     def scored(self, first: int, days: list[Day], information: str) -> Scored:
@@ -205,9 +206,6 @@ class Job:
         seconds = stored_seconds
         if seconds is None:
             seconds = round(day.seconds, _SECONDS_DECIMALS)
-        lost_days = getattr(day, f"{self.objective}_lost_days", None)
-        if lost_days is None:
-            lost_days = float(objective_named(self.objective).score(day.jsi))
 
         return Row(
             problem=self.problem.name,
@@ -228,13 +226,23 @@ class Job:
             regret=round(sum(regrets), _REGRET_DECIMALS) if regrets else None,
             adjusted_lost_days=luck_free,
             hourly_regret=_compact_json(regrets) if regrets else "",
-            lost_days=lost_days,
+            lost_days=score_of(day, self.objective),
             stored=int(stored_seconds is not None),
         )
 
 
+def score_of(day: Day, objective: Objective) -> float:
+    """Return a played day's lost days. Those of a built-in objective are the env's."""
+    from_env = getattr(day, f"{objective.name}_lost_days", None)
+    return float(objective.score(day.jsi[None])[0]) if from_env is None else from_env
+
+
 def played_days(
-    spec: PolicySpec, problem: Problem, stream: str, count: int
+    spec: PolicySpec,
+    problem: Problem,
+    stream: str,
+    count: int,
+    objective: Objective = WORST_WORKER,
 ) -> tuple[list[Day], str]:
     """Play the first days of a stream here and now, and make no rows of them.
 
@@ -242,7 +250,7 @@ def played_days(
         The days, and the policy's level of information.
     """
     with generators_restored():
-        player = _Player(Job(problem, spec, range(count), stream))
+        player = _Player(Job(problem, spec, range(count), stream, objective=objective))
         batches = player.batches(range(count))
         days = [day for batch in batches for day in player.play(batch)]
     return days, player.information
@@ -282,7 +290,7 @@ class _Player:
 
     def news(self, shared_out: list[range]) -> Built:
         details = details_of(self._policy, self._job.problem)
-        if self._has_reset and not self._job.is_ours:
+        if self._has_reset and not self._job.spec.is_ours:
             details["resets"] = True
         return Built(self.information, details, self._files, shared_out)
 
@@ -318,7 +326,7 @@ class _Player:
             return [play_day(self._envs[0], self._policy, numbers[0], batch.start)]
 
     def _seed(self, seed: int) -> None:
-        if not self._job.is_ours:
+        if not self._job.spec.is_ours:
             seed_global_generators(seed)
 
     def _make_envs(self, count: int) -> Any:

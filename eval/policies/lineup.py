@@ -8,7 +8,7 @@ from collections import defaultdict
 
 from eval.policies.policy_specs import PolicySpec, Saved, Training, is_checkpoint
 from eval.policies.resolve import PROBLEM, Groups, Member, specs_in
-from rotation_env import InputError, Problem
+from rotation_env import InputError, Objective, Problem
 from rotation_env.support.text import listed
 
 _TO_TRANSFER = "To play models on another problem, name those of one problem alone"
@@ -31,7 +31,9 @@ class Lineup:
         InputError: If a user's model has nothing to play, or nobody has.
     """
 
-    def __init__(self, problems: list[Problem], groups: Groups, objective: str) -> None:
+    def __init__(
+        self, problems: list[Problem], groups: Groups, objective: Objective
+    ) -> None:
         self._problems = problems
         self._objective = objective
         self.notes: list[str] = []

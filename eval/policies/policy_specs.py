@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 from baselines import make_policy, registry
 from eval.policies.declared_policy import DeclaredPolicy, as_policy, is_model
 from eval.policies.fingerprints import with_our_code
-from rotation_env import REWARDS, InputError, Policy, Problem
+from rotation_env import REWARDS, InputError, Objective, Policy, Problem
 from rotation_env.arguments import import_object
 from rotation_env.days.guard import without_test_days
 from rotation_env.declarations import Wrap, needs_of
-from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, WORST_WORKER
+from rotation_env.ergonomics.objectives import WORST_WORKER
 from rotation_env.support.errors import check_choice, located
 
 # A policy, and the arguments of the env that it needs.
@@ -85,12 +85,18 @@ class PolicySpec:
         """The one objective that it was built or trained for, if that is known."""
         return self.training.objective if self.training else None
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         """Make the policy for a comparison under this objective."""
         raise NotImplementedError
 
-    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
+    def check_plays(
+        self, problem: Problem, objective: Objective = WORST_WORKER
+    ) -> None:
         """Raise `InputError` to sit this problem out."""
+
+    def ignores_rule(self, problem: Problem) -> bool:
+        """Return whether it is known to play as if the problem had no rule."""
+        return False
 
     def training_seed(self, problem: Problem) -> int | None:
         """Return the seed of the weights that play this problem, if there are any."""
@@ -114,14 +120,20 @@ class Baseline(PolicySpec):
         """The objective that its entry in the registry names."""
         return registry.REGISTRY[self.name].aims_at
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         """Make the policy by its name."""
         policy = make_policy(self.name, problem, objective=objective)
         return policy, needs_of(policy)
 
-    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
+    def check_plays(
+        self, problem: Problem, objective: Objective = WORST_WORKER
+    ) -> None:
         """Sit out what its entry in the registry does not serve."""
         registry.check_serves(self.name, problem, objective)
+
+    def ignores_rule(self, problem: Problem) -> bool:
+        """Ask its entry in the registry."""
+        return not registry.REGISTRY[self.name].knows_rules
 
 
 @dataclass(frozen=True)
@@ -135,14 +147,16 @@ class Learned(PolicySpec):
         """A checkpoint's own objective. Shipped agents learnt the worst worker's."""
         return super().aims_at if is_checkpoint(self) else WORST_WORKER.name
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         """Load the weights."""
         from agents.loading import load_agent
 
         policy = load_agent(self.source, problem)
         return policy, needs_of(policy)
 
-    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
+    def check_plays(
+        self, problem: Problem, objective: Objective = WORST_WORKER
+    ) -> None:
         """Sit out the problems that its weights do not fit."""
         from agents.common.agent import agent_named
         from agents.registry import split_variant
@@ -152,6 +166,12 @@ class Learned(PolicySpec):
             agent, _ = split_variant(self.source)
             agent_named(agent).check_serves(problem)
         self.build(problem, objective)
+
+    def ignores_rule(self, problem: Problem) -> bool:
+        """Ask the description of its agent."""
+        from agents.common.agent import agent_named
+
+        return not agent_named(self._card(problem).agent).knows_rules
 
     def training_seed(self, problem: Problem) -> int:
         """Return the seed on the checkpoint's card."""
@@ -186,7 +206,7 @@ class Imported(PolicySpec):
 
     folder: str  # where the command was given
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         """Call the factory with the problem."""
         factory = import_factory(self.name, self.folder)
         policy = factory(problem)
@@ -204,13 +224,15 @@ class Saved(PolicySpec):
 
     path: Path
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         """Unpickle the model."""
         from agents.sb3.load_zip import SavedModel
 
         return as_policy(SavedModel(self.path), problem)
 
-    def check_plays(self, problem: Problem, objective: str = DEFAULT_OBJECTIVE) -> None:
+    def check_plays(
+        self, problem: Problem, objective: Objective = WORST_WORKER
+    ) -> None:
         """Sit out the problems whose spaces are not the model's."""
         with located(self.name), without_test_days("a policy"):
             self.build(problem, objective)
@@ -222,7 +244,7 @@ class _Live(PolicySpec):
 
     by_problem: dict[str, Ready] = field(compare=False)
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         return self.by_problem[problem.name]
 
 

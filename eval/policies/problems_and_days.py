@@ -69,7 +69,7 @@ def load_distinct(
                 f"two different problems have the name {problem.name!r}; rename one"
             )
         is_in_memory = isinstance(source, Problem)
-        arguments[problem.name] = "PROBLEM.toml" if is_in_memory else str(source)
+        arguments[problem.name] = "MODULE:PROBLEM" if is_in_memory else str(source)
     return list(problems.values()), arguments
 
 

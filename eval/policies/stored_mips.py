@@ -16,7 +16,7 @@ from baselines.registry import MIP_POLICIES, REGISTRY
 from eval.policies.policy_specs import Baseline, PolicySpec, Ready
 from eval.policies.problems_and_days import ChosenDays, unbroken_ranges
 from eval.statistics.dynamics import is_benchmark
-from rotation_env import InputError, Policy, Problem
+from rotation_env import InputError, Objective, Policy, Problem
 from rotation_env.declarations import needs_of
 
 # For a rough estimate of the time to solve a day, from solves of the `lifting`
@@ -34,7 +34,7 @@ class Mip(Baseline):
     limits: Limits
     stored: dict[int, StoredDay] = field(compare=False)  # by scenario
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         """Make a solver, or a replay at that solver's level of information."""
         policy: Policy
         if self.stored:

@@ -3,6 +3,7 @@
 import math
 
 from eval.presenting import notes
+from eval.presenting.columns import RULE
 from eval.presenting.standings import by_level, everyone, standings
 from eval.presenting.tables import Table
 from eval.statistics.intervals import estimate
@@ -21,9 +22,10 @@ def policy_by_problem(results: Results, plain: bool = False) -> Table:
     Args:
         plain: Give plain means, where the default is the measure that ranks policies.
     """
+    naming = ["knows", "policy", RULE.heading] if results.rules else ["knows", "policy"]
     ranked_by_heading = {}
     for problem in results.problems:
-        is_taken = problem in ("knows", "policy", _ALL)
+        is_taken = problem in (*naming, _ALL)
         heading = f"{problem} (the problem)" if is_taken else problem
         ranked_by_heading[heading] = standings(results, [problem])
     if len(results.problems) > 1:
@@ -55,13 +57,15 @@ def policy_by_problem(results: Results, plain: bool = False) -> Table:
         title += ", as plain means"
     table = Table(
         f"{title}, on {notes.days_used(results)}",
-        {"knows": "", "policy": ""} | dict.fromkeys(ranked_by_heading, _FORMAT),
+        dict.fromkeys(naming, "") | dict.fromkeys(ranked_by_heading, _FORMAT),
         label="policy by problem plain" if plain else "policy by problem",
+        always=naming,
     )
     sections = {}
     for index, each in enumerate(rows):
         cells = [means.get((each.agent, heading)) for heading in ranked_by_heading]
-        table.rows.append([each.information, each.label, *cells])
+        names = [each.information, each.label, RULE.value(each)]
+        table.rows.append([*names[: len(naming)], *cells])
         table.bold |= {(index, heading) for name, heading in bold if name == each.agent}
         measure = notes.measure_name(each.luck_free and not plain)
         sections[each.information] = (

@@ -73,6 +73,15 @@ def _transferred_from(standing: Standing) -> str | None:
     return listed(sources) if sources else None
 
 
+# No choice of columns leaves this one out. Like any other, it is hidden if it is empty.
+RULE = Column(
+    "rule",
+    "",
+    "Says if the policy plays as if the problem had no rule. The env applies the rule "
+    "to every policy.",
+    lambda each: "ignores it" if each.ignores_rule else None,
+)
+
 # They are printed in this order.
 COLUMNS = [
     Column(
@@ -87,6 +96,7 @@ COLUMNS = [
         "Its name, with its number of training seeds if it has several.",
         lambda each: each.label,
     ),
+    RULE,
     Column(
         "what it is",
         "",

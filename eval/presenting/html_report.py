@@ -198,7 +198,8 @@ def _workers_days(
     problem: Problem, day: Scenarios, schedule: Array
 ) -> list[WorkersDay]:
     """Return each worker's day. Of a large crew, only those with the highest JSI."""
-    added = hourly_jsi(schedule, day.jsi[0], problem.qualified, day.present[0])
+    rule = problem.active_rule
+    added = hourly_jsi(schedule, day.jsi[0], problem.qualified, day.present[0], rule)
     jsi = added.cumsum(axis=0).T  # shape (workers, hours), as are the next three
     tasks = tasks_by_worker(problem, schedule)
     stopped, absent = marks_by_worker(problem, schedule, day)

@@ -12,7 +12,7 @@ from eval.presenting.listing import LEVEL_MEANINGS, our_policies, with_and
 from eval.presenting.standings import REFERENCE, Standing, everyone, is_luck_free
 from eval.statistics.adjusted_scores import UNSEEN_HOURS
 from eval.storage.results import Results
-from rotation_env.ergonomics.objectives import WORST_WORKER, objective_named
+from rotation_env.ergonomics.objectives import OBJECTIVES, WORST_WORKER, objective_named
 from rotation_env.support.text import listed
 
 LEVEL_TITLES = {level: f"{level}: {text}" for level, text in LEVEL_MEANINGS.items()}
@@ -32,7 +32,9 @@ def days_used(results: Results) -> str:
 
 def objective_words(results: Results) -> str:
     """Say which lost days are compared, such as "the worst worker's lost days"."""
-    return objective_named(results.run["objective"]).description
+    if "users_objective" in results.run:
+        return results.run["users_objective"]["description"]
+    return _words_for(results.run["objective"])
 
 
 def measure_name(luck_free: bool) -> str:
@@ -54,6 +56,21 @@ def policy_notes(rows: Sequence[Standing]) -> list[str]:
         *_sentence("Illegal actions that the env repaired: {}.", repairs),
         *on_how_they_played(rows),
     ]
+
+
+def on_rules(rows: Sequence[Standing]) -> list[str]:
+    """Name the rules of the problems that these agents played, and who ignores them."""
+    problems_by_rule = defaultdict(list)
+    for problem in dict.fromkeys(name for each in rows for name in each.problems):
+        if rule := rows[0].results.rules.get(problem):
+            problems_by_rule[rule].append(problem)
+    notes = [
+        f"Loads on {listed(problems)} follow the rule {rule}."
+        for rule, problems in problems_by_rule.items()
+    ]
+    if blind := [each.agent for each in rows if each.ignores_rule]:
+        notes.append(f"{with_and(blind)} played as if there were no rule.")
+    return notes
 
 
 def on_training_steps(rows: Sequence[Standing]) -> list[str]:
@@ -80,7 +97,7 @@ def on_stored_schedules(rows: Sequence[Standing]) -> list[str]:
 
 def on_how_they_played(rows: Sequence[Standing]) -> list[str]:
     """Say who played another task, and what was applied to or assumed of a model."""
-    notes = _sentence(
+    notes = on_rules(rows) + _sentence(
         "The env of {} did not follow the problem's dynamics, so only the plain score "
         "is given, and it does not compare with the others.",
         [each.agent for each in rows if any(each.detail("other_dynamics"))],
@@ -90,7 +107,7 @@ def on_how_they_played(rows: Sequence[Standing]) -> list[str]:
     assumed_of = defaultdict(list)
     for each in rows:
         for aim in filter(None, each.detail("aims_at")):
-            aiming_at[objective_named(aim).description].append(each.agent)
+            aiming_at[_words_for(aim)].append(each.agent)
         if sources := each.detail("transferred_from"):
             home, others = listed(sources), listed(_problems_of_transfer(each))
             notes.append(f"{each.agent} was trained on {home}, and not on {others}.")
@@ -124,6 +141,11 @@ def legend(results: Results) -> list[str]:
         sentences.append(
             "No bound on the optimum is shown, since ours holds only for "
             f"{WORST_WORKER.description}."
+        )
+    if results.rules:
+        sentences.append(
+            f"No regret, bound or proof is shown for {listed(list(results.rules))}, "
+            "since ours hold only without a rule."
         )
 
     learned = [each.agent for each in agents if each.summary and each.detail("steps")]
@@ -195,6 +217,12 @@ def failure_notes(results: Results) -> list[str]:
 def _sentence(template: str, parts: list[str]) -> list[str]:
     """Return the template with the parts listed in it, or nothing if there are none."""
     return [template.format(", ".join(parts))] if parts else []
+
+
+def _words_for(objective: str) -> str:
+    if objective in OBJECTIVES:
+        return objective_named(objective).description
+    return f"the objective {objective}"
 
 
 def _steps_text(count: int) -> str:

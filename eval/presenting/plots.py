@@ -74,7 +74,8 @@ def grouped_bars(
 def draw_lost_days(results: Results, path: Path) -> None:
     """Plot each agent's plain mean, with a panel for each problem."""
     agents = everyone(results)
-    names = shortened([each.label for each in agents], _LONGEST_AGENT_NAME)
+    short = shortened([each.label for each in agents], _LONGEST_AGENT_NAME)
+    names = [each.caption.replace(each.label, short[each.label], 1) for each in agents]
     titles = shortened(results.problems, _LONGEST_PROBLEM_NAME)
     colours = [LEVEL_COLOURS[each.information] for each in agents]
     places = np.arange(len(agents))
@@ -102,7 +103,7 @@ def draw_lost_days(results: Results, path: Path) -> None:
             axes.set_ylim(len(agents), -1)  # the first agent is at the top
             axes.set_yticks([])
             if index % columns == 0:
-                axes.set_yticks(places, [names[each.label] for each in agents])
+                axes.set_yticks(places, names)
             if index + columns >= len(titles):
                 axes.set_xlabel(capitalized(objective_words(results)), size=8)
             axes.set_title(titles[problem], size=10, y=1.0)

@@ -36,8 +36,9 @@ from eval.presenting.terminal import (
 from eval.presenting.verdict import verdict_on
 from eval.statistics.adjusted_scores import UNSEEN_HOURS
 from eval.storage.results import Results
-from rotation_env import load_problem
-from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, objective_named
+from rotation_env.arguments import problem_argument
+from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
+from rotation_env.problems.problem_file import BUNDLED_PROBLEMS
 from rotation_env.support.text import listed
 
 HEIGHT = 30  # lines
@@ -45,6 +46,7 @@ NOTHING_TO_RANK = "No policy finished a problem, so there is nothing to rank."
 _HEADINGS = (
     "knows",
     "policy",
+    "rule",
     "lost days",
     f"from {REFERENCE}",
     "repairs",
@@ -55,7 +57,7 @@ _LONGEST_LIST = 50  # characters; more problems than fit in it are only counted
 
 
 class OwnProblem(NamedTuple):
-    """A problem that is not bundled: its name, and its path as the user typed it."""
+    """A problem that is not bundled: its name, and what the user typed for it."""
 
     name: str
     path: str
@@ -143,37 +145,41 @@ def headline_table(shown: Sequence[Standing]) -> Table:
 
 def own_problems(sources: Sequence[str]) -> list[OwnProblem]:
     """Return those of the command line's problems that are the user's own."""
-    problems = {source: load_problem(source) for source in sources}
+    problems = {source: problem_argument(source) for source in sources}
     return [
         OwnProblem(problem.name, source)
         for source, problem in problems.items()
-        if record_of(problem) is None
+        if source not in BUNDLED_PROBLEMS and record_of(problem) is None
     ]
 
 
 def next_steps(
-    results: Results, own: Sequence[OwnProblem], day_arguments: Sequence[str] = ()
+    results: Results,
+    own: Sequence[OwnProblem],
+    day_arguments: Sequence[str] = (),
+    objective_argument: str | None = None,
 ) -> list[str]:
     """Say what to use on the first of a user's own problems, and how to train for it.
 
     Args:
         day_arguments: The flags that chose this run's days, to score an agent alike.
+        objective_argument: What was typed for the objective, if that is not its name.
     """
     if not own:
         return []
     from agents.matching_q.q_function import SERVED_OBJECTIVES
 
     name, path = own[0]
-    words = re.findall(r"\w+", name)
-    folder = "runs/" + ("-".join(words)[:_LONGEST_NAME] or "mine")
+    folder = f"runs/{_as_folder(name)}"
     objective = results.run["objective"]
     objective_arguments = []
     if objective != DEFAULT_OBJECTIVE:
-        folder += f"-{objective}"
-        objective_arguments = ["--objective", objective]
+        folder += f"-{_as_folder(objective)}"
+        objective_arguments = ["--objective", objective_argument or objective]
 
     # `matching-q` learns fastest.
-    is_served = objective_named(objective) in SERVED_OBJECTIVES
+    served = [each.name for each in SERVED_OBJECTIVES]
+    is_served = objective in served and name not in results.rules
     agent = "matching-q" if is_served else "matching-ppo"
     train = ["python", "-m", "agents.train", "--agent", agent, "--problem", path]
     train += ["--out", folder, *objective_arguments]
@@ -190,6 +196,10 @@ def next_steps(
         *command_lines(train),
         *command_lines(score),
     ]
+
+
+def _as_folder(name: str) -> str:
+    return "-".join(re.findall(r"\w+", name))[:_LONGEST_NAME] or "mine"
 
 
 def _table_and_verdict(ranked: list[Standing], dropped: list[str]) -> list[str]:

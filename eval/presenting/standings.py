@@ -93,6 +93,16 @@ class Standing:
         """Whether it played for this run's objective, under the problem's dynamics."""
         return not any(self.detail("aims_at") + self.detail("other_dynamics"))
 
+    @property
+    def ignores_rule(self) -> bool:
+        """Whether it is known to have played as if a problem's rule were not there."""
+        return any(self.detail("ignores_rule"))
+
+    @property
+    def caption(self) -> str:
+        """Its label in a chart, which has no column to say that it ignores the rule."""
+        return f"{self.label}, ignoring the rule" if self.ignores_rule else self.label
+
     @cached_property
     def days(self) -> Array:
         """The lost days of each day."""

@@ -8,7 +8,7 @@ import numpy as np
 from baselines.mip.solver_limits import Limits
 from eval.presenting import notes
 from eval.presenting.by_problem import policy_by_problem
-from eval.presenting.columns import COLUMNS, PROBLEM, RANKING, SEEDS
+from eval.presenting.columns import COLUMNS, PROBLEM, RANKING, RULE, SEEDS
 from eval.presenting.standings import (
     Standing,
     by_level,
@@ -141,6 +141,7 @@ def _table_of(ranked: Sequence[Standing], kind: str, title: str, label: str) -> 
         printed=tuple(each.heading for each in COLUMNS if kind in each.printed_in),
         label=label,
         sections=notes.LEVEL_TITLES,
+        always=[RULE.heading],
     )
 
 
@@ -264,6 +265,8 @@ def distance_table(results: Results) -> Table:
     )
     played = defaultdict(list)  # by size and solver, both policies' scores by problem
     for problem, entry in results.run["problems"].items():
+        if problem in results.rules:  # the solvers know nothing of its optimum
+            continue
         series = results.series(problem)
         _, workers, tasks = entry["shape"]
         for solver in _SOLVERS:

@@ -45,6 +45,7 @@ class Table:
         sections: A title for each value of the first column. LaTeX and HTML then
             show those titles between the rows, in place of that column.
         bold: The cells to stress, each as its index in `rows` and its heading.
+        always: Headings that `select` never leaves out.
     """
 
     title: str
@@ -55,6 +56,7 @@ class Table:
     label: str = ""
     sections: Mapping[str, str] = field(default_factory=dict)
     bold: set[tuple[int, str]] = field(default_factory=set)
+    always: Sequence[str] = ()
 
     def records(self) -> list[dict[str, Any]]:
         """Return a dictionary for each row, with every column, as pandas takes them."""
@@ -71,7 +73,7 @@ class Table:
         chosen = headings_named(columns, list(self.columns))
         naming_count = 2 if self.sections else 1
         naming = list(self.printed or self.columns)[:naming_count]
-        printed = tuple(dict.fromkeys([*naming, *chosen]))
+        printed = tuple(dict.fromkeys([*naming, *self.always, *chosen]))
         return replace(self, rows=list(self.rows), printed=printed)
 
     def cells(self) -> tuple[list[list[str]], list[bool]]:

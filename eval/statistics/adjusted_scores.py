@@ -8,7 +8,7 @@
 `measure_days` returns both, and leaves each None where it is not valid. Both need days
 that were drawn from a stream, a policy that does not see an hour before it is worked,
 an objective in `SERVED_OBJECTIVES`, and the dynamics that `dynamics.py` checks. Regret
-also needs a problem that `optimal` can solve.
+also needs a problem that `optimal` can solve, which one with a rule is not.
 
 In names and in `results.csv`, *adjusted* means luck-free.
 """
@@ -26,9 +26,9 @@ from eval.statistics.control_variates import ApproximateValue, disrupted_luck, l
 from eval.statistics.dynamics import jsi_by_hour, matches, model_holds
 from eval.statistics.regret import corrected_gaps, hourly_regret, optimal_rule, roll_out
 from eval.statistics.regret_check import needs_correction
-from rotation_env import DAY_STREAMS, InputError, Problem
+from rotation_env import DAY_STREAMS, InputError, Objective, Problem, Scenarios
 from rotation_env.days.streams import day_ids
-from rotation_env.ergonomics.objectives import objective_named, require_objective
+from rotation_env.ergonomics.objectives import as_objective, require_objective
 from rotation_env.policy import Day
 from rotation_env.support import Array
 
@@ -61,7 +61,7 @@ def measure_days(
     first: int,
     played: Sequence[Day],
     information: str,
-    objective: str,
+    objective: str | Objective,
     regret: bool = True,
 ) -> AdjustedScores:
     """Return the luck-free scores and the regret of consecutive days of a stream.
@@ -72,11 +72,12 @@ def measure_days(
         first: The number of the first day.
         played: The days, as the env scored them.
         information: The level of information that the policy played at.
-        objective: The name of the objective.
+        objective: What the days are scored by.
         regret: Whether the regret is wanted.
     """
     if not played or not _has_luck_free_score(stream, information, objective):
         return AdjustedScores()
+    objective = as_objective(objective).name  # it is built in, and the caches' key
     if not model_holds(problem):
         return AdjustedScores(other_dynamics=True)
 
@@ -86,19 +87,20 @@ def measure_days(
         block = played[offset : offset + _BLOCK]
         start = first + offset
         schedules = np.array([day.schedule for day in block])
-        jsi = jsi_by_hour(problem.scenarios(len(block), stream, start), schedules)
+        days = problem.scenarios(len(block), stream, start)
+        jsi = jsi_by_hour(days, schedules)
         if not matches(block, jsi[:, -1]):
             return AdjustedScores(other_dynamics=True)
 
         ids = day_ids(stream, start, len(block))
-        luck_free.append(_subtract_luck(problem, objective, ids, schedules, jsi))
+        luck_free.append(_subtract_luck(days, objective, ids, schedules, jsi))
         if regret and has_regret(problem, objective):
             regrets.append(_regret(problem, objective, stream, start, schedules, jsi))
     by_hour = np.concatenate(regrets) if regrets else None
     return AdjustedScores(np.concatenate(luck_free), by_hour)
 
 
-def why_no_regret(problem: Problem, objective: str = "max") -> str | None:
+def why_no_regret(problem: Problem, objective: str | Objective = "max") -> str | None:
     """Return why a problem's drawn days have no regret, or None if they have one."""
     try:
         require_objective(objective, SERVED_OBJECTIVES, "regret")
@@ -111,30 +113,33 @@ def why_no_regret(problem: Problem, objective: str = "max") -> str | None:
     return None
 
 
-def has_regret(problem: Problem, objective: str = "max") -> bool:
+def has_regret(problem: Problem, objective: str | Objective = "max") -> bool:
     """Return whether a problem's drawn days have a regret under this objective."""
     return why_no_regret(problem, objective) is None
 
 
-def _has_luck_free_score(stream: str, information: str, objective: str) -> bool:
+def _has_luck_free_score(
+    stream: str, information: str, objective: str | Objective
+) -> bool:
     return (
         information in UNSEEN_HOURS
         and stream in DAY_STREAMS
-        and objective_named(objective) in SERVED_OBJECTIVES
+        and as_objective(objective) in SERVED_OBJECTIVES
     )
 
 
 def _subtract_luck(
-    problem: Problem, objective: str, ids: Array, schedules: Array, jsi: Array
+    days: Scenarios, objective: str, ids: Array, schedules: Array, jsi: Array
 ) -> Array:
     """Return each day's lost days less its luck, shape (days,)."""
+    problem = days.problem
     value = _best_value(problem, objective)
     situations = _closed_form(problem, objective).situations
     if situations is None:
-        day_luck = luck(problem, value, ids, schedules, jsi)
+        day_luck = luck(days, value, ids, schedules, jsi)
     else:
-        day_luck = disrupted_luck(situations, value, ids, schedules, jsi)
-    return objective_named(objective).score(jsi[:, -1]) - day_luck
+        day_luck = disrupted_luck(situations, days, value, ids, schedules, jsi)
+    return as_objective(objective).score(jsi[:, -1]) - day_luck
 
 
 def _best_value(problem: Problem, objective: str) -> ApproximateValue:

@@ -20,13 +20,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search.exogenous_state import Situation, Situations
-from rotation_env import Problem
+from baselines.simple import cyclic, fixed
+from rotation_env import Forecast, Problem
 from rotation_env.ergonomics.injury import CLIFF_START, expected_lost_days
 from rotation_env.ergonomics.objectives import (
     CREW_TOTAL,
     WORST_WORKER,
     require_objective,
 )
+from rotation_env.schedule import hourly_jsi
 from rotation_env.support import Array
 from rotation_env.support.matching import FORBIDDEN, match_each
 
@@ -69,7 +71,8 @@ class ClosedFormValue:
             objective, SERVED_OBJECTIVES, "the closed-form value"
         )
         self._hours = problem.hours
-        self._forecast = problem.forecast()
+        self._forecast = _forecast_under_rule(problem)
+        self._plain_pace = problem.forecast().pace
         self.situations = Situations(problem) if problem.disrupted else None
 
         mean, std, qualified, prices, pace = self._forecast
@@ -189,6 +192,9 @@ class ClosedFormValue:
         features = situation.features()  # (..., features, tasks)
         loads = features * situations.to_come[hour]
         rise = loads.sum(axis=(-2, -1)) / staying_share
+        if situations.problem.active_rule is not None:
+            pace, plain = self._forecast.pace, self._plain_pace
+            rise *= (pace[-1] - pace[hour]) / max(plain[-1] - plain[hour], 1e-12)
         crew_heading = crew_jsi + rise[..., None]
         heading = crew_heading + self._lasting_lead(hour, jsi, crew_jsi)
         heading = heading + _DISRUPTED_PREMIUM * self._scale
@@ -200,6 +206,28 @@ class ClosedFormValue:
         if self._objective is WORST_WORKER:
             return expected_lost_days(heading.max(axis=-1), std)
         return self._objective.combine(expected_lost_days(heading, std))
+
+
+def _forecast_under_rule(problem: Problem) -> Forecast:
+    """Return the forecast, with each hour's loads grown by the problem's rule.
+
+    Good play is taken to suffer from the rule as the better of `fixed` and `cyclic`.
+    """
+    forecast = problem.forecast()
+    rule = problem.active_rule
+    if rule is None:
+        return forecast
+    growths = []
+    for policy in (fixed(problem), cyclic(problem)):
+        day = (policy.schedule, forecast.mean, forecast.qualified)
+        ruled = hourly_jsi(*day, rule=rule).sum(axis=1)
+        growths.append(ruled / np.maximum(hourly_jsi(*day).sum(axis=1), 1e-12))
+    growth = min(growths, key=np.sum)  # shape (hours,)
+    return forecast._replace(
+        mean=forecast.mean * growth[:, None, None],
+        spread=forecast.spread * growth[:, None, None],
+        pace=np.append(0, np.cumsum(np.diff(forecast.pace) * growth)),
+    )
 
 
 def _sums_to_the_end(hourly: Array) -> Array:

@@ -13,6 +13,9 @@ term has mean zero however poor V is, and the luck-free score is unbiased. The c
 is to the policy's own value, the more variance it removes. Luck is in lost days, so it
 is positive on a day that went badly.
 
+A rule changes none of this. Its memory is part of s[t], so each other draw of the hour
+passes through the rule with the memory that the real draw met.
+
 The expectation is a mean over `DRAWS` other draws of the hour, by randomized
 quasi-Monte Carlo. They are common random numbers: all policies meet the same ones.
 
@@ -25,12 +28,13 @@ from functools import lru_cache
 import numpy as np
 
 from baselines.search.exogenous_state import Situation, Situations
-from rotation_env import Problem
+from rotation_env import Scenarios
 from rotation_env.days.disrupted import Moment, Process
 from rotation_env.days.streams import DEMAND_BITS, SHARES_PER_SLOT, demands_from_shares
 from rotation_env.support import Array
 from rotation_env.support.random_bits import draw_uniforms
 from rotation_env.workplace.arrays import added_jsi, arrays_of
+from rotation_env.workplace.rules import apply_rule, places_of, replay_rule
 
 # V above. It takes the number of hours worked, JSI of the shape (..., workers) and a
 # disrupted day's situation, and returns lost days of the shape (...).
@@ -43,23 +47,25 @@ _BEFORE_THE_DAY = -1  # the "hour" that draws the first hour's stops and absence
 
 
 def luck(
-    problem: Problem, guess: ApproximateValue, days: Array, schedules: Array, jsi: Array
+    days: Scenarios, guess: ApproximateValue, ids: Array, schedules: Array, jsi: Array
 ) -> Array:
     """Return the luck of days whose hours are independent, in lost days, shape (days,).
 
     Args:
-        problem: The problem that was played.
+        days: The days that were played.
         guess: The approximate value function, V.
-        days: The ids of the days, shape (days,).
+        ids: The ids of the days, shape (days,).
         schedules: The worker who did each task, shape (days, hours, tasks).
         jsi: Before each hour and after the last, shape (days, hours + 1, workers).
     """
+    problem = days.problem
+    under_rule = _rule_as_played(days, schedules)
     ranges = arrays_of(problem).ranges[0]  # (hours, lifts, 3, 2)
     hours, lifts = ranges.shape[:2]
-    total = np.zeros(len(days))
+    total = np.zeros(len(ids))
     for hour in range(hours):
-        demands = demands_from_shares(ranges[hour], other_draws(days, hour, lifts))
-        added = added_jsi(problem, demands, schedules[:, hour, None])
+        demands = demands_from_shares(ranges[hour], other_draws(ids, hour, lifts))
+        added = under_rule(hour, added_jsi(problem, demands, schedules[:, hour, None]))
         other_jsi = jsi[:, hour, None] + added  # (days, draws, workers)
         real_jsi = jsi[:, hour + 1, None]  # (days, 1, workers)
 
@@ -71,8 +77,9 @@ def luck(
 
 def disrupted_luck(
     situations: Situations,
+    days: Scenarios,
     guess: ApproximateValue,
-    days: Array,
+    ids: Array,
     schedules: Array,
     jsi: Array,
 ) -> Array:
@@ -80,19 +87,14 @@ def disrupted_luck(
 
     The other draws of an hour follow from the real hour before it. Each also brings
     the next hour's stops and absence, which the policy sees before it decides again.
-
-    Args:
-        situations: The forecasts of the problem that was played.
-        guess: The approximate value function, V.
-        days: The ids of the days, shape (days,).
-        schedules: The worker who did each task, shape (days, hours, tasks).
-        jsi: Before each hour and after the last, shape (days, hours + 1, workers).
+    `situations` holds the problem's forecasts, and the rest is as for `luck`.
     """
-    problem = situations.problem
+    problem = days.problem
+    under_rule = _rule_as_played(days, schedules)
     process = situations.process
     hours, workers, tasks = problem.shape
-    real = process.draw(days)
-    total = np.zeros(len(days))
+    real = process.draw(ids)
+    total = np.zeros(len(ids))
 
     def add_luck(worked: int, other_jsi: Array, other_moments: Moment) -> None:
         """Add the real state's value after `worked` hours, less the others' mean."""
@@ -111,16 +113,16 @@ def disrupted_luck(
         status=np.zeros(tasks),
         present=np.ones(workers, bool),
     )
-    others = _other_moments(process, start, days, _BEFORE_THE_DAY)
+    others = _other_moments(process, start, ids, _BEFORE_THE_DAY)
     add_luck(0, np.zeros(others.present.shape), others)
 
     for hour in range(hours):
         before = real.before(hour)
-        others = _other_moments(process, before, days, hour)
+        others = _other_moments(process, before, ids, hour)
         demands = process.demands(hour, others.shares)  # (days, draws, lifts, 3)
         speeds = process.disruptions.speeds(before.status)
         added = added_jsi(problem, demands, schedules[:, hour, None], speeds)
-        add_luck(hour + 1, jsi[:, hour, None] + added, others)
+        add_luck(hour + 1, jsi[:, hour, None] + under_rule(hour, added), others)
     return total
 
 
@@ -145,6 +147,29 @@ def other_draws(days: Array, hour: int, slots: int) -> Array:
     # This stays one expression, so that NumPy can reuse its large temporary arrays.
     draws = ((_sobol_points(dimensions) ^ shifts[:, None]) + 0.5) / _STEPS
     return draws.reshape(len(days), DRAWS, slots, SHARES_PER_SLOT)
+
+
+def _rule_as_played(days: Scenarios, schedules: Array) -> Callable[[int, Array], Array]:
+    """Return the problem's rule, with the places and the memory of some played days.
+
+    It takes an hour and the loads of its other draws, shape (days, draws, workers).
+    """
+    problem = days.problem
+    rule = problem.active_rule
+    if rule is None:
+        return lambda hour, loads: loads
+    places = places_of(schedules, len(problem.workers))
+    real_loads = added_jsi(problem, days.demands, schedules, days.speeds)
+    _, memory = replay_rule(rule, real_loads, places)
+
+    def under_rule(hour: int, loads: Array) -> Array:
+        by_draw = [
+            apply_rule(rule, draw, places[:, hour], memory[:, hour])[0]
+            for draw in loads.swapaxes(0, 1)
+        ]
+        return np.stack(by_draw, axis=1)
+
+    return under_rule
 
 
 def _other_moments(process: Process, before: Moment, days: Array, hour: int) -> Moment:

@@ -1,9 +1,9 @@
 """Checks that the env's dynamics are those that a statistic describes.
 
 Luck-free scores and regret rest on a *model* of a day: its demands are drawn, and add
-JSI, as in the published benchmark, and `lost_days` scores each worker's sum. An edit to
-the source, or a wrapper that reaches into the env, plays something else. So a statistic
-is given only if
+JSI, as in the published benchmark and under the problem's rule, and `lost_days` scores
+each worker's sum. An edit to the source, or a wrapper that reaches into the env, plays
+something else. So a statistic is given only if
 
 - `model_holds`: the plain env plays some trial schedules as the model does, and
 - `matches`: the days that are scored ended as the model says.
@@ -17,11 +17,19 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rotation_env import Problem, Scenarios, load_problem, lost_days
+from rotation_env import (
+    InputError,
+    Objective,
+    Problem,
+    Scenarios,
+    load_problem,
+    lost_days,
+)
 from rotation_env.policy import Day, play_together
 from rotation_env.support import Array
 from rotation_env.vector import JobRotationVectorEnv
 from rotation_env.workplace.arrays import added_jsi
+from rotation_env.workplace.rules import places_of, replay_rule
 
 _ROUNDING = 1e-9  # relative: the env and the model add up in different orders
 _TRIAL_DAYS = 32
@@ -40,6 +48,10 @@ def jsi_by_hour(days: Scenarios, schedules: Array) -> Array:
     Schedules of the shape (days, hours, tasks) give (days, hours + 1, workers).
     """
     added = added_jsi(days.problem, days.demands, schedules, days.speeds)
+    rule = days.problem.active_rule
+    if rule is not None:
+        places = places_of(schedules, len(days.problem.workers))
+        added, _ = replay_rule(rule, added, places)
     from_zero = np.pad(added, [(0, 0), (1, 0), (0, 0)])
     return from_zero.cumsum(axis=1)
 
@@ -78,6 +90,19 @@ def is_benchmark(problem: Problem) -> bool:
     return _agree(curve, _PUBLISHED_CURVE) and model_holds(problem)
 
 
+def check_users_code(problem: Problem, objective: Objective) -> None:
+    """Try a user's rule and objective on some days, and refuse one that is faulty."""
+    played = play_at_random(problem, objective)  # the env checks what they return
+    days = problem.scenarios(_TRIAL_DAYS, "planning")
+    schedules = np.array([day.schedule for day in played])
+    if problem.rule is not None and not _rule_repeats(days, schedules):
+        raise InputError(
+            f"the rule {type(problem.rule).__name__} gave other loads when a day was "
+            "played again by itself. It must treat each day of a batch apart, draw no "
+            "random numbers, and keep all that it remembers in `memory`"
+        )
+
+
 @lru_cache(maxsize=64)
 def _env_follows_model(problem: Problem) -> bool:
     """Play random schedules in the plain env, and hold them against the model.
@@ -85,10 +110,18 @@ def _env_follows_model(problem: Problem) -> bool:
     A policy's own days cannot show this. `fixed` never meets a cost of changing tasks,
     and yet that cost moves the optimum from which its regret is measured.
     """
+    played = play_at_random(problem)
+    days = problem.scenarios(_TRIAL_DAYS, "planning")
+    schedules = np.array([day.schedule for day in played])
+    final_jsi = jsi_by_hour(days, schedules)[:, -1]
+    return matches(played, final_jsi) and _rule_repeats(days, schedules)
+
+
+def play_at_random(problem: Problem, objective: str | Objective = "max") -> list[Day]:
+    """Play days that range from never rotating to rotating in every hour."""
     _, workers, tasks = problem.shape
     rng = np.random.default_rng(0)
     crews = np.tile(np.arange(workers), (_TRIAL_DAYS, 1))
-    # The days range from never rotating to rotating in every hour.
     chance_of_rotating = np.linspace(0, 1, _TRIAL_DAYS)
 
     def at_random(observations: Array) -> Array:
@@ -96,11 +129,20 @@ def _env_follows_model(problem: Problem) -> bool:
         crews[rotates] = rng.permuted(crews[rotates], axis=1)
         return crews[:, :tasks].copy()  # the env repairs what is illegal
 
-    envs = JobRotationVectorEnv(_TRIAL_DAYS, problem=problem, days="planning")
-    played = play_together(envs, at_random, range(_TRIAL_DAYS))
-    schedules = np.array([day.schedule for day in played])
-    jsi = jsi_by_hour(problem.scenarios(_TRIAL_DAYS, "planning"), schedules)
-    return matches(played, jsi[:, -1])
+    envs = JobRotationVectorEnv(
+        _TRIAL_DAYS, problem=problem, objective=objective, days="planning"
+    )
+    return play_together(envs, at_random, range(_TRIAL_DAYS))
+
+
+def _rule_repeats(days: Scenarios, schedules: Array) -> bool:
+    """Return whether each day has the same JSI by itself as in a batch."""
+    together = jsi_by_hour(days, schedules)
+    alone = [
+        jsi_by_hour(days.part(range(day, day + 1)), schedules[[day]])[0]
+        for day in range(len(days))
+    ]
+    return _agree(alone, together)
 
 
 @lru_cache(maxsize=1)

@@ -137,6 +137,12 @@ class Results:
         return column_of(self.run["objective"])
 
     @property
+    def rules(self) -> dict[str, str]:
+        """The name of each problem's rule, for those that have one."""
+        entries = self.run["problems"].items()
+        return {name: entry["rule"] for name, entry in entries if "rule" in entry}
+
+    @property
     def rows(self) -> int:
         """How many rows the run has so far."""
         return sum(int(scores["played"].sum()) for scores in self.scores.values())

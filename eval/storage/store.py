@@ -116,7 +116,8 @@ class Store:
 
         Args:
             overwrite: Discard all stored rows.
-            resume: Keep the rows of `users_policies` too.
+            resume: Keep the rows of `users_policies` too, and those under a user's rule
+                or objective.
             earlier_digests: By problem, the digests of its first recorded day, of its
                 first two, and so on. So days may be added to a file without any loss.
         """
@@ -277,6 +278,13 @@ class Store:
 
         again = "{} changed since the stored rows were played, so they are played again"
         drop(self._rows["problem"].isin(problems), "problem", again)
+        if not resume:
+            drop(
+                self._rows["problem"].isin(_under_users_code(stored_run, run)),
+                "problem",
+                "all rows of {} are set aside, since your rule or objective may have "
+                "changed and --resume was not given",
+            )
         drop(self._outdate(policies, run), "policy", again)
         if resume:
             drop(
@@ -399,6 +407,8 @@ def _changed_problems(
     stored: Run, run: Run, earlier_digests: Mapping[str, list[str]]
 ) -> set[str]:
     held = _held(stored)
+    if stored.get("users_objective") != run.get("users_objective"):
+        return set(held["problems"])
     changed = set()
     for name, entry in run["problems"].items():
         if held["problems"].get(name, entry) != entry:
@@ -407,6 +417,24 @@ def _changed_problems(
         if held["recorded"].get(name, digest) not in [digest, *earlier_digests[name]]:
             changed.add(name)
     return changed
+
+
+def _under_users_code(stored: Run, run: Run) -> set[str]:
+    """Return the stored problems whose rows rest on this run's own rules or objective.
+
+    The problems that it leaves out count too. Their rows could otherwise be resumed
+    later, beside those of a newer version of the code.
+    """
+    held = _held(stored)["problems"]
+    if "users_objective" in run:
+        return set(held)
+    entries = run["problems"].values()
+    rules = {entry["rule"] for entry in entries if entry.get("is_users_rule")}
+    return {
+        name
+        for name, entry in held.items()
+        if entry.get("is_users_rule") and entry["rule"] in rules
+    }
 
 
 def _changed_policies(stored: Run, run: Run) -> set[str]:

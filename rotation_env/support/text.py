@@ -2,12 +2,14 @@
 
 import csv
 import io
+import json
 import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from charset_normalizer import CharsetMatch, from_bytes
 
 from rotation_env.support.errors import InputError
@@ -106,3 +108,15 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
         cells = [to_cell(cell) if isinstance(cell, str) else cell for cell in row]
         writer.writerow(cells)
     return buffer.getvalue()
+
+
+def described(instance: object) -> str:
+    """Return a user's object as its class's name and its attributes, without code."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        return getattr(value, "__qualname__", type(value).__qualname__)
+
+    parts = [type(instance).__name__, sorted(vars(instance).items())]
+    return json.dumps(parts, default=plain, skipkeys=True)

@@ -5,7 +5,6 @@ A *load* is the JSI that one hour adds. A worker's *place* is their task, or `RE
 forecast, the even pace and `Scenarios.jsi` are all of the loads before any rule.
 """
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_whole, shown
+from rotation_env.support.text import described
 
 REST = -1
 MAX_MEMORY = 256  # numbers for each worker
@@ -98,14 +98,7 @@ def check_rule(rule: Any) -> None:
 
 def rule_text(rule: Rule) -> str:
     """Describe a rule by its class's name and its attributes, alike in any process."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            return value.tolist()
-        return getattr(value, "__qualname__", type(value).__qualname__)
-
-    described = [type(rule).__name__, rule.memory, sorted(vars(rule).items())]
-    return json.dumps(described, default=plain, skipkeys=True)
+    return f"{described(rule)} {rule.memory}"
 
 
 def apply_rule(

@@ -139,11 +139,11 @@ def test_what_it_cannot_train_on_is_refused_at_once(
         ("generalist", None),
     ],
 )
-def test_training_for_a_new_objective_is_refused(monkeypatch, agent, problem_name):
-    monkeypatch.setattr(
-        objectives, "objective_named", lambda name: objectives.Objective()
-    )
+def test_training_for_a_new_objective_is_refused(agent, problem_name):
+    class New(objectives.WorstWorker):
+        name = "new"
+
     problem = load_problem(problem_name) if problem_name else None
-    request = TrainingRequest(problem, objective="new")
+    request = TrainingRequest(problem, objective=New())
     with pytest.raises(InputError, match=r"serves the objective .* only; got 'new'$"):
         agent_named(agent).card(request)

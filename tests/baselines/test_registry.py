@@ -87,22 +87,19 @@ def test_our_planners_for_the_worst_worker_refuse_the_total(name):
         make_policy(name, problem, objective="total")
 
 
-def test_optimal_sits_out_a_new_objective_too(monkeypatch):
-    class TwoWorst(objectives.Objective):
-        name = "two-worst"
+def test_optimal_sits_out_a_new_objective_too():
+    class TwoWorst(objectives.WorstWorker):
+        """It may combine lost days in any way, for all that a planner knows."""
 
-    names = (*objectives.OBJECTIVES, TwoWorst.name)
-    monkeypatch.setitem(objectives._OBJECTIVES, TwoWorst.name, TwoWorst())
-    monkeypatch.setattr(objectives, "OBJECTIVES", names)
     problem = generate_problem(2, 2, hours=2, seed=0)
 
     for name in set(BASELINES) - {"optimal", *PLANNERS_FOR_THE_WORST_WORKER}:
-        check_serves(name, problem, TwoWorst.name)
+        check_serves(name, problem, TwoWorst())
     refusal = "backward induction serves the objective 'max' or 'total' only"
     with pytest.raises(InputError, match=refusal):
-        check_serves("optimal", problem, TwoWorst.name)
+        check_serves("optimal", problem, TwoWorst())
     with pytest.raises(InputError, match=refusal):
-        make_policy("optimal", problem, objective=TwoWorst.name)
+        make_policy("optimal", problem, objective=TwoWorst())
 
 
 @pytest.mark.slow

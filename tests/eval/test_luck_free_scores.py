@@ -1,6 +1,7 @@
 """Luck-free scores have the plain score's expectation, and vary less."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ from eval.statistics.control_variates import disrupted_luck, luck, other_draws
 from eval.statistics.dynamics import jsi_by_hour
 from rotation_env import Lift, Problem, Scenarios, Task, Worker, generate_problem
 from rotation_env.days.disrupted import DisruptedDays, Process
-from tests.helpers import DISRUPTIONS, play, read_rows
+from rotation_env.workplace.rules import Handover
+from tests.helpers import DISRUPTIONS, Tiring, play, read_rows
 
 HALVES = (0.25, 0.75)  # the only values of a draw, where all days are listed
 
@@ -71,8 +73,11 @@ def greedy_schedules(days):
     "knobs",
     [{}, {"persistence": 0.5}, {"breakdown": 0.5, "persistence": 0.5, "absence": 0.5}],
 )
-def test_luck_adds_up_to_nothing_over_every_day_of_a_tiny_problem(monkeypatch, knobs):
-    problem = tiny_problem(**knobs)
+@pytest.mark.parametrize("rule", [None, Tiring(), Handover([0.3])])
+def test_luck_adds_up_to_nothing_over_every_day_of_a_tiny_problem(
+    monkeypatch, knobs, rule
+):
+    problem = replace(tiny_problem(**knobs), rule=rule)
     listed = every_tiny_day(**knobs)
     days = Scenarios(problem, listed.demands, "listed", listed.stopped, listed.present)
     monkeypatch.setattr(control_variates, "other_draws", every_other_draw)
@@ -83,9 +88,9 @@ def test_luck_adds_up_to_nothing_over_every_day_of_a_tiny_problem(monkeypatch, k
     schedules = greedy_schedules(days)
     jsi = jsi_by_hour(days, schedules)
     if knobs:
-        day_luck = disrupted_luck(Situations(problem), value, ids, schedules, jsi)
+        day_luck = disrupted_luck(Situations(problem), days, value, ids, schedules, jsi)
     else:
-        day_luck = luck(problem, value, ids, schedules, jsi)
+        day_luck = luck(days, value, ids, schedules, jsi)
     assert day_luck.std() > 3
     assert day_luck.mean() == pytest.approx(0, abs=1e-9)
 

@@ -20,17 +20,11 @@ class TwoWorst(objectives.Objective):
         return np.sort(worker_lost_days, axis=-1)[..., -2:].mean(axis=-1)
 
 
-@pytest.fixture(autouse=True)
-def third_objective(monkeypatch):
-    monkeypatch.setitem(objectives._OBJECTIVES, TwoWorst.name, TwoWorst())
-    monkeypatch.setattr(objectives, "OBJECTIVES", tuple(objectives._OBJECTIVES))
-
-
 @pytest.mark.parametrize("name", ["lifting-1", "lifting-9", "disrupted-3"])
 def test_a_third_objective_has_no_luck_free_score_and_no_regret(name):
     problem = load_problem(name)
     days = play(make_policy("fixed", problem), problem, 3)
-    measures = measure_days(problem, "fresh", 0, days, "realtime", TwoWorst.name)
+    measures = measure_days(problem, "fresh", 0, days, "realtime", TwoWorst())
     assert measures == (None, None, False)
 
 
@@ -38,16 +32,16 @@ def test_the_lack_of_regret_is_put_down_to_the_objective():
     problem = load_problem("lifting-1")
     assert has_regret(problem, "max")
     assert has_regret(problem, "total")
-    assert not has_regret(problem, TwoWorst.name)
-    assert "'two-worst'" in why_no_regret(problem, TwoWorst.name)
+    assert not has_regret(problem, TwoWorst())
+    assert "'two-worst'" in why_no_regret(problem, TwoWorst())
 
 
 def test_the_closed_form_value_refuses_a_third_objective():
     with pytest.raises(InputError, match="'max' or 'total' only; got 'two-worst'"):
-        ClosedFormValue(load_problem("lifting-9"), TwoWorst.name)
+        ClosedFormValue(load_problem("lifting-9"), TwoWorst())
 
 
-@pytest.mark.parametrize("objective", ["total", TwoWorst.name])
+@pytest.mark.parametrize("objective", ["total", TwoWorst()])
 def test_bounds_are_known_only_for_the_worst_worker(objective):
     problem = load_problem("lifting-9")
     assert known_optimum(problem, 100, "max")["bound"] > 0

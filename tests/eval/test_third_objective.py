@@ -1,4 +1,4 @@
-"""A comparison serves an objective that only `objectives.py` knows of."""
+"""A comparison serves a user's objective."""
 
 import json
 from dataclasses import replace
@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agents.common.agent import TrainingRequest, agent_named
 from agents.common.checkpoint import load_checkpoint, save_checkpoint
 from agents.loading import folder_of
 from eval import Comparison, load_results
@@ -16,6 +15,7 @@ from rotation_env import load_problem, lost_days, schedule_jsi
 from rotation_env.ergonomics import objectives
 from tests.helpers import read_rows
 
+pytestmark = pytest.mark.usefixtures("workspace")
 DAYS = 3
 
 
@@ -27,17 +27,11 @@ class TwoWorst(objectives.Objective):
         return np.sort(worker_lost_days)[..., -2:].mean(axis=-1)
 
 
-@pytest.fixture(autouse=True)
-def with_two_worst(workspace, monkeypatch):
-    monkeypatch.setitem(objectives._OBJECTIVES, "two-worst", TwoWorst())
-    monkeypatch.setattr(objectives, "OBJECTIVES", tuple(objectives._OBJECTIVES))
-
-
 def run(policies=("cyclic", "random"), report=False):
     comparison = Comparison(
-        ["lifting-1"], policies, scenarios=DAYS, objective="two-worst"
+        ["lifting-1"], policies, scenarios=DAYS, objective=TwoWorst()
     )
-    results = comparison.run("out", report=report)
+    results = comparison.run("out", report=report, resume=True)
     assert not results.failures
     return results
 
@@ -84,7 +78,7 @@ def test_what_cannot_serve_it_says_so_and_the_report_names_it():
     [
         ("max", {"trained": "total"}),
         ("total", {"recourse": "max"}),
-        ("two-worst", {"recourse": "max", "trained": "total"}),
+        (TwoWorst(), {"recourse": "max", "trained": "total"}),
     ],
 )
 def test_a_run_records_the_policies_made_for_another_objective(
@@ -131,6 +125,4 @@ def test_the_column_lost_days_repeats_an_objectives_own(without_measures, object
 def test_the_agent_that_is_suggested_for_training_serves_it():
     lines = next_steps(run(), [OwnProblem("lifting-1", "mine.toml")])
     words = " ".join(lines).split()
-    agent = agent_named(words[words.index("--agent") + 1])
-    request = TrainingRequest(load_problem("lifting-1"), objective="two-worst")
-    assert agent.card(request).objective == "two-worst"
+    assert words[words.index("--agent") + 1] == "matching-ppo"

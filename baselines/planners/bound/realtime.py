@@ -69,6 +69,10 @@ def realtime_bound(problem: ProblemSource) -> float:
         raise InputError(
             f"the bound assumes independent hours, and {loaded.name!r} is disrupted"
         )
+    if loaded.active_rule is not None:
+        raise InputError(
+            f"the bound assumes that loads add up, and {loaded.name!r} has a rule"
+        )
     return _bound(loaded)
 
 
