@@ -21,7 +21,7 @@ LAYERS = {
     """,
     "agents": """
         registry __init__ common vec_env sb3 generalist matching_q
-        matching_ppo loading train
+        matching_ppo transfer_ppo fitted_lookahead loading train
     """,
     "eval": """
         __init__ statistics policies storage execution presenting
