@@ -16,11 +16,12 @@ from typing import Any, NamedTuple
 from baselines import make_policy, registry
 from eval.policies.declared_policy import DeclaredPolicy, as_policy, is_model
 from eval.policies.fingerprints import with_our_code
-from rotation_env import REWARDS, InputError, Objective, Policy, Problem
+from rotation_env import REWARDS, InputError, Objective, Policy, Problem, load_problem
 from rotation_env.arguments import import_object
 from rotation_env.days.guard import without_test_days
 from rotation_env.declarations import Wrap, needs_of
 from rotation_env.ergonomics.objectives import WORST_WORKER
+from rotation_env.problems.problem_file import BUNDLED_PROBLEMS
 from rotation_env.support.errors import check_choice, located
 
 # A policy, and the arguments of the env that it needs.
@@ -96,7 +97,11 @@ class PolicySpec:
 
     def ignores_rule(self, problem: Problem) -> bool:
         """Return whether it is known to play as if the problem had no rule."""
-        return False
+        training = self.training
+        if not training or training.transferred_from(problem) not in BUNDLED_PROBLEMS:
+            return False
+        home = load_problem(str(training.problem))
+        return home.active_rule is None and training.digest in ("", home.digest)
 
     def training_seed(self, problem: Problem) -> int | None:
         """Return the seed of the weights that play this problem, if there are any."""
@@ -168,10 +173,11 @@ class Learned(PolicySpec):
         self.build(problem, objective)
 
     def ignores_rule(self, problem: Problem) -> bool:
-        """Ask the description of its agent."""
+        """Ask the description of its agent too."""
         from agents.common.agent import agent_named
 
-        return not agent_named(self._card(problem).agent).knows_rules
+        agent = agent_named(self._card(problem).agent)
+        return not agent.knows_rules or super().ignores_rule(problem)
 
     def training_seed(self, problem: Problem) -> int:
         """Return the seed on the checkpoint's card."""

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from agents.common.checkpoint import load_checkpoint, save_checkpoint
+from agents.loading import folder_of
 from eval import Comparison, compare, evaluate, load_results, staffing
 from eval.presenting.screen import screen_text, summary_text
-from eval.presenting.summary import all_tables
+from eval.presenting.summary import all_tables, problem_table
 from rotation_env import (
     InputError,
     Objective,
@@ -22,7 +24,13 @@ from rotation_env import (
     save_days,
     save_problem,
 )
-from tests.helpers import Tiring, python, read_rows, with_handover
+from tests.helpers import (
+    Tiring,
+    cluster_of_one_worker,
+    python,
+    read_rows,
+    with_handover,
+)
 
 DAYS = 3
 PLAIN = load_problem("lifting-1")
@@ -220,6 +228,33 @@ def test_classes_that_have_no_file_play_in_other_processes(workspace):
     done = python("-c", VARIANTS + SCRIPT, cwd=workspace)
     assert done.returncode == 0, done.stderr
     check_rows(2 * DAYS, two_worst=True, rate=0.1)
+
+
+@pytest.mark.slow
+def test_a_cluster_that_stays_up_plays_the_edited_rule():
+    with cluster_of_one_worker() as address:
+        run(["variants:tiring"], ["clairvoyant"], scheduler=address)
+        Path("variants.py").write_text(VARIANTS.replace("RATE = 0.1", "RATE = 0.25"))
+        run(["variants:tiring"], ["clairvoyant"], scheduler=address)
+    check_rows(DAYS, rate=0.25)
+
+
+class Heavier(Rule):
+    def __call__(self, loads, places, memory):
+        return 1.1 * loads, memory
+
+
+def test_an_agent_that_has_not_learnt_the_rule_says_so(without_measures):
+    card, weights = load_checkpoint(folder_of("ppo", PLAIN))
+    problem = replace(PLAIN, name="heavier", rule=Heavier())
+    at_home = replace(card, problem=problem.name, problem_digest=problem.digest)
+    for name, its_card in {"elsewhere": card, "at-home": at_home}.items():
+        Path(name).mkdir()
+        save_checkpoint(Path(name), its_card, weights)
+    results = run([problem], ["a=elsewhere", "b=at-home", "matching-q@any"])
+    records = problem_table(results, problem.name).records()
+    ignoring = {record["policy"] for record in records if record["rule"]}
+    assert (len(records), ignoring) == (3, {"a", "matching-q@any"})
 
 
 class MixesDays(Rule):
