@@ -161,7 +161,7 @@ def _parser() -> cli.Parser:
     parser.add_argument(
         "--budget",
         metavar="STEPS",
-        help="simulated hours: 1M (default), 10M, 50k, up to 1000M",
+        help="simulated hours: the suite has 10k, 1M (default) and 10M; up to 1000M",
     )
     parser.add_argument(
         "--seeds", type=int, default=DEFAULT_SEEDS, metavar="N", help="default: 5"

@@ -1,9 +1,10 @@
-"""Copy our agents' trials on the suite into the package, to be drawn beside a user's.
+"""Copy our agents' trials into the package, to be drawn beside a user's.
 
     python -m eval.learn --agents ppo --budget 1M --seeds 5 --out runs/baselines
     python -m scripts.ship_curves runs/baselines
 
-Every seed in the folder is copied, so none is chosen by its score.
+Every seed in the folder is copied, so none is chosen by its score. Besides the suites'
+problems, the `handover` ones are taken.
 """
 
 import sys
@@ -13,17 +14,22 @@ from pathlib import Path
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
 from eval.learning.learners import trial_agents
 from eval.learning.record import TrialRecord, write_record
-from eval.learning.rows import gather
+from eval.learning.rows import Case, gather
 from eval.learning.suite import SUITE_BUDGETS, pinned_scores
+from rotation_env import HANDOVER_PROBLEMS, load_problem
 
 
 def is_baseline(record: TrialRecord) -> bool:
-    """Tell whether it is a test of one of our agents, as it comes, on the suite."""
+    """Tell whether it is a test of one of our agents, as it comes, on our own task."""
+    _, problem, digest = Case.of(record)
+    is_handover = (
+        problem in HANDOVER_PROBLEMS and digest == load_problem(problem).digest
+    )
     return (
         record.agent in trial_agents()
         and not (record.is_tuning or record.arguments)
         and record.budget in SUITE_BUDGETS
-        and pinned_scores(record.problem, record.problem_digest) is not None
+        and (is_handover or pinned_scores(problem, digest) is not None)
     )
 
 

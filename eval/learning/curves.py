@@ -18,7 +18,8 @@ from matplotlib.ticker import EngFormatter
 from eval.learning.budget import budget_text
 from eval.learning.folder import SHIPPED_TRIALS
 from eval.learning.record import TrialRecord
-from eval.learning.rows import MODEL_BASED, Case, Gathered
+from eval.learning.rows import LEARNED_MODEL, MODEL_BASED, Case, Gathered
+from eval.learning.suite import FITTED_LOOKAHEAD, SHORT_BUDGET
 from eval.presenting.terminal import shortened
 from rotation_env.rendering import plain_text
 from rotation_env.support import Array
@@ -54,9 +55,28 @@ _COLOURS = (
     "#E69F00",
     "#999933",
 )
-_RECOURSE_STYLE: Style = {"color": "0.25", "linestyle": "--", "linewidth": 1.0}
-_BEST_KNOWN_STYLE: Style = {"color": "0.25", "linestyle": ":", "linewidth": 1.2}
-_LOOKAHEAD_STYLE: Style = {"color": "0.55", "linestyle": "-", "linewidth": 1.0}
+_LONG_DASHES = (0, (7, 1.5))
+_DASHES_OF_KIND = {LEARNED_MODEL: _LONG_DASHES, MODEL_BASED: "-."}
+
+# The label and the style of each field of `References`.
+_REFERENCE_LINES: dict[str, tuple[str, Style]] = {
+    "recourse": (
+        "recourse, the 2004 heuristic",
+        {"color": "0.25", "linestyle": "--", "linewidth": 1.0},
+    ),
+    "best_known": (
+        "the best known policy",
+        {"color": "0.25", "linestyle": ":", "linewidth": 1.2},
+    ),
+    "lookahead": (
+        "lookahead, which searches",
+        {"color": "0.55", "linestyle": "-", "linewidth": 1.0},
+    ),
+    "fitted_lookahead": (
+        f"{FITTED_LOOKAHEAD} after {budget_text(SHORT_BUDGET)} steps",
+        {"color": "0.55", "linestyle": _LONG_DASHES, "linewidth": 1.0},
+    ),
+}
 _MARKED_STYLE: Style = {"linewidth": 0.6, "marker": "x", "markersize": 3}
 _DOT_AT_THE_END: Style = {"marker": "o", "markersize": 3, "markevery": [-1]}
 
@@ -131,13 +151,10 @@ def _draw_panel(axes: Axes, gathered: Gathered, case: Case) -> None:
     for agent, style in _styles(gathered).items():
         _draw_agent(axes, gathered.trials(agent, case), style)
 
-    references = gathered.references[case]
-    if references.recourse is not None:
-        axes.axhline(references.recourse, **_RECOURSE_STYLE)
-    if references.best_known is not None:
-        axes.axhline(references.best_known, **_BEST_KNOWN_STYLE)
-    if references.lookahead is not None:
-        axes.axhline(references.lookahead, **_LOOKAHEAD_STYLE)
+    for name, (_, style) in _REFERENCE_LINES.items():
+        lost_days = getattr(gathered.references[case], name)
+        if lost_days is not None:
+            axes.axhline(lost_days, **style)
 
     axes.set_ylim(_lost_days_in_view(gathered, case))
     axes.set_xlabel("steps (simulated hours)")
@@ -186,13 +203,13 @@ def _lost_days_in_view(gathered: Gathered, case: Case) -> tuple[float, float]:
 
 
 def _styles(gathered: Gathered) -> dict[str, Style]:
-    """Give each agent a line: thick for a user's, and broken for a model-based one."""
+    """Give each agent a line: thick for a user's, and broken for one with a model."""
     styles = {}
     for agent, colour in colours_of(gathered.agents()).items():
         styles[agent] = {
             "color": colour,
             "linewidth": 1.3 if agent in gathered.shipped_agents else 2.2,
-            "linestyle": "-." if gathered.kind(agent) == MODEL_BASED else "-",
+            "linestyle": _DASHES_OF_KIND.get(gathered.kind(agent), "-"),
         }
     return styles
 
@@ -218,12 +235,9 @@ def _legend_entries(gathered: Gathered, cases: list[Case]) -> dict[str, Line2D]:
             styles[f"{names[agent]} ({gathered.kind(agent)})"] = style
 
     references = [gathered.references[case] for case in cases]
-    if any(each.recourse is not None for each in references):
-        styles["recourse, the 2004 heuristic"] = _RECOURSE_STYLE
-    if any(each.best_known is not None for each in references):
-        styles["the best known policy"] = _BEST_KNOWN_STYLE
-    if any(each.lookahead is not None for each in references):
-        styles["lookahead, which searches"] = _LOOKAHEAD_STYLE
+    for name, (label, style) in _REFERENCE_LINES.items():
+        if any(getattr(each, name) is not None for each in references):
+            styles[label] = style
     if any(record.mark for record in shown_trials):
         styles["a marked trial, not ranked"] = {"color": "0.4", **_MARKED_STYLE}
     return {label: Line2D([], [], **style) for label, style in styles.items()}

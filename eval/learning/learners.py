@@ -18,7 +18,9 @@ from typing import Any
 from agents import AGENTS, require_extra
 from agents.common.agent import Agent, TrainingRequest, agent_named
 from agents.common.checkpoint import Card, save_checkpoint
+from agents.fitted_lookahead import check_learnable
 from agents.registry import split_variant
+from eval.learning.suite import FITTED_LOOKAHEAD
 from eval.learning.transfer import Subject
 from eval.learning.trial import check_agent_name
 from eval.learning.user_code import (
@@ -200,6 +202,17 @@ class UsersLearner(Learner):
         return import_object(self.source, self.folder)
 
 
+class FittedLearner(UsersLearner):
+    """`fitted-lookahead`, which is a function like a user's, and has no checkpoint."""
+
+    def check(self, subject: Subject, budget: int) -> None:
+        """Refuse a problem that it cannot learn."""
+        super().check(subject, budget)
+        if not isinstance(subject, Problem):
+            raise InputError("it learns one problem, and not the suite `transfer`")
+        check_learnable(subject)
+
+
 def learners_named(names: list[str], choices: list[str] | None = None) -> list[Learner]:
     """Return a learner for each name of `--agents` and each combination of `--set`."""
     values = _values_by_key(choices or [])
@@ -218,11 +231,14 @@ def learners_named(names: list[str], choices: list[str] | None = None) -> list[L
     return list(learners.values())
 
 
-def our_learner(name: str) -> OurLearner:
-    """Return an agent of the registry as a learner, if it can run trials."""
+def our_learner(name: str) -> Learner:
+    """Return one of our agents as a learner, if it can run trials."""
     if name not in trial_agents():
         choices = ", ".join(trial_agents())
         raise InputError(f"it must be one of {choices}, or module:function")
+    if name == FITTED_LOOKAHEAD:
+        fitted = FittedLearner(name, "agents.fitted_lookahead:train", "")
+        return replace(fitted, digest=fitted.digest_now())
     learner = OurLearner(name, name, agents_digest())
     require_extra(learner._agent.libraries)
     return learner
@@ -231,7 +247,7 @@ def our_learner(name: str) -> OurLearner:
 def trial_agents() -> list[str]:
     """Return the names of our agents that can run trials."""
     of_one_problem = [name for name in AGENTS if agent_named(name).runs_trials]
-    return [*of_one_problem, *_transfer_agents()]
+    return [*of_one_problem, FITTED_LOOKAHEAD, *_transfer_agents()]
 
 
 def _transfer_agents() -> list[str]:

@@ -47,7 +47,8 @@ class TrialRecord:
 
     Attributes:
         steps: The hours that it simulated in all.
-        model_use: Why the agent counts as model-based, or "" for a model-free one.
+        model_use: Why the agent counts as model-based, or "" if it does not.
+        learns_model: Whether the learner has said that it fits a model of its own.
         reward: The reward of the envs that it stepped, or several with commas between.
         scored_on: The stream of the final score: `fresh`, or `validation` in tuning.
         information: The level of information of the final policy.
@@ -75,6 +76,7 @@ class TrialRecord:
     steps: int
     model_use: str
     curve: list[CurvePoint]
+    learns_model: bool = False
     reward: str = ""
     scored_on: str = "fresh"
     information: str = ""
@@ -134,7 +136,12 @@ class TrialRecord:
 
 
 _STORED_FIELDS = [each for each in fields(TrialRecord) if each.name != "row_mark"]
-_OF_TRANSFER_ALONE: dict[str, Any] = {"decision_seconds": None, "by_problem": {}}
+# The fields that a file may leave out.
+_OPTIONAL: dict[str, Any] = {
+    "learns_model": False,
+    "decision_seconds": None,
+    "by_problem": {},
+}
 
 
 def record_text(record: TrialRecord) -> str:
@@ -154,7 +161,7 @@ def write_record(path: Path, record: TrialRecord) -> None:
 def read_record(path: Path) -> TrialRecord:
     """Read a trial's file, and refuse it if anything is damaged."""
     with located(str(path.parent)):
-        content = _OF_TRANSFER_ALONE | read_json(path, FORMAT)
+        content = _OPTIONAL | read_json(path, FORMAT)
         if content["format"] == 1:
             content = _missing_from_format_1(content.get("agent")) | content
         with located(f"{path.name} is damaged, so delete it to train that trial again"):

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from agents.common.training import CurvePoint
-from eval.learning.folder import TrialFolder
+from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
 from eval.learning.record import FORMAT, TrialKey, TrialRecord
-from eval.learning.rows import Gathered, excess_of, gather, shipped_cases
+from eval.learning.rows import Case, Gathered, excess_of, gather
 from eval.learning.scoring import DECIMALS
 from eval.learning.suite import SUITE_VERSION
 from eval.learning.transfer import TRANSFER
@@ -58,8 +58,9 @@ def load_trials(folder: str | os.PathLike[str]) -> Trials:
         if not (path / "curves.csv").exists():
             raise InputError(f"{path} holds no trials")
         # `eval.learn` has drawn only shipped trials here.
-        is_transfer = TRANSFER.name in set(pd.read_csv(path / "curves.csv").problem)
-        gathered = gather(TrialFolder(path), also=shipped_cases(is_transfer))
+        drawn = set(pd.read_csv(path / "curves.csv").problem)
+        shipped = [each for each in SHIPPED_TRIALS.records() if each.problem in drawn]
+        gathered = gather(TrialFolder(path), also=map(Case.of, shipped))
 
     days = []
     for record in gathered.by_problem().records:

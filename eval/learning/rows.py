@@ -14,13 +14,20 @@ import numpy as np
 
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
 from eval.learning.record import TrialRecord
-from eval.learning.suite import SUITE_PROBLEMS, pinned_scores
+from eval.learning.suite import (
+    FITTED_LOOKAHEAD,
+    SHORT_BUDGET,
+    SUITE_PROBLEMS,
+    pinned_scores,
+)
 from eval.statistics.intervals import Estimate, estimate
 from rotation_env.support.errors import shown
 
 # An agent is of one of these kinds, which are ranked apart.
 MODEL_FREE = "model-free"
+LEARNED_MODEL = "learned-model"
 MODEL_BASED = "model-based"
+KINDS = (MODEL_FREE, LEARNED_MODEL, MODEL_BASED)
 
 _SETTINGS_OF_ONE_SEED = ("seed", "run_name")
 
@@ -44,6 +51,7 @@ class References(NamedTuple):
     recourse: float | None = None
     best_known: float | None = None
     lookahead: float | None = None
+    fitted_lookahead: float | None = None  # after `SHORT_BUDGET` steps
 
 
 class Gathered(NamedTuple):
@@ -105,9 +113,12 @@ class Gathered(NamedTuple):
         return [record for record in self.all_trials(agent) if Case.of(record) == case]
 
     def kind(self, agent: str) -> str:
-        """Return `MODEL_BASED` if any of its trials used a model, or `MODEL_FREE`."""
-        used_model = any(record.model_use for record in self.all_trials(agent))
-        return MODEL_BASED if used_model else MODEL_FREE
+        """Return the last of `KINDS` that any of its trials is of."""
+        trials = self.all_trials(agent)
+        if any(record.model_use for record in trials):
+            return MODEL_BASED
+        learns_model = any(record.learns_model for record in trials)
+        return LEARNED_MODEL if learns_model else MODEL_FREE
 
     def source(self, agent: str, budget: int) -> str:
         """Say whether a row's trials are shipped, or were trained in the folder."""
@@ -135,7 +146,11 @@ def gather(folder: TrialFolder, also: Iterable[Case] = ()) -> Gathered:
     records = own + sorted(shipped, key=lambda record: record.key)
 
     cases = sorted({Case.of(record) for record in records}, key=_display_order)
-    references = {case: _references_of(case, folder) for case in cases}
+    references = {}
+    for case in cases:
+        fitted = _fitted_lookahead_score(case, own)
+        pinned_or_kept = _references_of(case, folder)
+        references[case] = pinned_or_kept._replace(fitted_lookahead=fitted)
     for record in own:
         if record.other_dynamics:
             references[Case.of(record)] = References()
@@ -143,9 +158,13 @@ def gather(folder: TrialFolder, also: Iterable[Case] = ()) -> Gathered:
 
 
 def shipped_cases(is_transfer: bool) -> set[Case]:
-    """Return the cases of one suite that have shipped trials."""
-    records = SHIPPED_TRIALS.records()
-    return {Case.of(each) for each in records if each.is_transfer == is_transfer}
+    """Return the cases of one suite that have shipped trials. Some others do too."""
+    cases = set()
+    for record in SHIPPED_TRIALS.records():
+        is_of_main = record.problem in SUITE_PROBLEMS
+        if record.is_transfer if is_transfer else is_of_main:
+            cases.add(Case.of(record))
+    return cases
 
 
 def conflicts_among(records: list[TrialRecord]) -> dict[str, str]:
@@ -242,6 +261,22 @@ def _references_of(case: Case, folder: TrialFolder) -> References:
     )
 
 
+def _fitted_lookahead_score(case: Case, own: list[TrialRecord]) -> float | None:
+    """Return where its curves of the short budget end, for a case of a longer one."""
+    if case.budget <= SHORT_BUDGET:
+        return None
+    short_case = case._replace(budget=SHORT_BUDGET)
+    for records in (own, SHIPPED_TRIALS.records_on(case.problem, SHORT_BUDGET)):
+        ends = []
+        for record in records:
+            is_fitted = record.agent == FITTED_LOOKAHEAD and not record.mark
+            if is_fitted and Case.of(record) == short_case:
+                ends.append(record.curve[-1].lost_days)
+        if ends:
+            return float(np.mean(ends))
+    return None
+
+
 def _display_order(case: Case) -> tuple[int, int, str, str]:
     """Sort by budget, then the suite's problems in its order, then the rest by name."""
     position = len(SUITE_PROBLEMS)
@@ -285,7 +320,7 @@ def ranked_cases(gathered: Gathered, budget: int) -> list[Case]:
 
 
 def standings(gathered: Gathered, budget: int) -> list[Standing]:
-    """Rank the model-free agents, and then the model-based ones."""
+    """Rank the agents of each kind in turn."""
     cases = ranked_cases(gathered, budget)
     unranked = []
     for agent in gathered.agents():
@@ -293,7 +328,7 @@ def standings(gathered: Gathered, budget: int) -> list[Standing]:
             unranked.append(_unranked_standing(gathered, agent, cases))
 
     ranked = []
-    for kind in (MODEL_FREE, MODEL_BASED):
+    for kind in KINDS:
         of_kind = sorted((each for each in unranked if each.kind == kind), key=_mean)
         means = [_mean(standing) for standing in of_kind]
         for standing in of_kind:

@@ -1,4 +1,4 @@
-"""The suite: six problems, two budgets, and the scores that learners are measured from.
+"""The suite: six problems, three budgets, and the scores that learners are set against.
 
 `python -m scripts.make_suite` writes those scores to `suite.toml`. They are *pinned*:
 they stay even if a better policy is found, so that results can be compared across
@@ -22,7 +22,9 @@ SUITE_PROBLEMS = (
     "disrupted-7",
     "generated-20",
 )
-SUITE_BUDGETS = (1_000_000, 10_000_000)
+SHORT_BUDGET = 10_000  # the suite `transfer` has only the other two
+SUITE_BUDGETS = (SHORT_BUDGET, 1_000_000, 10_000_000)
+FITTED_LOOKAHEAD = "fitted-lookahead"  # its score at the short budget is a reference
 SUITE_FILE = Path(__file__).with_name("suite.toml")
 TRANSFER_FILE = Path(__file__).with_name("transfer.toml")
 

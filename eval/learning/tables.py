@@ -10,9 +10,18 @@ import numpy as np
 
 from eval.learning.budget import budget_text
 from eval.learning.record import TrialRecord
-from eval.learning.rows import Case, Gathered, excess_of, ranked_cases, standings
+from eval.learning.rows import (
+    LEARNED_MODEL,
+    MODEL_FREE,
+    Case,
+    Gathered,
+    excess_of,
+    ranked_cases,
+    standings,
+)
 from eval.learning.scoring import FRESH_DAYS, TRANSFER_CURVE_DAYS, VALIDATION_DAYS
 from eval.learning.suite import (
+    SHORT_BUDGET,
     SUITE_BUDGETS,
     SUITE_PROBLEMS,
     SUITE_VERSION,
@@ -26,6 +35,10 @@ from eval.statistics.intervals import Estimate, estimate
 REFERENCE_ROWS = ("recourse", "best known")
 _LOOKAHEAD_ROW = "lookahead (reference)"
 _TIME = "ms a decision"
+_REASONS = {
+    MODEL_FREE: "Taken to be model-free, since trial.use_model() was not called",
+    LEARNED_MODEL: "Taken to learn its model, since trial.learn_model() was called",
+}
 _NOTE_ON_TRANSFER = (
     "The suite `transfer` is for policies that do not search. `lookahead` searches, "
     "and needs no training, so it is only a reference. A time is the processor's, with "
@@ -47,7 +60,7 @@ def summary_tables(gathered: Gathered, digits: int = 2) -> list[Table]:
 
 
 def ranking_table(gathered: Gathered, budget: int) -> Table:
-    """Rank the agents, the model-free apart from the others."""
+    """Rank the agents within each kind, and show the kinds in one table."""
     count = len(ranked_cases(gathered, budget))
     score = "excess"
     note = "The excess is the mean of the lost days above the best known"
@@ -57,7 +70,7 @@ def ranking_table(gathered: Gathered, budget: int) -> Table:
         note = "The lost days are the luck-free mean over the problems"
     elif gathered.is_transfer:
         scope = f"on the {len(TEST_PROBLEMS)} unseen problems of the suite `transfer`"
-        if budget not in SUITE_BUDGETS:
+        if budget not in SUITE_BUDGETS or budget == SHORT_BUDGET:
             scope += " (not a budget of the suite)"
     elif count == len(SUITE_PROBLEMS) and budget in SUITE_BUDGETS:
         scope = f"on the suite, version {SUITE_VERSION}"
@@ -231,15 +244,9 @@ def _notes_on_kinds(gathered: Gathered) -> list[str]:
     for agent in gathered.agents():
         if agent not in gathered.shipped_agents:
             uses = [record.model_use for record in gathered.all_trials(agent)]
-            by_reason[next(filter(None, uses), "")].append(agent)
-
-    sentences = []
-    for use, agents in by_reason.items():
-        kind = f"Model-based, since {use}"
-        if not use:
-            kind = "Taken to be model-free, since trial.use_model() was not called"
-        sentences.append(f"{kind}: {', '.join(agents)}.")
-    return sentences
+            model_based = f"Model-based, since {next(filter(None, uses), '')}"
+            by_reason[_REASONS.get(gathered.kind(agent), model_based)].append(agent)
+    return [f"{reason}: {', '.join(agents)}." for reason, agents in by_reason.items()]
 
 
 def _notes_on_marks(agent: str, trials: list[TrialRecord]) -> list[str]:

@@ -170,6 +170,7 @@ class Trial(ValidationRun):
             steps=self.steps,
             model_use=self.model_use,
             curve=list(self.curve),
+            learns_model=self.learns_model,
             reward=", ".join(sorted(self._counter.rewards)),
             scored_on=self._scored_on,
             code=self._code,

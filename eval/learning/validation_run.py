@@ -62,6 +62,7 @@ class ValidationRun(Run):
         seed: The training seed. Give it to the learner too.
         budget: The steps that the learner has. A step is one simulated hour of one day.
         ranked_steps: The range of steps with which a trial is ranked.
+        learns_model: Whether `learn_model` was called.
         curve: The scores at the milestones so far.
         settings: The learner's settings, which a trial keeps with its scores: a dict,
             a dataclass or a namespace. Filling it is optional.
@@ -83,6 +84,7 @@ class ValidationRun(Run):
         self.budget = parse_budget(budget)
         self.ranked_steps = ranked_steps(self.budget)
         self.settings: Any = {}
+        self.learns_model = False
         self._counter = StepCounter(self.budget)
         if isinstance(self.subject, RandomCrews):
             self._counter.held_out = TEST_PROBLEMS
@@ -184,6 +186,14 @@ class ValidationRun(Run):
         hours = check_whole("simulated_hours", simulated_hours, 0, _MAX_HOURS)
         self._counter.note_model_use("it says that it uses a model")
         self._counter.add(hours)
+
+    def learn_model(self) -> None:
+        """Say that the learner fits a model to its own counted steps.
+
+        It is then of the kind `learned-model`, unless it uses the problem's model too.
+        The hours that it simulates in its own model, without our envs, are free.
+        """
+        self.learns_model = True
 
     def report(self, policy: Any, **declared: Any) -> float:
         """Hand over the present policy, and return the curve's newest lost days.

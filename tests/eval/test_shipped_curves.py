@@ -9,7 +9,7 @@ from eval import ValidationRun
 from eval.learning.folder import SHIPPED_TRIALS
 from eval.learning.learners import our_learner
 from eval.learning.scoring import final_scores, validation_score
-from eval.learning.suite import SUITE_BUDGETS, SUITE_PROBLEMS, pinned_scores
+from eval.learning.suite import SUITE_PROBLEMS, pinned_scores
 from eval.policies.resolve import resolve
 from rotation_env import load_problem
 
@@ -63,7 +63,7 @@ def test_shipped_trials_are_whole_seeds_of_the_suite_and_say_how_they_were_made(
     )
     seeds_at_10m = dict.fromkeys(["ppo", "matching-ppo", "matching-q"], 3)
     expected = set()
-    for budget, seeds in zip(SUITE_BUDGETS, (seeds_at_1m, seeds_at_10m), strict=True):
+    for budget, seeds in {1_000_000: seeds_at_1m, 10_000_000: seeds_at_10m}.items():
         for agent, count in seeds.items():
             expected |= set(product([agent], SUITE_PROBLEMS, [budget], range(count)))
     assert {record.key for record in RECORDS} == expected

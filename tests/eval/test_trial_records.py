@@ -156,7 +156,7 @@ def test_an_agent_is_not_ranked_on_the_seeds_that_survived(tmp_path):
 def test_other_dynamics_get_no_excess_and_no_lines(tmp_path):
     gathered = folder_of(tmp_path, record("a", "lifting-1", 0, 1, other_dynamics=True))
     assert ranks(gathered) == {"a": None}
-    assert list(gathered.references.values()) == [(None, None, None)]
+    assert list(gathered.references.values()) == [(None, None, None, None)]
 
 
 def test_a_baseline_trained_here_hides_the_shipped_one_at_its_own_budget_only(tmp_path):
@@ -203,3 +203,31 @@ def test_our_agents_keep_their_colours_whoever_else_is_on_the_plot():
         assert len(set(colours.values())) == len(agents)
         for agent in set(agents) & set(ours):
             assert colours[agent] == alone[agent]
+
+
+def test_three_kinds_share_a_table_and_are_ranked_apart(tmp_path):
+    gathered = folder_of(
+        tmp_path,
+        record("free", "lifting-1", 0, 3.0),
+        record("fits", "lifting-1", 0, 1.0, learns_model=True),
+        record("fits worse", "lifting-1", 0, 2.0, learns_model=True),
+        record("peeks", "lifting-1", 0, 4.0, learns_model=True, model_use="it says so"),
+    )
+    assert [row[:3] for row in tables.ranking_table(gathered, 100).rows] == [
+        ["model-free", "free", 1],
+        ["learned-model", "fits", 1],
+        ["learned-model", "fits worse", 2],
+        ["model-based", "peeks", 1],
+    ]
+
+
+def test_longer_budgets_get_a_line_for_fitted_lookahead_at_10k(tmp_path):
+    def at(budget, *arguments):
+        return replace(record(*arguments, steps=budget), budget=budget)
+
+    fitted = [at(10_000, "fitted-lookahead", "lifting-9", n, n) for n in (0, 1)]
+    mine = at(20_000, "mine", "lifting-9", 0, 5.0)
+    elsewhere = replace(mine, budget=30_000, problem_digest="edited")
+    gathered = folder_of(tmp_path, *fitted, mine, elsewhere)
+    lines = [each.fitted_lookahead for each in gathered.references.values()]
+    assert lines == [None, pytest.approx(fitted[0].curve[-1].lost_days + 0.5), None]
