@@ -17,7 +17,8 @@ import numpy as np
 
 from baselines.planners.lookahead import Lookahead, Model
 from baselines.simple import random_assignment
-from rotation_env import InputError, ObservationLayout, Problem
+from rotation_env import InputError, Objective, ObservationLayout, Problem
+from rotation_env.ergonomics.objectives import WORST_WORKER, require_objective
 from rotation_env.support import Array
 
 SHARES_OF_BUDGET = (0.01, 0.1, 1.0)  # when it reports. A planner is slow to score.
@@ -38,7 +39,7 @@ class Experience(NamedTuple):
 def train(trial: Any) -> None:
     """Play at random, and report a planner at each of `SHARES_OF_BUDGET`."""
     problem = trial.problem
-    check_learnable(problem)
+    check_learnable(problem, trial.objective)
     trial.learn_model()
     env = trial.make()
     rng = np.random.default_rng(trial.seed)
@@ -51,8 +52,9 @@ def train(trial: Any) -> None:
         trial.report(Lookahead(problem, model=fit_model(problem, seen)))
 
 
-def check_learnable(problem: Problem) -> None:
-    """Refuse a problem for which the model would be wrong, or too large."""
+def check_learnable(problem: Problem, objective: Objective) -> None:
+    """Refuse a task for which the model would be wrong, or too large."""
+    require_objective(objective, [WORST_WORKER], "fitted-lookahead")
     if problem.active_rule is not None:
         raise InputError(
             f"{problem.name} has a rule, and this model has no place for loads that "

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 from eval.policies.packages import check_is_ours
 from rotation_env import InputError
+from rotation_env.arguments import objective_argument
+from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
 from rotation_env.support import cli
 from rotation_env.support.errors import check_whole
 from rotation_env.support.status import waiting
@@ -44,18 +46,21 @@ def main(arguments: list[str]) -> int:
 
     if options.set and not options.agents:
         raise InputError("--set needs --agents, whose settings it gives")
+    # This imports a user's module anew, so its problems are taken only afterwards.
+    learners = learners_named(options.agents, options.set)
     problems = _subjects(options.suite, options.problems)
     budget = parse_budget(options.budget or DEFAULT_BUDGET)
     seeds = check_whole("--seeds", options.seeds, 1, MAX_SEEDS)
     first_seed = check_whole("--first-seed", options.first_seed, 0, _MAX_FIRST_SEED)
     experiment = Experiment(
-        learners_named(options.agents, options.set),
+        learners,
         problems,
         budget,
         range(first_seed, first_seed + seeds),
         tune=options.tune,
         overwrite=options.overwrite,
         command=parser.command_line(arguments),
+        objective=objective_argument(options.objective or DEFAULT_OBJECTIVE),
     )
 
     folder = TrialFolder(options.out.absolute())
@@ -65,17 +70,16 @@ def main(arguments: list[str]) -> int:
         tally = experiment.run(folder, runner)
 
     # A bare `--out DIR` shows what DIR holds, and the suite only if it holds nothing.
-    is_bare = not (
-        options.agents or options.problems or options.budget or options.suite
-    )
-    cases = [Case(budget, problem.name, problem.digest) for problem in problems]
+    named = ("agents", "problems", "budget", "suite", "objective")
+    is_bare = not any(getattr(options, flag) for flag in named)
+    cases = [Case(budget, each.problem, each.digest) for each in experiment.variants]
     with folder.locked(), waiting("drawing the curves"):
         if not is_bare:
-            folder.check_suite(problems)
+            folder.check_shares_tables(experiment.variants)
         gathered = gather(folder, also=[] if is_bare and folder.records() else cases)
         if not gathered.records:
             raise InputError(
-                "no baseline is shipped for these problems at this budget; "
+                "no baseline is shipped for this task at this budget; "
                 "name some with --agents"
             )
         write_outputs(folder.path, gathered)
@@ -156,7 +160,12 @@ def _parser() -> cli.Parser:
         "--problems",
         nargs="+",
         metavar="NAME|PATH",
-        help=f"default: {', '.join(SUITE_PROBLEMS)}",
+        help=f"or module:name, for a Problem. Default: {', '.join(SUITE_PROBLEMS)}",
+    )
+    parser.add_argument(
+        "--objective",
+        metavar="NAME",
+        help="max (default), total, or module:name for an Objective of your own",
     )
     parser.add_argument(
         "--budget",

@@ -16,7 +16,6 @@ import safetensors.numpy
 
 from agents import AGENTS
 from rotation_env import ACTION_FORMS, INFORMATION_LEVELS, Problem
-from rotation_env.ergonomics.objectives import objective_named
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_choice, located, shown
 from rotation_env.support.files import read_json, write_atomically, write_json
@@ -38,7 +37,7 @@ class Card:
     problem_digest: str  # "" for generated problems
     shape: list[int]  # hours, workers and tasks; empty if it serves any size
     information: str
-    objective: str
+    objective: str  # its name, which may be that of a user's
     actions: str
     settings: dict[str, Any]
     seed: int
@@ -55,7 +54,6 @@ class Card:
                 raise InputError(f"{field.name} has the wrong type: {shown(value)}")
         check_choice("agent", self.agent, AGENTS)
         check_choice("information", self.information, INFORMATION_LEVELS)
-        objective_named(self.objective)  # which refuses an unknown one
         check_choice("actions", self.actions, ACTION_FORMS)
 
     def check_size(self, problem: Problem) -> None:

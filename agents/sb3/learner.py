@@ -70,7 +70,7 @@ class Sb3Learner:
         self._problem = problem
         self._env_arguments: dict[str, Any] = {
             "information": card.information,
-            "objective": card.objective,
+            "objective": trial.objective if trial else card.objective,
             "actions": card.actions,
         }
         settings = ADDED_SETTINGS | card.settings  # fills in what an older card lacks

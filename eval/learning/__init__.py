@@ -9,7 +9,7 @@ is one learner's trials at one budget. A *marked* trial is in no mean and no ran
 - The suite `transfer`, whose trials learn random crews: `transfer.py`.
 - Many trials: `experiment.py` runs the `learners.py` of a command.
 - What is kept: a `record.py` for each trial, in a `folder.py`. `user_code.py` says
-  which code and files made it.
+  which code and files made it, and `variant.py` under which rule and objective.
 - What is shown: `rows.py` says what may share a row, and ranks the rows. `outputs.py`
   writes its `tables.py`, `curves.py` and `results.py`.
 """

@@ -2,11 +2,14 @@
 
 Every env of ours tells `_count_step` of its steps. They count for the trial that made
 the env, and for any trial whose `with` block is open. The counter also notices when an
-env serves as a model of the problem.
+env or a rule serves as a model of the problem.
 """
 
+import inspect
+import operator
 import os
 import threading
+import traceback
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +20,7 @@ import numpy as np
 from gymnasium import spaces
 
 from eval.learning.seeds import Seeds
-from rotation_env import InputError, JobRotationEnv, Problem
+from rotation_env import InputError, JobRotationEnv, Problem, Rule
 from rotation_env.engine.reward import DEFAULT_REWARD
 from rotation_env.env import STEP_WATCHERS, RandomJobRotationEnv
 from rotation_env.support import Array
@@ -27,6 +30,13 @@ OTHER_PROCESS = (
     "a trial counts steps in its own process only, so envs cannot be saved or go to "
     "another one, as under SubprocVecEnv or AsyncVectorEnv. "
     "Use `trial.make_vec(n)` or `trial.make_sb3(n)`, which are faster too"
+)
+
+# These call a rule to play a day, to draw it or to score it.
+_OUR_USERS_OF_RULES = (
+    "rotation_env.engine",
+    "rotation_env.rendering",
+    "eval.statistics",
 )
 
 _open_counters: list["StepCounter"] = []
@@ -175,6 +185,38 @@ def _with_those_around(own: StepCounter) -> list[StepCounter]:
     """Return who pays for a run's steps. Runs in two threads are apart."""
     around = [each for each in _open_counters if own.thread in (None, each.thread)]
     return around if own in around else [own, *around]
+
+
+def watch_calls_of(kind: type[Rule]) -> None:
+    """Have the open trials notice when a learner or its policy calls such a rule."""
+    method = inspect.getattr_static(kind, "__call__")
+    if not isinstance(method, _WatchedCall):
+        kind.__call__ = _WatchedCall(method)  # type: ignore[assignment]
+
+
+class _WatchedCall:
+    """A descriptor in place of a rule's `__call__`. It hands on the method itself."""
+
+    def __init__(self, method: Any) -> None:
+        self._method = method
+
+    def __get__(self, rule: Rule | None, kind: type) -> Any:
+        scoring_for = _scoring_for.get()
+        counters = [scoring_for] if scoring_for else list(_open_counters)
+        if rule is not None and counters and not _is_called_by_us():
+            for counter in counters:
+                counter.note_model_use("it calls the problem's rule")
+        return self._method.__get__(rule, kind)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A notebook's class is pickled whole, as into a model's `.zip`.
+        return operator.getitem, ([self._method], 0)
+
+
+def _is_called_by_us() -> bool:
+    frames = traceback.walk_stack(inspect.currentframe())
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    return any(module.startswith(_OUR_USERS_OF_RULES) for module in modules)
 
 
 class _OfTrial:

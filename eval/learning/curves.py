@@ -125,8 +125,10 @@ def draw_curves(
     height = rows * _PANEL_HEIGHT + legend_rows * _LEGEND_ROW_HEIGHT
 
     names = shortened([case.problem for case in cases], _LONGEST_PROBLEM_NAME)
-    with plain_text(*legend, *names):
+    with plain_text(*legend, *names, gathered.other_objective):
         figure = Figure(figsize=(width, height), layout="constrained")
+        if gathered.other_objective:
+            figure.suptitle(gathered.other_objective, fontsize=10, wrap=True)
         for index, case in enumerate(cases):
             axes = figure.add_subplot(rows, columns, index + 1)
             _draw_panel(axes, gathered, case)
@@ -237,7 +239,17 @@ def _legend_entries(gathered: Gathered, cases: list[Case]) -> dict[str, Line2D]:
     references = [gathered.references[case] for case in cases]
     for name, (label, style) in _REFERENCE_LINES.items():
         if any(getattr(each, name) is not None for each in references):
-            styles[label] = style
+            caveat = _ignored_by_recourse(gathered, cases) if name == "recourse" else ""
+            styles[f"recourse, which ignores {caveat}" if caveat else label] = style
     if any(record.mark for record in shown_trials):
         styles["a marked trial, not ranked"] = {"color": "0.4", **_MARKED_STYLE}
     return {label: Line2D([], [], **style) for label, style in styles.items()}
+
+
+def _ignored_by_recourse(gathered: Gathered, cases: list[Case]) -> str:
+    ignored = []
+    if any(gathered.variant(case).rule for case in cases):
+        ignored.append("the rule")
+    if gathered.other_objective:
+        ignored.append("the objective")
+    return " and ".join(ignored)

@@ -10,6 +10,7 @@ import traceback
 from collections.abc import Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -18,12 +19,15 @@ from eval.execution.process import Ended
 from eval.execution.runner import Runner
 from eval.learning.folder import TrialFolder
 from eval.learning.learners import Learner
-from eval.learning.record import TrialKey, TrialRecord, plain_settings, record_text
+from eval.learning.record import TrialKey, TrialRecord, record_text
 from eval.learning.rows import conflicts_among
-from eval.learning.transfer import Subject
+from eval.learning.settings import plain_settings
+from eval.learning.transfer import Subject, objective_of
 from eval.learning.trial import Trial, why_unranked
 from eval.learning.user_code import text_digest
-from rotation_env import InputError
+from eval.learning.variant import Variant, variant_of
+from rotation_env import InputError, Objective
+from rotation_env.ergonomics.objectives import WORST_WORKER
 from rotation_env.support.errors import located
 from rotation_env.support.files import locked_folder, write_atomically
 from rotation_env.support.progress import Progress
@@ -46,6 +50,8 @@ class TrialJob(NamedTuple):
 
     learner: Learner
     problem: Subject
+    objective: Objective
+    variant: Variant  # as it was when the command started
     budget: int
     seed: int
     tune: bool
@@ -72,19 +78,34 @@ class _TrialOfJob(Trial):
 
     def __init__(self, job: TrialJob) -> None:
         name, _, budget, seed = job.key
-        code = job.learner.code
+        self._job = job
         super().__init__(
-            name, job.problem, seed, budget, None, code=code, tune=job.tune
+            name,
+            job.problem,
+            seed,
+            budget,
+            None,
+            code=job.learner.code,
+            tune=job.tune,
+            objective=job.objective,
         )
         self._own_folder = TrialFolder(job.out).own_folder(job.key)
-        self._learner = job.learner
+
+    def _read_variant(self) -> Variant:
+        return self._job.variant
 
     def run(self) -> Outcome:
+        learner = self._job.learner
         try:
+            if super()._read_variant() != self._job.variant:
+                raise InputError(
+                    "the rule or the objective is not as it was when the command "
+                    "started, so nothing was trained. Give the command again"
+                )
             with self:
-                self._files.ignore(self._learner.load())
+                self._files.ignore(learner.load())
                 self._begin()  # again, so that the imports take no draws and no time
-                self._learner.train(self)
+                learner.train(self)
         except InputError as error:
             return self.failed(error, str(error))
         except (Exception, SystemExit) as error:
@@ -127,21 +148,30 @@ class Experiment:
     tune: bool = False
     overwrite: bool = False
     command: str = ""
+    objective: Objective = WORST_WORKER
 
     def __post_init__(self) -> None:
         for learner, problem in product(self.learners, self.problems):
             with located(f"agent {learner.name!r}"):
-                learner.check(problem, self.budget)
+                learner.check(problem, self.budget, self.objective)
+
+    @cached_property
+    def variants(self) -> list[Variant]:
+        """The task on each problem."""
+        return [
+            variant_of(problem, objective_of(problem, self.objective))
+            for problem in self.problems
+        ]
 
     def run(self, folder: TrialFolder, runner: Runner) -> Tally:
         """Run the trials that the folder lacks, and store each as it ends."""
         # Seed 0 of everything comes first, so a run that is cut short has whole seeds.
         places = (folder.path.absolute(), Path.cwd())
+        pairs = zip(self.problems, self.variants, strict=True)
+        tasks = [(problem, self.objective, variant) for problem, variant in pairs]
         wanted = [
-            TrialJob(learner, problem, self.budget, seed, self.tune, *places)
-            for seed, learner, problem in product(
-                self.seeds, self.learners, self.problems
-            )
+            TrialJob(learner, *task, self.budget, seed, self.tune, *places)
+            for seed, learner, task in product(self.seeds, self.learners, tasks)
         ]
         with locked_folder(folder.path):
             to_run = self._make_room(folder, wanted)
@@ -150,25 +180,25 @@ class Experiment:
                 self._collect(runner, to_run, folder, tally)
             (folder.path / _OVERWRITING_FILE).unlink(missing_ok=True)
 
-            for problem in self.problems:
+            for problem, objective, variant in tasks:
                 if wanted and folder.records_on(problem.name, self.budget):
-                    folder.keep_recourse_score(problem)
+                    folder.keep_recourse_score(problem, objective, variant)
         return tally
 
     def _make_room(self, folder: TrialFolder, wanted: list[TrialJob]) -> list[TrialJob]:
         """Prepare the folder, and return the jobs that are to run."""
         codes = {learner.name: learner.code for learner in self.learners}
         keys = [job.key for job in wanted]
-        request = text_digest([repr(codes), repr(keys)])
+        request = text_digest([repr(codes), repr(keys), repr(self.variants)])
         marker = folder.path / _OVERWRITING_FILE
         goes_on = marker.exists() and marker.read_text() == request
 
         with folder.locked():
             again = keys if self.overwrite and not goes_on else []
-            problems = self.problems if wanted else []
+            variants = self.variants if wanted else []
             for key in keys:
                 folder.check_unclaimed(key)
-            folder.make_room(codes, problems, self.tune, self.overwrite, again)
+            folder.make_room(codes, variants, self.tune, self.overwrite, again)
             if self.overwrite:
                 write_atomically(marker, request)
             to_run = [job for job in wanted if not folder.finished(job.key)]

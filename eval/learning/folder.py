@@ -10,7 +10,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -21,8 +21,10 @@ from eval.learning.scoring import validation_score
 from eval.learning.suite import pinned_scores
 from eval.learning.transfer import TRANSFER, Subject
 from eval.learning.user_code import changed_files
+from eval.learning.variant import Variant
 from eval.policies.resolve import resolve
 from eval.storage.store import RUN_FILE
+from rotation_env import Objective
 from rotation_env.support.errors import InputError, check_number, located
 from rotation_env.support.files import read_json, write_json
 from rotation_env.support.status import say, waiting
@@ -106,7 +108,7 @@ class TrialFolder:
     def make_room(
         self,
         codes: dict[str, str],
-        problems: Sequence[Subject],
+        variants: Sequence[Variant],
         is_tuning: bool,
         overwrite: bool,
         again: Iterable[TrialKey] = (),
@@ -115,7 +117,7 @@ class TrialFolder:
 
         Args:
             codes: The digest of each new agent's code, by the agent's name.
-            problems: The problems that they would learn.
+            variants: The tasks that they would learn.
             is_tuning: Whether they would be scored on validation days.
             overwrite: Whether the trials of another version may be moved aside.
             again: Further trials to move aside.
@@ -126,8 +128,8 @@ class TrialFolder:
                 "choose another folder"
             )
 
-        self.check_suite(problems)
-        digests = {problem.name: problem.digest for problem in problems}
+        self.check_shares_tables(variants)
+        digests = {each.problem: each.problem_digest for each in variants}
         outdated = list(again)
         for record in self.records():
             if codes and record.is_tuning != is_tuning:
@@ -149,18 +151,32 @@ class TrialFolder:
                     f"{self.path} holds trials on another problem with the name "
                     f"{record.problem!r}; rename the problem, or choose another folder"
                 )
+            elif _is_of_other_code(record, variants):
+                if not overwrite and not record.failure:
+                    raise InputError(
+                        f"{self.path} holds trials on {record.problem!r} under another "
+                        "version of the rule or of the objective. Choose another "
+                        "folder, or move them aside with --overwrite (overwrite=True)"
+                    )
+                outdated.append(record.key)
 
         files = [self.file_of(key) for key in outdated]
         self._move_aside(files + [self.own_folder(key) for key in outdated])
 
-    def check_suite(self, subjects: Sequence[Subject]) -> None:
-        """Refuse to put the suite `transfer` beside trials on single problems."""
-        is_transfer = TRANSFER in subjects
-        if subjects and any(each.is_transfer != is_transfer for each in self.records()):
-            raise InputError(
-                f"{self.path} holds trials of another suite, and two suites share no "
-                "tables; choose another folder"
-            )
+    def check_shares_tables(self, variants: Sequence[Variant]) -> None:
+        """Refuse these tasks if the folder's are of another suite or objective."""
+        for record, variant in product(self.records(), variants[:1]):
+            if record.is_transfer != (variant.digest == TRANSFER.digest):
+                raise InputError(
+                    f"{self.path} holds trials of another suite, and two suites share "
+                    "no tables; choose another folder"
+                )
+            if record.objective != variant.objective:
+                raise InputError(
+                    f"{self.path} holds trials under the objective "
+                    f"{record.objective!r}, and two objectives share no tables; ask "
+                    "for that one with --objective, or choose another folder"
+                )
 
     def empty_own_folders(self, keys: Iterable[TrialKey]) -> None:
         """Move aside what earlier attempts left, so that no trial starts from it."""
@@ -185,14 +201,16 @@ class TrialFolder:
             score = read_json(file, _REFERENCE_FORMAT).get("recourse")
             return check_number("recourse", score, 0, _MAX_LOST_DAYS)
 
-    def keep_recourse_score(self, problem: Subject) -> None:
+    def keep_recourse_score(
+        self, problem: Subject, objective: Objective, variant: Variant
+    ) -> None:
         """Play `recourse` for its line in a problem's plot, unless that is known."""
-        file = self._reference_file(problem.digest)
-        if file.exists() or pinned_scores(problem.name, problem.digest):
+        file = self._reference_file(variant.digest)
+        if file.exists() or pinned_scores(problem.name, variant.digest):
             return
         with waiting(f"playing `recourse` on {problem.name}, for its line in the plot"):
             (recourse,) = resolve(["recourse"])
-            lost_days = validation_score(recourse, problem)
+            lost_days = validation_score(recourse, problem, objective)
         with self.locked():
             file.parent.mkdir(exist_ok=True)
             write_json(file, {"format": _REFERENCE_FORMAT, "recourse": lost_days})
@@ -238,6 +256,17 @@ def _change_since(record: TrialRecord, codes: dict[str, str]) -> str:
     if changed := changed_files(record.files):
         return f"read {changed[0]}, which has changed since"
     return ""
+
+
+def _is_of_other_code(record: TrialRecord, variants: Sequence[Variant]) -> bool:
+    """Return whether its rule or its objective is another version of one of theirs."""
+    for variant in variants:
+        if variant.objective_code != record.objective_code:
+            return True
+        is_namesake = variant.problem == record.problem
+        if is_namesake and variant.variant_code != record.variant_code:
+            return True
+    return False
 
 
 def _trial_name(problem: str, budget: int, seed: str) -> str:

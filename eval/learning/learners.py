@@ -8,7 +8,7 @@ import inspect
 import re
 import sys
 import tomllib
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
 from math import prod
@@ -30,7 +30,7 @@ from eval.learning.user_code import (
     text_digest,
 )
 from eval.learning.validation_run import ValidationRun
-from rotation_env import InputError, Problem
+from rotation_env import InputError, Objective, Problem
 from rotation_env.arguments import import_object
 from rotation_env.support.errors import located, shown
 from rotation_env.support.status import say
@@ -65,7 +65,7 @@ class Learner:
             return self.digest
         return text_digest([self.digest, repr(sorted(self.arguments.items()))])
 
-    def check(self, subject: Subject, budget: int) -> None:
+    def check(self, subject: Subject, budget: int, objective: Objective) -> None:
         """Refuse arguments that it does not take."""
         raise NotImplementedError
 
@@ -91,7 +91,7 @@ class OurLearner(Learner):
     Its arguments change those. A dot leads into a table, as in `model.gamma`.
     """
 
-    def check(self, subject: Subject, budget: int) -> None:
+    def check(self, subject: Subject, budget: int, objective: Objective) -> None:
         """Refuse a suite or a setting that the agent lacks, or a wrong value."""
         transfers = self.source == self._agent.transfers_as
         if transfers and isinstance(subject, Problem):
@@ -99,7 +99,7 @@ class OurLearner(Learner):
         if not transfers and not isinstance(subject, Problem):
             choices = " and ".join(_transfer_agents())
             raise InputError(f"it learns one problem; this suite takes {choices}")
-        self._card(subject, 0, budget)
+        self._card(subject, 0, budget, objective)
 
     def load(self) -> list[Path]:
         """Import torch."""
@@ -112,7 +112,7 @@ class OurLearner(Learner):
     def train(self, trial: ValidationRun) -> None:
         """Train for the trial's budget, and leave a checkpoint in its folder."""
         agent = self._agent
-        card = self._card(trial.subject, trial.seed, trial.budget)
+        card = self._card(trial.subject, trial.seed, trial.budget, trial.objective)
         trial.settings = card.settings
         if agent.model_based:
             trial.use_model()
@@ -130,7 +130,9 @@ class OurLearner(Learner):
         name, _ = split_variant(self.source)
         return agent_named(name)
 
-    def _card(self, subject: Subject, seed: int, budget: int) -> Card:
+    def _card(
+        self, subject: Subject, seed: int, budget: int, objective: Objective
+    ) -> Card:
         changes: Arguments = {}
         for key, value in self.arguments.items():
             if key in _SETTINGS_OF_THE_TRIAL:
@@ -144,8 +146,10 @@ class OurLearner(Learner):
         agent = self._agent
         problem = subject if isinstance(subject, Problem) else None
         tuned = agent.tuned_settings(budget, self.source)
-        with located("--set"):
-            request = TrainingRequest(problem, seed, budget, tuned, changes=changes)
+        with located("--set") if changes else nullcontext():
+            request = TrainingRequest(
+                problem, seed, budget, tuned, objective=objective.name, changes=changes
+            )
             return agent.card(request)
 
 
@@ -158,7 +162,7 @@ class UsersLearner(Learner):
 
     folder: str = "."
 
-    def check(self, subject: Subject, budget: int) -> None:
+    def check(self, subject: Subject, budget: int, objective: Objective) -> None:
         """Refuse arguments that it does not take."""
         try:
             inspect.signature(self._function).bind("the trial", **self.arguments)
@@ -205,12 +209,12 @@ class UsersLearner(Learner):
 class FittedLearner(UsersLearner):
     """`fitted-lookahead`, which is a function like a user's, and has no checkpoint."""
 
-    def check(self, subject: Subject, budget: int) -> None:
+    def check(self, subject: Subject, budget: int, objective: Objective) -> None:
         """Refuse a problem that it cannot learn."""
-        super().check(subject, budget)
+        super().check(subject, budget, objective)
         if not isinstance(subject, Problem):
             raise InputError("it learns one problem, and not the suite `transfer`")
-        check_learnable(subject)
+        check_learnable(subject, objective)
 
 
 def learners_named(names: list[str], choices: list[str] | None = None) -> list[Learner]:

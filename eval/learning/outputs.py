@@ -52,6 +52,7 @@ def write_outputs(folder: Path, gathered: Gathered) -> None:
         every_seed=every_seed,
         notes=notes,
         validation_days=VALIDATION_DAYS,
+        other_objective=gathered.other_objective,
         is_tuning=gathered.is_tuning,
         is_transfer=gathered.is_transfer,
     )

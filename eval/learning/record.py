@@ -2,17 +2,17 @@
 
 import json
 import math
-import os
-import re
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_origin
 
 from agents.common.training import CurvePoint
 from eval.learning.budget import ranked_steps
+from eval.learning.settings import is_finite
 from eval.learning.transfer import TEST_PROBLEMS, TRANSFER, TUNING_PROBLEMS
+from eval.learning.variant import Variant
+from eval.statistics.adjusted_scores import UNSEEN_HOURS
+from rotation_env.ergonomics.objectives import WORST_WORKER
 from rotation_env.support.errors import InputError, located, shown
 from rotation_env.support.files import read_json, write_atomically
 
@@ -25,11 +25,6 @@ SCORES_OF_A_PROBLEM = (
     "decision_seconds",
     "days",
 )
-
-_MOST_SETTINGS = 10_000  # values, at any depth
-_DEEPEST_SETTING = 8
-_LONGEST_SETTING = 2_000  # characters
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 class TrialKey(NamedTuple):
@@ -44,6 +39,8 @@ class TrialKey(NamedTuple):
 @dataclass(frozen=True)
 class TrialRecord:
     """What is kept of a trial. A score is of the final policy, and None if it failed.
+
+    Its lost days are those of its objective. `Variant` describes the task's fields.
 
     Attributes:
         steps: The hours that it simulated in all.
@@ -61,7 +58,7 @@ class TrialRecord:
         files: The digest of each other file of the user's that it read, by its path.
         arguments: What `--set` gave the learner.
         settings: What the learner put in `trial.settings`.
-        days: The worst worker's lost days on each day of the final score.
+        days: The lost days on each day of the final score.
         decision_seconds: On the suite `transfer`, the processor time for a decision.
         by_problem: On that suite, the `SCORES_OF_A_PROBLEM` by each problem's name.
             The record's own scores are their means.
@@ -76,6 +73,11 @@ class TrialRecord:
     steps: int
     model_use: str
     curve: list[CurvePoint]
+    rule: str = ""
+    objective: str = WORST_WORKER.name
+    objective_description: str = WORST_WORKER.description
+    objective_code: str = ""
+    variant_code: str = ""
     learns_model: bool = False
     reward: str = ""
     scored_on: str = "fresh"
@@ -100,6 +102,11 @@ class TrialRecord:
     def key(self) -> TrialKey:
         """The agent, problem, budget and seed."""
         return TrialKey(self.agent, self.problem, self.budget, self.seed)
+
+    @property
+    def variant(self) -> Variant:
+        """The task that was learned."""
+        return Variant(*(getattr(self, name) for name in Variant._fields))
 
     @property
     def is_tuning(self) -> bool:
@@ -130,7 +137,8 @@ class TrialRecord:
             return "short of budget" if self.steps < self.budget else "over budget"
         if self.other_dynamics:
             return "other dynamics"
-        if self.adjusted_lost_days is None:
+        # A trial of the suite `transfer` lists the levels of all its policies.
+        if not set(self.information.split(", ")) <= set(UNSEEN_HOURS):
             return "sees ahead"
         return self.row_mark
 
@@ -138,6 +146,7 @@ class TrialRecord:
 _STORED_FIELDS = [each for each in fields(TrialRecord) if each.name != "row_mark"]
 # The fields that a file may leave out.
 _OPTIONAL: dict[str, Any] = {
+    **Variant._field_defaults,
     "learns_model": False,
     "decision_seconds": None,
     "by_problem": {},
@@ -185,7 +194,7 @@ def _check_scores(record: TrialRecord) -> None:
             for key in scores:
                 _checked_field(scores, key, TrialRecord.__annotations__[key])
     for part in record.parts():
-        if not all(map(_is_finite, part.days)):
+        if not all(map(is_finite, part.days)):
             raise InputError("`days` must hold numbers")
 
 
@@ -219,65 +228,6 @@ def _checked_field(content: dict[str, Any], name: str, annotation: Any) -> Any:
 
 def _checked_point(point: Any) -> CurvePoint:
     is_whole = isinstance(point, list) and len(point) == len(CurvePoint._fields)
-    if not is_whole or not all(map(_is_finite, point)):
+    if not is_whole or not all(map(is_finite, point)):
         raise InputError(f"its curve holds {shown(point)}")
     return CurvePoint(*point)
-
-
-def _is_finite(value: object) -> bool:
-    return isinstance(value, int | float) and abs(value) < 1e300
-
-
-def plain_settings(settings: object, own_folder: Path | None = None) -> dict[str, Any]:
-    """Turn whatever a learner gave as its settings into a dict that JSON can hold.
-
-    Equal settings come out equal in any trial, so the text of an object loses its
-    address in memory, and a path loses the trial's own folder.
-    """
-    values_left = _MOST_SETTINGS
-
-    def plain(value: Any, depth: int) -> Any:
-        nonlocal values_left
-        values_left -= 1
-        # An object of the user's can raise anything, and must not cost the trial.
-        with suppress(Exception):
-            if depth < _DEEPEST_SETTING and values_left > 0:
-                return converted(_unwrapped(value, is_outermost=depth == 0), depth + 1)
-        return f"<{type(value).__name__}>"
-
-    def converted(value: Any, depth: int) -> Any:
-        if value is None or isinstance(value, bool) or _is_finite(value):
-            return value
-        if isinstance(value, Mapping):
-            return {text(key): plain(value[key], depth) for key in value}
-        if isinstance(value, set | frozenset):
-            value = sorted(value, key=text)
-        if isinstance(value, list | tuple):
-            return [plain(item, depth) for item in value[:_MOST_SETTINGS]]
-        return text(value)
-
-    def text(value: Any) -> str:
-        written = str(value) if isinstance(value, str | os.PathLike) else repr(value)
-        if own_folder is not None:
-            written = written.replace(str(own_folder), "<trial.folder>")
-        return _ADDRESS.sub("", written)[:_LONGEST_SETTING]
-
-    result = plain(settings, 0)
-    return result if isinstance(result, dict) else {"settings": result}
-
-
-def _unwrapped(value: Any, is_outermost: bool) -> Any:
-    """Return the dict or the list that an object of settings stands for."""
-    if isinstance(value, type | Mapping):
-        return value
-    if hasattr(value, "tolist"):  # NumPy's and torch's numbers and arrays
-        return value.tolist()
-    if hasattr(value, "_asdict"):
-        return value._asdict()
-    if is_dataclass(value):
-        return {each.name: getattr(value, each.name) for each in fields(value)}
-    says_nothing = type(value).__repr__ is object.__repr__
-    is_namespace = type(value).__name__.endswith("Namespace")
-    if is_outermost or says_nothing or is_namespace:
-        return getattr(value, "__dict__", value)
-    return value

@@ -34,6 +34,7 @@ _SCORE_COLUMNS = (
     "reward",
     "scored_on",
     "decision_seconds",
+    "objective",
 )
 
 
@@ -113,4 +114,5 @@ def _score_row(record: TrialRecord, gathered: Gathered) -> list[object]:
         record.reward,
         record.scored_on,
         record.decision_seconds,
+        record.objective,
     ]

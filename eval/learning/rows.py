@@ -20,8 +20,10 @@ from eval.learning.suite import (
     SUITE_PROBLEMS,
     pinned_scores,
 )
+from eval.learning.variant import Variant
 from eval.statistics.intervals import Estimate, estimate
-from rotation_env.support.errors import shown
+from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
+from rotation_env.support.errors import InputError, shown
 
 # An agent is of one of these kinds, which are ranked apart.
 MODEL_FREE = "model-free"
@@ -37,12 +39,12 @@ class Case(NamedTuple):
 
     budget: int
     problem: str
-    digest: str  # of the problem
+    digest: str  # of the `Variant`
 
     @classmethod
     def of(cls, record: TrialRecord) -> "Case":
         """Return the case in which a trial ran."""
-        return cls(record.budget, record.problem, record.problem_digest)
+        return cls(record.budget, record.problem, record.variant.digest)
 
 
 class References(NamedTuple):
@@ -78,6 +80,31 @@ class Gathered(NamedTuple):
     def is_transfer(self) -> bool:
         """Whether the trials are of the suite `transfer`."""
         return all(record.is_transfer for record in self.records)
+
+    @property
+    def other_objective(self) -> str:
+        """The description of the trials' one objective, or "" for the usual one."""
+        first = self.records[0]
+        return (
+            "" if first.objective == DEFAULT_OBJECTIVE else first.objective_description
+        )
+
+    def variant(self, case: Case) -> Variant:
+        """Return the task of a case."""
+        return next(each.variant for each in self.records if Case.of(each) == case)
+
+    def is_luck_free(self, case: Case) -> bool:
+        """Tell whether all ranked trials have a luck-free score. Else none is used."""
+        ranked = [
+            each for each in self.records if Case.of(each) == case and not each.mark
+        ]
+        return all(record.adjusted_lost_days is not None for record in ranked)
+
+    def scores(self, agent: str, case: Case) -> dict[int, float]:
+        """Return the final score of each of its unmarked trials, by seed."""
+        name = "adjusted_lost_days" if self.is_luck_free(case) else "lost_days"
+        trials = self.trials(agent, case)
+        return {each.seed: getattr(each, name) for each in trials if not each.mark}
 
     def by_problem(self) -> "Gathered":
         """Return these with a record and a case for each problem that is scored."""
@@ -132,6 +159,11 @@ def gather(folder: TrialFolder, also: Iterable[Case] = ()) -> Gathered:
     budget. Tuning trials get no shipped ones, which are scored on other days.
     """
     stored = folder.records()
+    if len({(record.objective, record.objective_code) for record in stored}) > 1:
+        raise InputError(
+            f"{folder.path} holds trials under different objectives, or versions of "
+            "one, which share no tables; give each a folder of its own"
+        )
     conflicts = conflicts_among(stored)
     own = _with_row_marks(stored, conflicts)
     own_rows = {(record.agent, record.budget) for record in own}
@@ -229,6 +261,7 @@ def _traits_of(
     for path, digest in record.files.items():
         yield f"the file {path}", None, digest
 
+    yield "the code of their rule or objective", record.problem, record.variant_code
     yield "their reward", record.budget, record.reward
 
     case = Case.of(record)  # settings may follow from the problem and the budget
@@ -303,7 +336,7 @@ class Standing(NamedTuple):
 
 def excess_of(record: TrialRecord) -> float | None:
     """Return a trial's luck-free score less the best known, if the two compare."""
-    pinned = pinned_scores(record.problem, record.problem_digest)
+    pinned = pinned_scores(record.problem, record.variant.digest)
     if pinned is None or record.adjusted_lost_days is None:
         return None
     if record.is_tuning or record.other_dynamics:
@@ -344,10 +377,10 @@ def _mean(standing: Standing) -> float:
 def _unranked_standing(gathered: Gathered, agent: str, cases: list[Case]) -> Standing:
     by_seed = defaultdict(list)
     for case in cases:
-        for record in gathered.trials(agent, case):
-            score = record.adjusted_lost_days if record.is_tuning else excess_of(record)
-            if not record.mark:
-                by_seed[record.seed].append(score)
+        pinned = pinned_scores(case.problem, case.digest)
+        best_known = pinned.best_known if pinned and not gathered.is_tuning else 0.0
+        for seed, score in gathered.scores(agent, case).items():
+            by_seed[seed].append(score - best_known)
 
     complete = [scores for scores in by_seed.values() if len(scores) == len(cases)]
     mean = estimate(np.array(complete).mean(axis=1)) if complete else None

@@ -1,7 +1,4 @@
-"""Scores a trial's policy, by the same code that plays a comparison.
-
-The objective of a trial is always the worst worker's lost days.
-"""
+"""Scores a trial's policy, by the same code that plays a comparison."""
 
 import inspect
 import time
@@ -14,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import record_of
-from eval.execution.jobs import played_days
+from eval.execution.jobs import played_days, score_of
 from eval.learning.counting import without_steps
 from eval.learning.record import SCORES_OF_A_PROBLEM
 from eval.learning.transfer import RandomCrews, Subject, scored_problems
@@ -22,7 +19,7 @@ from eval.policies.declared_policy import as_policy, is_model
 from eval.policies.policy_specs import PolicySpec, Ready, live_spec
 from eval.statistics.adjusted_scores import measure_days
 from eval.statistics.dynamics import is_benchmark
-from rotation_env import InputError, Problem, declare
+from rotation_env import InputError, Objective, Problem, declare
 from rotation_env.days.guard import judging
 from rotation_env.ergonomics.objectives import WORST_WORKER
 from rotation_env.support.errors import check_choice, located
@@ -83,28 +80,36 @@ def spec_of(policy: Any, subject: Subject, declared: dict[str, Any]) -> PolicySp
     return _Factory("reported", "reported", "", policy, given)
 
 
-def validation_score(spec: PolicySpec, subject: Subject) -> float:
+def validation_score(
+    spec: PolicySpec, subject: Subject, objective: Objective = WORST_WORKER
+) -> float:
     """Return the mean lost days on the days of the learning curves."""
     if isinstance(subject, Problem):
-        played, _ = played_days(spec, subject, "validation", VALIDATION_DAYS)
+        played, _ = played_days(spec, subject, "validation", VALIDATION_DAYS, objective)
     else:
         played = []
         for problem in scored_problems(is_tuning=True):
             with _playing_one_of_many(problem):
                 days, _ = played_days(spec, problem, "validation", TRANSFER_CURVE_DAYS)
             played += days
-    return _mean([day.max_lost_days for day in played])
+    return _mean([score_of(day, objective) for day in played])
 
 
-def final_scores(spec: PolicySpec, subject: Subject, stream: str) -> FinalScores:
+def final_scores(
+    spec: PolicySpec, subject: Subject, stream: str, objective: Objective = WORST_WORKER
+) -> FinalScores:
     """Score a policy on `validation` days, or on `fresh` days and the protocol's."""
     if isinstance(subject, RandomCrews):
         return _transfer_scores(spec, stream)
     # Without a time, a seed gives the same scores in every run.
-    return timed_scores(spec, subject, stream)._replace(decision_seconds=None)
+    return timed_scores(spec, subject, stream, objective)._replace(
+        decision_seconds=None
+    )
 
 
-def timed_scores(spec: PolicySpec, problem: Problem, stream: str) -> FinalScores:
+def timed_scores(
+    spec: PolicySpec, problem: Problem, stream: str, objective: Objective = WORST_WORKER
+) -> FinalScores:
     """Return one problem's `final_scores`, with the processor time for a decision.
 
     That covers making the policy, so that no search can hide there, and the env's step.
@@ -112,16 +117,22 @@ def timed_scores(spec: PolicySpec, problem: Problem, stream: str) -> FinalScores
     protocol_score = None
     with judging():
         started = time.process_time()
-        played, information = played_days(spec, problem, stream, _DAYS_OF[stream])
+        played, information = played_days(
+            spec, problem, stream, _DAYS_OF[stream], objective
+        )
         seconds = time.process_time() - started
         if stream == "fresh":
-            protocol, _ = played_days(spec, problem, "protocol", PROTOCOL_DAYS)
-            protocol_score = _rounded_mean([day.max_lost_days for day in protocol])
+            protocol, _ = played_days(
+                spec, problem, "protocol", PROTOCOL_DAYS, objective
+            )
+            protocol_score = _rounded_mean(
+                [score_of(day, objective) for day in protocol]
+            )
         measures = measure_days(
-            problem, stream, 0, played, information, WORST_WORKER.name, regret=False
+            problem, stream, 0, played, information, objective, regret=False
         )
 
-    days = [float(day.max_lost_days) for day in played]
+    days = [score_of(day, objective) for day in played]
     luck_free = measures.adjusted
     return FinalScores(
         information=information,

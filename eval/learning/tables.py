@@ -8,6 +8,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from agents import AGENTS
+from agents.common.agent import agent_named
 from eval.learning.budget import budget_text
 from eval.learning.record import TrialRecord
 from eval.learning.rows import (
@@ -67,7 +69,8 @@ def ranking_table(gathered: Gathered, budget: int) -> Table:
     if gathered.is_tuning:
         scope = "on validation days (tuning, and not a score to report)"
         score = "lost days"
-        note = "The lost days are the luck-free mean over the problems"
+        means = _kind_of_means(gathered, gathered.cases(budget))
+        note = f"The lost days are the mean over the problems of {means}"
     elif gathered.is_transfer:
         scope = f"on the {len(TEST_PROBLEMS)} unseen problems of the suite `transfer`"
         if budget not in SUITE_BUDGETS or budget == SHORT_BUDGET:
@@ -129,25 +132,25 @@ def problems_table(gathered: Gathered, budget: int, digits: int = 2) -> Table:
     columns = {"agent": ""}
     for case in cases:
         heading = case.problem
-        is_edited = not gathered.is_transfer and not pinned_scores(heading, case.digest)
-        if heading in SUITE_PROBLEMS and is_edited:
+        is_of_suite = heading in SUITE_PROBLEMS and not gathered.is_transfer
+        if is_of_suite and not pinned_scores(
+            heading, gathered.variant(case).problem_digest
+        ):
             heading += " (edited)"
         while heading in columns:  # a namesake must not replace another column
             heading += " (another)"
         columns[heading] = f".{digits}f"
+    score = gathered.other_objective or "lost days"
+    note = f"{_kind_of_means(gathered, cases)} on {_days_of(gathered)}"
     table = Table(
-        title=f"Lost days after {budget_text(budget)} steps",
+        title=_capitalised(f"{score} after {budget_text(budget)} steps"),
         columns=columns,
-        note=(
-            f"Luck-free means on {_days_of(gathered)}, with 95% intervals over "
-            "seeds. Lower is better."
-        ),
+        note=_capitalised(f"{note}, with 95% intervals over seeds. Lower is better."),
     )
 
     for agent in gathered.agents():
-        trials_by_case = [gathered.trials(agent, case) for case in cases]
-        if any(trials_by_case):
-            means = [_mean_over_seeds(trials) for trials in trials_by_case]
+        if any(gathered.trials(agent, case) for case in cases):
+            means = [_mean_over_seeds(gathered.scores(agent, case)) for case in cases]
             table.rows.append([agent, *means])
 
     pinned = [pinned_scores(case.problem, case.digest) for case in cases]
@@ -181,10 +184,11 @@ def seeds_tables(gathered: Gathered) -> list[Table]:
     columns = {"agent": "", "problem": "", "seed": "d", "steps": ",d"}
     columns |= dict.fromkeys([plain, "luck-free", "protocol", "excess"], ".2f")
     columns |= {"mark": ""}
-    note = (
-        "The final policy's lost days: its plain and luck-free means on "
-        f"{_days_of(gathered)}"
+    has_luck_free = any(
+        each.adjusted_lost_days is not None for each in gathered.records
     )
+    means = "plain and luck-free means" if has_luck_free else "plain mean"
+    note = f"The final policy's lost days: its {means} on {_days_of(gathered)}"
     if not gathered.is_tuning:
         note += ", and its plain mean on the protocol's days. Both are test days"
 
@@ -206,7 +210,7 @@ def seeds_tables(gathered: Gathered) -> list[Table]:
 
 def notes(gathered: Gathered) -> list[str]:
     """Return the sentences that a reader of the tables needs."""
-    sentences = []
+    sentences = _notes_on_task(gathered)
     if shipped_agents := gathered.shipped_agents:
         names = ", ".join(sorted(shipped_agents))
         sentences.append(f"Stored results that ship with rotation-env: {names}.")
@@ -220,6 +224,27 @@ def notes(gathered: Gathered) -> list[str]:
         sentences += _notes_on_marks(agent, trials)
         sentences += _note_on_failures(agent, trials)
     return [*sentences, *gathered.conflicts.values()]
+
+
+def _notes_on_task(gathered: Gathered) -> list[str]:
+    """Name another objective and each rule, and say who takes no account of them."""
+    sentences = []
+    if gathered.other_objective:
+        sentences.append(
+            f"Every score is {gathered.other_objective}. `recourse`, in the plots, "
+            "aims at the worst worker."
+        )
+    ruled = [record for record in gathered.records if record.rule]
+    for problem, rule in dict.fromkeys((each.problem, each.rule) for each in ruled):
+        sentences.append(f"{problem} has the rule {rule}.")
+    blind = ["`recourse`, in the plots"]
+    for agent in dict.fromkeys(record.agent for record in ruled):
+        name = agent.split()[0]  # without the values of `--set`
+        if name in AGENTS and not agent_named(name).knows_rules:
+            blind.append(agent)
+    if ruled:
+        sentences.append(f"These ignore the rule: {'; '.join(blind)}.")
+    return sentences
 
 
 def _note_on_arguments(agent: str, record: TrialRecord) -> list[str]:
@@ -264,9 +289,19 @@ def _days_of(gathered: Gathered) -> str:
     return f"{FRESH_DAYS:,} fresh days"
 
 
-def _mean_over_seeds(trials: list[TrialRecord]) -> Estimate | None:
-    scores = [record.adjusted_lost_days for record in trials if not record.mark]
-    return estimate(np.array(scores)) if scores else None
+def _kind_of_means(gathered: Gathered, cases: list[Case]) -> str:
+    plain = [case.problem for case in cases if not gathered.is_luck_free(case)]
+    if len(plain) == len(cases):
+        return "plain means"
+    return "luck-free means" + (f" (plain for {', '.join(plain)})" if plain else "")
+
+
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _mean_over_seeds(scores: dict[int, float]) -> Estimate | None:
+    return estimate(np.array(list(scores.values()))) if scores else None
 
 
 def _seed_row(record: TrialRecord) -> list[object]:

@@ -11,7 +11,12 @@ key. The keys of training days have `TRAINING_BIT` set, and the seeds that
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from rotation_env import InputError, Problem, generate_problem, load_problem
+from rotation_env import InputError, Objective, Problem, generate_problem, load_problem
+from rotation_env.ergonomics.objectives import (
+    WORST_WORKER,
+    as_objective,
+    require_objective,
+)
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_choice
 
@@ -46,6 +51,13 @@ def subject_of(problem: ProblemSource | RandomCrews | None, suite: str) -> Subje
     if problem is None or isinstance(problem, RandomCrews):
         return TRANSFER
     return load_problem(problem)
+
+
+def objective_of(subject: Subject, objective: str | Objective) -> Objective:
+    """Return a trial's objective, if its subject may have that one."""
+    if isinstance(subject, RandomCrews):
+        return require_objective(objective, [WORST_WORKER], "the suite `transfer`")
+    return as_objective(objective)
 
 
 @cache

@@ -11,16 +11,19 @@ from typing import Self
 
 from eval.learning.budget import DEFAULT_BUDGET
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
-from eval.learning.record import TrialKey, TrialRecord, plain_settings
+from eval.learning.record import TrialKey, TrialRecord
 from eval.learning.results import write_csv_files
 from eval.learning.rows import gather
 from eval.learning.scoring import final_scores
+from eval.learning.settings import plain_settings
 from eval.learning.tables import REFERENCE_ROWS
 from eval.learning.transfer import RandomCrews
 from eval.learning.user_code import FileWatch, changed_files
 from eval.learning.validation_run import ValidationRun
+from eval.learning.variant import Variant, variant_of
 from eval.policies.packages import versions
-from rotation_env import InputError
+from rotation_env import InputError, Objective
+from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import shown
 from rotation_env.support.status import say
@@ -53,10 +56,11 @@ class Trial(ValidationRun):
         code: Any text that stands for this version of the learner. A folder refuses two
             versions under one name.
         overwrite: Whether to move aside this trial if the folder holds it, and the
-            agent's trials of another version.
+            trials of another version of the agent, the rule or the objective.
         tune: Whether the final score is on validation days, with no test day played.
         suite: `transfer`, in place of a problem, to learn random crews and be scored on
             unseen problems.
+        objective: `max`, `total`, or an `Objective`. A folder holds only one.
 
     Attributes:
         record: The scores, once the trial has ended.
@@ -76,12 +80,14 @@ class Trial(ValidationRun):
         overwrite: bool = False,
         tune: bool = False,
         suite: str = "main",
+        objective: str | Objective = DEFAULT_OBJECTIVE,
     ) -> None:
-        super().__init__(problem, seed, budget, suite=suite)
+        super().__init__(problem, seed, budget, suite=suite, objective=objective)
         self.agent = check_agent_name(agent)
         self.record: TrialRecord | None = None
         self._key = TrialKey(self.agent, self.subject.name, self.budget, self.seed)
         self._code = str(code)
+        self._variant = self._read_variant()
         self._overwrite = overwrite
         self._tune = tune
         self._files = FileWatch()
@@ -97,6 +103,8 @@ class Trial(ValidationRun):
         """Whether the folder holds this trial, finished, and of this version."""
         record = self._out and self._out.finished(self._key)
         if not record or changed_files(record.files):
+            return False
+        if record.variant.digest != self._variant.digest:
             return False
         return record.code == self._code and record.is_tuning == self._tune
 
@@ -123,6 +131,10 @@ class Trial(ValidationRun):
                 if self.record is not None and self._out is not None:
                     self._store(self._out, self.record)
 
+    def _read_variant(self) -> Variant:
+        with self._counter.paused():  # in case another run is open around this one
+            return variant_of(self.subject, self.objective)
+
     def _make_room(self, out: TrialFolder) -> None:
         if self.agent in SHIPPED_TRIALS.agents():
             raise InputError(
@@ -133,7 +145,7 @@ class Trial(ValidationRun):
             claim.enter_context(out.claim(self._key))
             codes = {self.agent: self._code}
             again = [self._key] if self._overwrite else []
-            out.make_room(codes, [self.subject], self._tune, self._overwrite, again)
+            out.make_room(codes, [self._variant], self._tune, self._overwrite, again)
             if self.is_stored:
                 raise InputError(
                     f"{out.path} holds seed {self.seed} of {self.agent!r} on "
@@ -149,7 +161,9 @@ class Trial(ValidationRun):
         if not self._tune:
             self._counter.held_out = ()
         with self._scoring():
-            scores = final_scores(self._spec(), self.subject, self._scored_on)
+            scores = final_scores(
+                self._spec(), self.subject, self._scored_on, self.objective
+            )
         return replace(record, **scores._asdict())
 
     def _failed_record(self, cause: BaseException | str) -> TrialRecord:
@@ -165,8 +179,7 @@ class Trial(ValidationRun):
 
     def _record_of_training(self) -> TrialRecord:
         return TrialRecord(
-            **self._key._asdict(),
-            problem_digest=self.subject.digest,
+            **self._key._asdict() | self._variant._asdict(),
             steps=self.steps,
             model_use=self.model_use,
             curve=list(self.curve),
@@ -191,7 +204,7 @@ class Trial(ValidationRun):
         if self.agent in gathered.conflicts:
             say(gathered.conflicts[self.agent])
         with self._counter.paused():  # in case another run is open around this one
-            out.keep_recourse_score(self.subject)
+            out.keep_recourse_score(self.subject, self.objective, self._variant)
 
 
 def why_unranked(record: TrialRecord) -> str:

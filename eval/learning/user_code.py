@@ -56,6 +56,54 @@ def function_digest(module: str, function: str, files: list[Path]) -> str:
     return text_digest(texts)
 
 
+def class_digest(kind: type) -> str:
+    """Return the digest of a user's class, with its bases and the definitions it names.
+
+    The rest of its module does not count, so a learner may be in the same file. A class
+    without a file, as in a notebook, counts by its name alone.
+    """
+    texts = []
+    for base in kind.__mro__:
+        package = base.__module__.partition(".")[0]
+        if package in _OUR_PACKAGES or package in sys.stdlib_module_names:
+            continue
+        texts.append(base.__qualname__)
+        path = Path(getattr(sys.modules.get(base.__module__), "__file__", None) or "")
+        if not (_is_python(path) and path.is_file()):
+            continue
+        outermost = base.__qualname__.partition(".")[0]
+        definitions, needed = _definitions_reached(_tree(path).body, {outermost})
+        texts += map(ast.unparse, definitions)
+        for imported in _imported_names(base.__module__, path):
+            if needed.intersection(imported.split(".")):
+                files = [file for _, file in _users_modules_along(imported)]
+                texts += map(_file_digest, files)
+    return text_digest(texts)
+
+
+def _definitions_reached(
+    statements: list[ast.stmt], needed: set[str]
+) -> tuple[list[ast.stmt], set[str]]:
+    """Return the definitions that these names lead to, and all the names in them."""
+    while True:
+        kept = [each for each in statements if _names_defined(each) & needed]
+        named = needed.union(*map(_names_in, kept))
+        if named == needed:
+            return kept, needed
+        needed = named
+
+
+def _names_defined(statement: ast.stmt) -> set[str]:
+    match statement:
+        case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
+            return {name}
+        case ast.Assign(targets=targets):
+            return set().union(*map(_names_in, targets))
+        case ast.AnnAssign(target=target) | ast.AugAssign(target=target):
+            return _names_in(target)
+    return set()
+
+
 def agents_digest() -> str:
     """Return the digest of our agents' code and settings."""
     folder = OUR_FOLDER / "agents"

@@ -30,13 +30,21 @@ from eval.learning.counting import (
     StepCounter,
     TrialEnv,
     TrialVectorEnv,
+    watch_calls_of,
 )
 from eval.learning.scoring import spec_of, validation_score
 from eval.learning.seeds import Seeds
-from eval.learning.transfer import TEST_PROBLEMS, RandomCrews, Subject, subject_of
+from eval.learning.transfer import (
+    TEST_PROBLEMS,
+    RandomCrews,
+    Subject,
+    objective_of,
+    subject_of,
+)
 from eval.policies.policy_specs import is_model
-from rotation_env import InputError, Problem, VectorOneChoiceAtATime
+from rotation_env import InputError, Objective, Problem, VectorOneChoiceAtATime
 from rotation_env.days.guard import without_test_days
+from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
 from rotation_env.problems.problem_file import ProblemSource
 from rotation_env.support.errors import check_whole, located
 
@@ -56,9 +64,11 @@ class ValidationRun(Run):
     block it also counts the steps of every other env, and refuses test days. Leaving
     the block ends the curve.
 
-    It takes either a problem, or `suite="transfer"` to learn random crews.
+    It takes either a problem, or `suite="transfer"` to learn random crews. On a problem
+    its `objective` may be `total`, or an `Objective` of your own.
 
     Attributes:
+        objective: The `Objective` that scores it, and that its envs pay by default.
         seed: The training seed. Give it to the learner too.
         budget: The steps that the learner has. A step is one simulated hour of one day.
         ranked_steps: The range of steps with which a trial is ranked.
@@ -77,9 +87,11 @@ class ValidationRun(Run):
         budget: int | str = DEFAULT_BUDGET,
         *,
         suite: str = "main",
+        objective: str | Objective = DEFAULT_OBJECTIVE,
     ) -> None:
         super().__init__(curve=[])
         self.subject = subject_of(problem, suite)
+        self.objective = objective_of(self.subject, objective)
         self.seed = check_whole("seed", seed, 0, MAX_SEED)
         self.budget = parse_budget(budget)
         self.ranked_steps = ranked_steps(self.budget)
@@ -89,6 +101,8 @@ class ValidationRun(Run):
         if isinstance(self.subject, RandomCrews):
             self._counter.held_out = TEST_PROBLEMS
             self._counter.note_model_use("all on the suite `transfer` see the forecast")
+        elif (rule := self.subject.active_rule) is not None:
+            watch_calls_of(type(rule))
         self._seeds = Seeds(self.seed)
         self._milestones = milestones_of(self.budget)
         self._reported: tuple[Any, dict[str, Any]] | None = None
@@ -135,6 +149,7 @@ class ValidationRun(Run):
         It takes the arguments of `JobRotation-v1`, without `problem` and `days`. On the
         suite `transfer` it takes those of `RandomJobRotation-v1`, such as `workers`.
         """
+        arguments.setdefault("objective", self.objective)
         if isinstance(self.subject, RandomCrews):
             return RandomTrialEnv(self._counter, self._seeds, arguments)
         return TrialEnv(self._counter, self._seeds, arguments, problem=self.problem)
@@ -146,6 +161,7 @@ class ValidationRun(Run):
 
         It takes the arguments of `make`, and `autoreset_mode`.
         """
+        arguments.setdefault("objective", self.objective)
         fixed: dict[str, Any] = {"num_envs": num_envs}
         if isinstance(self.subject, RandomCrews):
             return RandomTrialVectorEnv(self._counter, self._seeds, arguments, **fixed)
@@ -178,7 +194,7 @@ class ValidationRun(Run):
         return TrialCallback(lambda model: self.report(model, **declared), self)
 
     def use_model(self, simulated_hours: int = 0) -> None:
-        """Say that the learner reads the problem's ranges or forecast, or simulates it.
+        """Say that the learner reads the problem's ranges, forecast or rule.
 
         It is then ranked among the model-based agents. The hours that it has simulated
         without our envs count as steps.
@@ -258,7 +274,8 @@ class ValidationRun(Run):
 
         def score() -> float:
             with self._scoring():
-                return round(validation_score(self._spec(), self.subject), 4)
+                lost_days = validation_score(self._spec(), self.subject, self.objective)
+            return round(lost_days, 4)
 
         self._add_point(score)
 

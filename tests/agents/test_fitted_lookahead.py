@@ -26,6 +26,7 @@ class BareTrial:
     """Plays one problem and shows another. Its env has only `reset` and `step`."""
 
     seed = 0
+    objective = "max"
 
     def __init__(self, played, shown, budget):
         self.problem = shown
@@ -112,7 +113,7 @@ def test_it_refuses_what_its_model_cannot_hold():
             fitted_lookahead.train(BareTrial(problem, problem, 80))
     crowded = generate_problem(256, 2, seed=0)
     with pytest.raises(InputError, match="too many workers"):
-        fitted_lookahead.check_learnable(crowded)
+        fitted_lookahead.check_learnable(crowded, "max")
 
 
 def test_the_command_ranks_it_as_a_learned_model(tmp_path, monkeypatch):
