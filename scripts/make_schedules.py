@@ -95,7 +95,7 @@ def solve_day(
 
     proof = policy.proof()
     bounds = [solve.bound for solve in policy.solves if solve.bound is not None]
-    assert policy.node_limit is not None
+    assert proof is not None and policy.node_limit is not None
     return StoredDay(
         scenario=scenario,
         day_digest=policy.problem.scenarios(1, DAYS, first=scenario).digest,

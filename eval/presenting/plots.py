@@ -80,12 +80,13 @@ def draw_lost_days(results: Results, path: Path) -> None:
     colours = [LEVEL_COLOURS[each.information] for each in agents]
     places = np.arange(len(agents))
     title = f"Plain means and 95% intervals on {days_used(results)}"
+    (score,) = shortened([objective_words(results)], _LONGEST_AGENT_NAME).values()
 
     columns = min(len(titles), _PANELS_IN_A_ROW)
     rows = math.ceil(len(titles) / columns)
     width = max(2.5 + 2.0 * columns, 7.5)
     height = 1.0 + rows * (0.7 + 0.17 * len(agents))
-    with picture(path, width, height, [*names, *titles, title]) as figure:
+    with picture(path, width, height, [*names, *titles, title, score]) as figure:
         for index, problem in enumerate(results.problems):
             finished = results.series(problem)
             means, margins = np.full((2, len(agents)), np.nan)
@@ -105,7 +106,7 @@ def draw_lost_days(results: Results, path: Path) -> None:
             if index % columns == 0:
                 axes.set_yticks(places, names)
             if index + columns >= len(titles):
-                axes.set_xlabel(capitalized(objective_words(results)), size=8)
+                axes.set_xlabel(capitalized(score), size=8)
             axes.set_title(titles[problem], size=10, y=1.0)
             axes.tick_params(labelsize=8)
             axes.locator_params("x", nbins=4)

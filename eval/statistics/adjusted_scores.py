@@ -93,7 +93,7 @@ def measure_days(
             return AdjustedScores(other_dynamics=True)
 
         ids = day_ids(stream, start, len(block))
-        luck_free.append(_subtract_luck(days, objective, ids, schedules, jsi))
+        luck_free.append(_subtract_luck(problem, objective, days, ids, schedules, jsi))
         if regret and has_regret(problem, objective):
             regrets.append(_regret(problem, objective, stream, start, schedules, jsi))
     by_hour = np.concatenate(regrets) if regrets else None
@@ -129,10 +129,14 @@ def _has_luck_free_score(
 
 
 def _subtract_luck(
-    days: Scenarios, objective: str, ids: Array, schedules: Array, jsi: Array
+    problem: Problem,
+    objective: str,
+    days: Scenarios,
+    ids: Array,
+    schedules: Array,
+    jsi: Array,
 ) -> Array:
     """Return each day's lost days less its luck, shape (days,)."""
-    problem = days.problem
     value = _best_value(problem, objective)
     situations = _closed_form(problem, objective).situations
     if situations is None:

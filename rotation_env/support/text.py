@@ -118,5 +118,5 @@ def described(instance: object) -> str:
             return value.tolist()
         return getattr(value, "__qualname__", type(value).__qualname__)
 
-    parts = [type(instance).__name__, sorted(vars(instance).items())]
+    parts = [type(instance).__name__, instance.__getstate__()]
     return json.dumps(parts, default=plain, skipkeys=True)

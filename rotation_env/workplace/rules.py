@@ -53,6 +53,10 @@ class Rule:
         """
         raise NotImplementedError
 
+    def __init_subclass__(cls) -> None:
+        """Keep `@dataclass` from writing an `__eq__`, which would fail on arrays."""
+        cls.__eq__ = cls.__eq__  # type: ignore[method-assign]
+
     def __eq__(self, other: object) -> bool:
         """Compare by value, so that a problem equals its copy in another process."""
         if not isinstance(other, Rule) or type(other) is not type(self):

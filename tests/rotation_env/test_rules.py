@@ -276,3 +276,18 @@ def test_a_drawn_day_shows_the_jsi_under_the_rule():
     env.reset(seed=0)
     *_, (*_, info) = [env.step(action) for action in SCHEDULE]
     assert all(f"{jsi:.3f}" in env.render() for jsi in info["jsi"])
+
+
+@dataclass(slots=True)
+class ByWorker(Rule):
+    factors: np.ndarray
+
+    def __call__(self, loads, places, memory):
+        return self.factors * loads, memory
+
+
+def test_a_dataclass_that_holds_an_array_is_compared_by_value():
+    problem = replace(load_problem("lifting-1"), rule=ByWorker(np.ones(4)))
+    assert pickle.loads(pickle.dumps(problem)) == problem
+    other = replace(problem, rule=ByWorker(np.full(4, 2)))
+    assert other != problem and other.digest != problem.digest
