@@ -144,6 +144,37 @@ def _build_mip_rolling(problem: Problem, options: Options) -> Policy:
     return MipRolling(problem, *_solver_limits("mip-rolling", problem, options))
 
 
+def _lookahead(
+    name: str,
+    summary: str,
+    information: str = "realtime",
+    informed: bool = True,
+    blind: bool = False,
+) -> Baseline:
+    """Describe `lookahead`, or one of its variants."""
+
+    def build(problem: Problem, options: Options) -> Policy:
+        return Lookahead(
+            problem,
+            information,
+            informed=informed,
+            objective=options.objective,
+            blind=blind,
+        )
+
+    return Baseline(
+        name=name,
+        summary=summary,
+        information=information,
+        needs_model=True,
+        build=build,
+        limit=_ANNEALING_LIMIT,
+        check=check_annealing_size,
+        aims_at=None,
+        knows_rules=not blind,
+    )
+
+
 _WITHOUT_SOLVER = (
     Baseline(
         name="fixed",
@@ -204,15 +235,7 @@ _WITHOUT_SOLVER = (
         check=check_solvable,
         aims_at=None,
     ),
-    Baseline(
-        name="lookahead",
-        summary="simulated annealing, replanned hourly",
-        information="realtime",
-        needs_model=True,
-        build=lambda problem, options: Lookahead(problem),
-        limit=_ANNEALING_LIMIT,
-        check=check_annealing_size,
-    ),
+    _lookahead("lookahead", "simulated annealing, replanned hourly"),
     Baseline(
         name="recourse@hour-ahead",
         summary="recourse that sees the coming hour",
@@ -221,24 +244,15 @@ _WITHOUT_SOLVER = (
         build=lambda problem, options: Recourse(problem, "hour-ahead"),
         from_report=True,
     ),
-    Baseline(
-        name="lookahead@hour-ahead",
-        summary="lookahead that sees the coming hour",
-        information="hour-ahead",
-        needs_model=True,
-        build=lambda problem, options: Lookahead(problem, "hour-ahead"),
-        limit=_ANNEALING_LIMIT,
-        check=check_annealing_size,
+    _lookahead(
+        "lookahead@hour-ahead", "lookahead that sees the coming hour", "hour-ahead"
     ),
-    Baseline(
-        name="lookahead@independent",
-        summary="lookahead, taking hours as independent",
-        information="realtime",
-        needs_model=True,
-        build=lambda problem, options: Lookahead(problem, informed=False),
-        limit=_ANNEALING_LIMIT,
-        check=check_annealing_size,
+    _lookahead(
+        "lookahead@independent",
+        "lookahead, taking hours as independent",
+        informed=False,
     ),
+    _lookahead("lookahead@blind", "lookahead that ignores any rule", blind=True),
     Baseline(
         name="clairvoyant",
         summary="the 2004 heuristic, knowing the day",

@@ -8,6 +8,10 @@ Each hour it takes three steps:
    (`search/perturbation.py`).
 3. Play the first assignment of the plan that does best.
 
+Those steps are for the worst worker, with no rule. Under the built-in handover,
+`search/handover.py` replaces all three. Under any other rule or objective,
+`search/evolution.py` replaces the last two.
+
 On a disrupted day it plans by the *conditional forecast*, which takes account of what
 the day has shown so far. Given a `Model`, it plans by that alone.
 """
@@ -20,15 +24,19 @@ import numpy as np
 from baselines.day_by_day import DayByDay
 from baselines.search.annealing import new_workspace
 from baselines.search.encoding import schedule_of
+from baselines.search.evolution import Evolution
+from baselines.search.handover import HandoverSettings, plan_for_handover
 from baselines.search.perturbation import fittest, stress_test
 from baselines.search.planning import propose
 from baselines.search.remaining_horizon import LARGE, Outlook, OutlookReader
-from rotation_env import Forecaster, ObservationLayout, Problem
+from rotation_env import Forecaster, Objective, ObservationLayout, Problem
+from rotation_env.ergonomics.objectives import WORST_WORKER, as_objective
 from rotation_env.forecasting import ConditionalForecast
 from rotation_env.support import Array
 from rotation_env.support.errors import InputError, check_number
 from rotation_env.support.random_bits import random_state
 from rotation_env.support.status import waiting
+from rotation_env.workplace.rules import Handover
 
 # The effort of step 1. A trade is one move of the annealer.
 _TRADES_PER_PAIR = 240  # of workers
@@ -80,7 +88,14 @@ class Lookahead(DayByDay):
             Otherwise it takes the hours to be independent.
         model: What it plans by in `realtime`, in place of the problem's forecast. Of
             the problem it then reads only the size, the skills and the kind of day.
+        objective: What it plans for, as a name or an instance.
+        blind: Whether it ignores the problem's rule, as it does if it has a model.
+
+    Attributes:
+        handover_settings: The constants of its cost under the built-in handover.
     """
+
+    handover_settings = HandoverSettings()
 
     def __init__(
         self,
@@ -89,6 +104,8 @@ class Lookahead(DayByDay):
         effort: float = 1.0,
         informed: bool = True,
         model: Model | None = None,
+        objective: str | Objective = "max",
+        blind: bool = False,
     ) -> None:
         self.information = information
         _, self._workers, self._tasks = problem.shape
@@ -106,31 +123,69 @@ class Lookahead(DayByDay):
                 model.forecast if model else Forecaster(problem, information)
             )
 
+        self._effort = check_number("effort", effort, 0.01, 1000)
         usual_trades = min(_TRADES_PER_PAIR * self._workers**2, _MOST_TRADES)
-        self._trades = int(usual_trades * check_number("effort", effort, 0.01, 1000))
+        self._trades = int(usual_trades * self._effort)
+
+        self._rule = None if blind or model else problem.active_rule
+        self._objective = as_objective(objective)
+        has_kernels = self._rule is None or problem.rule is None
+        self._evolves = not (has_kernels and self._objective is WORST_WORKER)
+        self.remembers = self._evolves
         self.reset(0)
 
     def reset(self, seed: int) -> None:
         """Begin a day."""
         super().reset(seed)
         self._space = new_workspace(self._workers, random_state(seed))
+        self._evolution = Evolution(self._rule, self._objective, seed)
 
     def decide(self, observation: Array) -> Array:
         """Return this hour's assignment, shape (tasks,)."""
-        # The search leaves out whoever is absent, and numbers the others anew.
-        crew = self._reader.present(observation)
-        outlook = self._outlook(observation).only(crew)
-        space = self._space._replace(totals=self._space.totals[: len(crew)])
-
+        outlook = self._outlook(observation)
         is_large = outlook.mean.size > LARGE
         with waiting("`lookahead` is planning a large problem", likely=is_large):
+            if self._evolves:
+                return self._decide_by_evolution(outlook, observation)
+            return self._decide_by_annealing(outlook, observation)
+
+    def _decide_by_annealing(self, outlook: Outlook, observation: Array) -> Array:
+        # The annealers leave out whoever is absent, and number the others anew.
+        crew = self._reader.present(observation)
+        outlook = outlook.only(crew)
+        space = self._space._replace(totals=self._space.totals[: len(crew)])
+
+        if isinstance(self._rule, Handover):
+            handovers, settings = self._rule.handovers, self.handover_settings
+            memory = self._reader.memory(observation)[crew]
+            trades = self._trades // 2  # each takes twice as long
+            best_plan = plan_for_handover(
+                outlook, handovers, memory, trades, settings, space
+            )
+        else:
             proposals = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, space)
             soft_maxima, _ = stress_test(
                 outlook, proposals, _SHOCKS, _REOPTIMISING_ROUNDS, space
             )
-        best_plan = proposals.plans[fittest(proposals, soft_maxima)]
-        positions_in_crew = schedule_of(best_plan[0], self._tasks)
-        return crew[positions_in_crew]
+            best_plan = proposals.plans[fittest(proposals, soft_maxima)]
+        return crew[schedule_of(best_plan[0], self._tasks)]
+
+    def _decide_by_evolution(self, outlook: Outlook, observation: Array) -> Array:
+        crew = self._reader.present(observation)
+        space = self._space._replace(totals=self._space.totals[: len(crew)])
+        annealed = propose(
+            outlook.only(crew), _PROPOSALS, self._trades, _COOLINGS, space
+        ).plans
+
+        # A rule is always shown the whole crew, in which whoever is absent rests.
+        plans = np.full((*annealed.shape[:2], self._workers), self._tasks)
+        plans[..., crew] = annealed
+        is_absent = ~np.isin(np.arange(self._workers), crew)
+        outlook.allowed[is_absent, :-1] = False
+
+        memory = self._reader.memory(observation)
+        best_plan = self._evolution.best_plan(outlook, memory, plans, self._effort)
+        return schedule_of(best_plan[0], self._tasks)
 
     def _outlook(self, observation: Array) -> Outlook:
         """Return the hours that are left, by the conditional forecast if it has one."""

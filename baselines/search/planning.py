@@ -41,10 +41,10 @@ from rotation_env.workplace.pricing import starting_prices
 _SOFTNESS = 0.02  # JSI, with one hour left
 _SOFTNESS_PER_HOUR = 0.008  # JSI, for each further hour
 _MOST_SOFTENING_HOURS = 7
-_CAUTION = 6.5  # JSI charged for each unit of variance in the day's last hour
+CAUTION = 6.5  # JSI charged for each unit of variance in the day's last hour
 _CAUTION_DECAY = 0.6  # its factor for each hour before that
 _FIRST_CAUTION = 2.5  # added in the plan's first hour
-_PRICE_POWER = 0.35  # 0 weighs all workers alike, and 1 by their prices
+PRICE_POWER = 0.35  # 0 weighs all workers alike, and 1 by their prices
 _HOT = 0.03  # the first temperature of a cooling, in JSI
 _COLD = 0.0015  # the last one
 _STAGES = 8  # temperatures in one cooling
@@ -167,7 +167,7 @@ def balance_for(outlook: Outlook, prices: Array, level: float) -> Balance:
     loads = np.empty((hours, workers, places))
     for hour in range(hours):
         hours_after = hours - 1 - hour
-        caution = _CAUTION * _CAUTION_DECAY**hours_after
+        caution = CAUTION * _CAUTION_DECAY**hours_after
         if hour == 0:
             caution += _FIRST_CAUTION
         for worker in range(workers):
@@ -181,7 +181,7 @@ def balance_for(outlook: Outlook, prices: Array, level: float) -> Balance:
     total_weight = 0.0
     for worker in range(workers):
         offset[worker] = (outlook.jsi[worker] - level) / softness
-        weight[worker] = prices[worker] ** _PRICE_POWER
+        weight[worker] = prices[worker] ** PRICE_POWER
         total_weight += weight[worker]
     for worker in range(workers):
         weight[worker] /= total_weight

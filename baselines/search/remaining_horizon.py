@@ -110,6 +110,11 @@ class OutlookReader:
         assert present is not None
         return np.flatnonzero(present)
 
+    def memory(self, observation: Array) -> Array:
+        """Return what a rule remembers, shape (workers, numbers)."""
+        memory = self._layout.split(observation).memory
+        return np.zeros((len(self._qualified), 0)) if memory is None else memory
+
     def _speeds(self, seen: Observation) -> Array | None:
         """Return each task's speed in the coming hour, or None if nothing stops."""
         if seen.stopped is None or seen.catching_up is None:

@@ -67,9 +67,6 @@ def test_a_policy_sits_out_a_large_problem_only_if_it_states_a_limit():
 
 PLANNERS_FOR_THE_WORST_WORKER = {
     "static",
-    "lookahead",
-    "lookahead@hour-ahead",
-    "lookahead@independent",
     "hindsight",
     "mip-rolling",
 }
