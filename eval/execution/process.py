@@ -14,7 +14,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Hashable, Iterator
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -26,7 +26,7 @@ import cloudpickle
 from numba.core import event
 from pebble import ProcessExpired, ProcessPool
 
-from rotation_env import InputError, Problem
+from rotation_env import InputError
 from rotation_env.arguments import search_in
 from rotation_env.support.status import say, send_notes_to
 
@@ -42,7 +42,7 @@ class Job(Protocol):
     """A piece of work. It is pickled on its way to another process, as its news is."""
 
     @property
-    def problem(self) -> Problem | None:
+    def problem(self) -> Hashable:
         """The problem that it works on."""
 
     @property
@@ -126,7 +126,7 @@ class Process:
 
     def __init__(self) -> None:
         self.job: Job | None = None
-        self.problem: Problem | None = None
+        self.problem: Hashable = None
         self.kinds_finished: set[str] = set()
         self._pool: ProcessPool | None = None
 

@@ -12,7 +12,7 @@ import os
 import sys
 from argparse import ArgumentParser
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from multiprocessing.connection import wait
 from typing import Any, NamedTuple
@@ -20,7 +20,6 @@ from typing import Any, NamedTuple
 from eval.execution.cluster import Cluster, Lost
 from eval.execution.global_generators import generators_restored
 from eval.execution.process import TICK_SECONDS, Ended, Job, News, Process, sealed
-from rotation_env import Problem
 from rotation_env.support.errors import check_whole
 
 MAX_PROCESSES = 60 if sys.platform == "win32" else 512  # as many as can be waited on
@@ -51,7 +50,7 @@ class Runner:
     """Runs jobs in this process, one after another. `runner_for` gives the others."""
 
     def __init__(self) -> None:
-        self._waiting: dict[Problem | None, deque[Job]] = {}
+        self._waiting: dict[Hashable, deque[Job]] = {}
 
     @property
     def size(self) -> int:
@@ -74,11 +73,11 @@ class Runner:
         self._waiting.clear()
         self.add(job for job in jobs if not is_unwanted(job))
 
-    def _line_of(self, job: Job) -> Problem | None:
+    def _line_of(self, job: Job) -> Hashable:
         """Return which line a job waits in. Without a problem, all wait in order."""
         return None
 
-    def _take(self, line: Problem | None = None, place: int = 0) -> Job:
+    def _take(self, line: Hashable = None, place: int = 0) -> Job:
         jobs = self._waiting[line]
         job = jobs[place]
         del jobs[place]
@@ -165,7 +164,7 @@ class _InProcesses(Runner):
     def size(self) -> int:
         return self._size
 
-    def _line_of(self, job: Job) -> Problem | None:
+    def _line_of(self, job: Job) -> Hashable:
         return None if self._fresh else job.problem
 
     def _news(self) -> News:

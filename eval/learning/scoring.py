@@ -58,7 +58,7 @@ class _Factory(PolicySpec):
     factory: Any
     declared: dict[str, Any]
 
-    def build(self, problem: Problem, objective: str) -> Ready:
+    def build(self, problem: Problem, objective: Objective) -> Ready:
         with without_steps():
             policy = self.factory(problem)
         if not callable(policy) and not is_model(policy):
