@@ -17,8 +17,7 @@ import numpy as np
 
 from baselines.planners.lookahead import Lookahead, Model
 from baselines.simple import random_assignment
-from rotation_env import InputError, Objective, ObservationLayout, Problem
-from rotation_env.ergonomics.objectives import WORST_WORKER, require_objective
+from rotation_env import InputError, ObservationLayout, Problem
 from rotation_env.support import Array
 
 SHARES_OF_BUDGET = (0.01, 0.1, 1.0)  # when it reports. A planner is slow to score.
@@ -39,7 +38,7 @@ class Experience(NamedTuple):
 def train(trial: Any) -> None:
     """Play at random, and report a planner at each of `SHARES_OF_BUDGET`."""
     problem = trial.problem
-    check_learnable(problem, trial.objective)
+    check_learnable(problem)
     trial.learn_model()
     env = trial.make()
     rng = np.random.default_rng(trial.seed)
@@ -49,12 +48,12 @@ def train(trial: Any) -> None:
         while trial.steps < share * trial.budget:
             days.append(play_at_random(env, problem, rng))
         seen = Experience(*map(np.array, zip(*days, strict=True)))
-        trial.report(Lookahead(problem, model=fit_model(problem, seen)))
+        model = fit_model(problem, seen)
+        trial.report(Lookahead(problem, model=model, objective=trial.objective))
 
 
-def check_learnable(problem: Problem, objective: Objective) -> None:
-    """Refuse a task for which the model would be wrong, or too large."""
-    require_objective(objective, [WORST_WORKER], "fitted-lookahead")
+def check_learnable(problem: Problem) -> None:
+    """Refuse a problem for which the model would be wrong, or too large."""
     if problem.active_rule is not None:
         raise InputError(
             f"{problem.name} has a rule, and this model has no place for loads that "

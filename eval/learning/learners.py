@@ -214,7 +214,7 @@ class FittedLearner(UsersLearner):
         super().check(subject, budget, objective)
         if not isinstance(subject, Problem):
             raise InputError("it learns one problem, and not the suite `transfer`")
-        check_learnable(subject, objective)
+        check_learnable(subject)
 
 
 def learners_named(names: list[str], choices: list[str] | None = None) -> list[Learner]:

@@ -231,19 +231,19 @@ def _notes_on_task(gathered: Gathered) -> list[str]:
     sentences = []
     if gathered.other_objective:
         sentences.append(
-            f"Every score is {gathered.other_objective}. `recourse`, in the plots, "
+            f"Every score is {gathered.other_objective}. The plots' line of recourse "
             "aims at the worst worker."
         )
     ruled = [record for record in gathered.records if record.rule]
     for problem, rule in dict.fromkeys((each.problem, each.rule) for each in ruled):
         sentences.append(f"{problem} has the rule {rule}.")
-    blind = ["`recourse`, in the plots"]
+    blind = ["the plots' line of recourse"]
     for agent in dict.fromkeys(record.agent for record in ruled):
         name = agent.split()[0]  # without the values of `--set`
         if name in AGENTS and not agent_named(name).knows_rules:
             blind.append(agent)
     if ruled:
-        sentences.append(f"These ignore the rule: {'; '.join(blind)}.")
+        sentences.append(f"Ignoring the rule: {', '.join(blind)}.")
     return sentences
 
 

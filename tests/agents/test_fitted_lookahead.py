@@ -26,9 +26,9 @@ class BareTrial:
     """Plays one problem and shows another. Its env has only `reset` and `step`."""
 
     seed = 0
-    objective = "max"
 
-    def __init__(self, played, shown, budget):
+    def __init__(self, played, shown, budget, objective="max"):
+        self.objective = objective
         self.problem = shown
         self.budget = budget
         self.steps = 0
@@ -75,6 +75,17 @@ def test_it_plays_alike_if_the_trial_shows_it_false_ranges_and_workers(name):
     assert np.array_equal(*schedules)
 
 
+def test_it_aims_at_the_trials_objective():
+    problem = load_problem("lifting-1")
+    totals = {}
+    for objective in ("max", "total"):
+        trial = BareTrial(problem, decoy_of(problem), 400, objective)
+        fitted_lookahead.train(trial)
+        days = play(trial.policy, problem, 5, "planning")
+        totals[objective] = np.mean([day.total_lost_days for day in days])
+    assert totals["total"] < totals["max"] - 5
+
+
 def model_of(problem, days):
     env = JobRotationEnv(problem)
     env.reset(seed=0)
@@ -113,7 +124,7 @@ def test_it_refuses_what_its_model_cannot_hold():
             fitted_lookahead.train(BareTrial(problem, problem, 80))
     crowded = generate_problem(256, 2, seed=0)
     with pytest.raises(InputError, match="too many workers"):
-        fitted_lookahead.check_learnable(crowded, "max")
+        fitted_lookahead.check_learnable(crowded)
 
 
 def test_the_command_ranks_it_as_a_learned_model(tmp_path, monkeypatch):

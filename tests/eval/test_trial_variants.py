@@ -120,7 +120,7 @@ def test_another_process_scores_a_trial_by_the_users_rule_and_objective(task, tm
     assert learn.main(["--out", "runs"]) == 0
     assert "my_task" not in sys.modules
     assert f"{expected.mean():.1f}" in done.stdout
-    for said in ("<two> worst workers", "Plain means", "ignore the rule: `recourse`"):
+    for said in ("<two> worst workers", "Plain means", "Ignoring the rule"):
         assert said in " ".join(done.stdout.split())
     assert "luck-free" not in Path("runs/tables.md").read_text().lower()
     page = Path("runs/report.html").read_text()
