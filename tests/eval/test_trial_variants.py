@@ -276,3 +276,14 @@ def test_handover_trials_ship_beside_a_users_and_leave_the_suite_alone(monkeypat
     SHIPPED_TRIALS.add(ours)
     assert list(load_trials("runs").scores.source) == ["trained here", "shipped"]
     assert not shipped_cases(is_transfer=False)
+
+
+def test_a_rule_that_is_edited_during_a_run_fails_the_later_trials():
+    editing = "open('my_task.py', 'a').write('RATE = 0.7\\n')"
+    Path("edits.py").write_text(
+        f"def train(trial):\n    __import__('my_task').train(trial)\n    {editing}\n"
+    )
+    assert run("--seeds 2", agents="a=edits:train") == 1
+    first, second = TrialFolder(Path("runs")).records()
+    assert not first.failure
+    assert "the rule or the objective" in second.failure
