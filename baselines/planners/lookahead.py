@@ -24,9 +24,10 @@ import numpy as np
 from baselines.day_by_day import DayByDay
 from baselines.search.annealing import new_workspace
 from baselines.search.encoding import schedule_of
-from baselines.search.evolution import Evolution
+from baselines.search.evolution import evolve
 from baselines.search.handover import HandoverSettings, plan_for_handover
 from baselines.search.perturbation import fittest, stress_test
+from baselines.search.plan_cost import PlanCost
 from baselines.search.planning import propose
 from baselines.search.remaining_horizon import LARGE, Outlook, OutlookReader
 from rotation_env import Forecaster, Objective, ObservationLayout, Problem
@@ -47,6 +48,10 @@ _PROPOSALS = 16  # the plans that are kept
 # The effort of step 2, for each proposal.
 _SHOCKS = 32  # perturbations; a power of two
 _REOPTIMISING_ROUNDS = 4
+
+# Under handover, the day's first plan is worth a long search, which all days share.
+_OPENING_SEARCHES = 80
+_MOST_OPENING_TRADES = 2_000_000
 
 # For disrupted days. Both were chosen on validation days.
 _ABSENCE_CAUTION = 0.45  # how much dearer an hour is if its worker may have left
@@ -90,12 +95,8 @@ class Lookahead(DayByDay):
             the problem it then reads only the size, the skills and the kind of day.
         objective: What it plans for, as a name or an instance.
         blind: Whether it ignores the problem's rule, as it does if it has a model.
-
-    Attributes:
-        handover_settings: The constants of its cost under the built-in handover.
+        handover_settings: Other constants for its cost under the built-in handover.
     """
-
-    handover_settings = HandoverSettings()
 
     def __init__(
         self,
@@ -106,9 +107,10 @@ class Lookahead(DayByDay):
         model: Model | None = None,
         objective: str | Objective = "max",
         blind: bool = False,
+        handover_settings: HandoverSettings | None = None,
     ) -> None:
         self.information = information
-        _, self._workers, self._tasks = problem.shape
+        hours, self._workers, self._tasks = problem.shape
         if model is not None:
             _check_model(model, problem, information)
         forecast = model or problem.forecast()
@@ -129,63 +131,77 @@ class Lookahead(DayByDay):
 
         self._rule = None if blind or model else problem.active_rule
         self._objective = as_objective(objective)
-        has_kernels = self._rule is None or problem.rule is None
-        self._evolves = not (has_kernels and self._objective is WORST_WORKER)
-        self.remembers = self._evolves
+        self._handover_settings = handover_settings or HandoverSettings()
+        # These searches start from the plans of the hour before.
+        self.remembers = self._rule is not None or self._objective is not WORST_WORKER
+
+        self._opening = np.empty((0, hours, self._workers), np.int64)
         self.reset(0)
+        if self._has_handover_search:
+            jsi = np.zeros(self._workers)
+            outlook = Outlook.of(forecast.mean, variance, problem.qualified, jsi)
+            memory = np.zeros((self._workers, self._tasks))
+            searches = min(_OPENING_SEARCHES, _MOST_OPENING_TRADES // usual_trades)
+            for _ in range(searches):
+                self._opening = self._plans = self._search(outlook, memory)
 
     def reset(self, seed: int) -> None:
         """Begin a day."""
         super().reset(seed)
         self._space = new_workspace(self._workers, random_state(seed))
-        self._evolution = Evolution(self._rule, self._objective, seed)
+        self._rng = np.random.default_rng(seed)
+        self._plans = self._opening
 
     def decide(self, observation: Array) -> Array:
         """Return this hour's assignment, shape (tasks,)."""
+        crew = self._reader.present(observation)
         outlook = self._outlook(observation)
         is_large = outlook.mean.size > LARGE
         with waiting("`lookahead` is planning a large problem", likely=is_large):
-            if self._evolves:
-                return self._decide_by_evolution(outlook, observation)
-            return self._decide_by_annealing(outlook, observation)
+            if not self.remembers:
+                # The three steps leave out whoever is absent, and renumber the others.
+                best_plan = self._three_steps(outlook.only(crew))
+                return crew[schedule_of(best_plan[0], self._tasks)]
 
-    def _decide_by_annealing(self, outlook: Outlook, observation: Array) -> Array:
-        # The annealers leave out whoever is absent, and number the others anew.
-        crew = self._reader.present(observation)
-        outlook = outlook.only(crew)
-        space = self._space._replace(totals=self._space.totals[: len(crew)])
+            # A rule is always shown the whole crew, in which whoever is absent rests.
+            outlook.allowed[np.setdiff1d(range(self._workers), crew), :-1] = False
+            self._plans = self._search(outlook, self._reader.memory(observation))
+            return schedule_of(self._plans[0, 0], self._tasks)
 
-        if isinstance(self._rule, Handover):
-            handovers, settings = self._rule.handovers, self.handover_settings
-            memory = self._reader.memory(observation)[crew]
+    def _three_steps(self, outlook: Outlook) -> Array:
+        """Return the plan to play, for the worst worker and with no rule."""
+        space = self._space._replace(totals=self._space.totals[: len(outlook.jsi)])
+        proposals = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, space)
+        soft_maxima, _ = stress_test(
+            outlook, proposals, _SHOCKS, _REOPTIMISING_ROUNDS, space
+        )
+        return proposals.plans[fittest(proposals, soft_maxima)]
+
+    @property
+    def _has_handover_search(self) -> bool:
+        return type(self._rule) is Handover and self._objective is WORST_WORKER
+
+    def _search(self, outlook: Outlook, memory: Array) -> Array:
+        """Return good plans for the rule and the objective, the one to play first."""
+        hours, workers, _ = outlook.mean.shape
+        # Plans that are too short are of a day that ended without a `reset`.
+        earlier = self._plans if self._plans.shape[1] >= hours else self._opening
+        earlier = earlier[:, -hours:]
+        known = earlier[outlook.allowed[np.arange(workers), earlier].all(axis=(1, 2))]
+
+        if self._has_handover_search:
+            assert isinstance(self._rule, Handover)
+            handovers, settings = self._rule.handovers, self._handover_settings
             trades = self._trades // 2  # each takes twice as long
-            best_plan = plan_for_handover(
-                outlook, handovers, memory, trades, settings, space
+            plan = plan_for_handover(
+                outlook, handovers, memory, known, trades, settings, self._space
             )
-        else:
-            proposals = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, space)
-            soft_maxima, _ = stress_test(
-                outlook, proposals, _SHOCKS, _REOPTIMISING_ROUNDS, space
-            )
-            best_plan = proposals.plans[fittest(proposals, soft_maxima)]
-        return crew[schedule_of(best_plan[0], self._tasks)]
+            return plan[None]
 
-    def _decide_by_evolution(self, outlook: Outlook, observation: Array) -> Array:
-        crew = self._reader.present(observation)
-        space = self._space._replace(totals=self._space.totals[: len(crew)])
-        annealed = propose(
-            outlook.only(crew), _PROPOSALS, self._trades, _COOLINGS, space
-        ).plans
-
-        # A rule is always shown the whole crew, in which whoever is absent rests.
-        plans = np.full((*annealed.shape[:2], self._workers), self._tasks)
-        plans[..., crew] = annealed
-        is_absent = ~np.isin(np.arange(self._workers), crew)
-        outlook.allowed[is_absent, :-1] = False
-
-        memory = self._reader.memory(observation)
-        best_plan = self._evolution.best_plan(outlook, memory, plans, self._effort)
-        return schedule_of(best_plan[0], self._tasks)
+        annealed = propose(outlook, _PROPOSALS, self._trades, _COOLINGS, self._space)
+        cost = PlanCost(outlook, self._rule, memory, self._objective, self._rng)
+        plans = np.concatenate([annealed.plans, known])
+        return evolve(plans, cost, self._effort, self._rng)
 
     def _outlook(self, observation: Array) -> Outlook:
         """Return the hours that are left, by the conditional forecast if it has one."""

@@ -13,8 +13,6 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from baselines.search.plan_cost import PlanCost
-from baselines.search.remaining_horizon import Outlook
-from rotation_env import Objective, Rule
 from rotation_env.support import Array
 
 # These were chosen on validation days, under the objective `total` and under fatigue.
@@ -29,86 +27,76 @@ _CROSSOVER = 0.4  # the share of those that borrow another plan's later hours
 _SIGNS = np.concatenate([hadamard(4), -hadamard(4)])  # (shocks, 4)
 
 
-class Evolution:
-    """The search of one day. Call `best_plan` in each hour."""
+def evolve(
+    plans: Array, cost: PlanCost, effort: float, rng: np.random.Generator
+) -> Array:
+    """Return good plans, with the one to play first.
 
-    def __init__(self, rule: Rule | None, objective: Objective, seed: int) -> None:
-        self._rule = rule
-        self._objective = objective
-        self._rng = np.random.default_rng(seed)
-        self._earlier: Array | None = None  # the plans of the hour before
-
-    def best_plan(
-        self, outlook: Outlook, memory: Array, plans: Array, effort: float
-    ) -> Array:
-        """Return the plan to play, shape (hours, workers).
-
-        Args:
-            outlook: The hours to plan, before the rule.
-            memory: The rule's memory before them, shape (workers, numbers).
-            plans: Legal plans to start from, shape (plans, hours, workers).
-            effort: A factor on the number of rounds in step 1.
-        """
-        _, hours, workers = plans.shape
-        if self._earlier is not None and self._earlier.shape[1] > hours:
-            earlier = self._earlier[:, -hours:]
-            is_legal = outlook.allowed[np.arange(workers), earlier].all(axis=(1, 2))
-            plans = np.concatenate([plans, earlier[is_legal]])
-
-        cost = PlanCost(outlook, self._rule, memory, self._objective, self._rng)
-        rounds = _LEAST_ROUNDS + int(effort * _ROUNDS_PER_CELL * hours * workers)
-        kept = self._improve(plans, cost, rounds)
-        if hours > 1:
-            adapted = self._test(kept, np.concatenate([kept, plans]), cost)
-            kept = np.concatenate([adapted, kept])
-        self._earlier = kept
-        return kept[0]
-
-    def _improve(self, plans: Array, cost: PlanCost, rounds: int) -> Array:
-        """Return the cheapest plans that were met, in order, no two starting alike."""
-        costs = cost(plans)
-        for _ in range(rounds):
-            parents = self._rng.choice(plans, _MUTANTS)
-            mutants = mutated(parents, cost.outlook.allowed, self._rng)
-            plans = np.concatenate([plans, mutants])
-            costs = np.concatenate([costs, cost(mutants)])
-
-            cheapest: dict[bytes, int] = {}  # by the first hour
-            for index in costs.argsort(kind="stable"):
-                cheapest.setdefault(plans[index, 0].tobytes(), index)
-                if len(cheapest) == _KEPT:
-                    break
-            kept = list(cheapest.values())
-            plans, costs = plans[kept], costs[kept]
-        return plans
-
-    def _test(self, plans: Array, lenders: Array, cost: PlanCost) -> Array:
-        """Return each plan as adapted to each shock, the fittest plan's versions first.
-
-        Plans borrow later hours from `lenders`, and then from each other. Otherwise the
-        luck of each one's search would hide which first hour is best.
-        """
-        count, hours, workers = plans.shape
-        shocks = _SIGNS[:, np.arange(workers) % _SIGNS.shape[1]]  # (shocks, workers)
-        adapted = plans.repeat(len(shocks), axis=0)  # (cases, hours, workers)
-        signs = np.tile(shocks, (count, 1)).repeat(_TRIES, axis=0)  # (tries, workers)
-        first_try = _TRIES * np.arange(len(adapted))  # of each case
-
-        for _ in range(_TEST_ROUNDS):
-            tries = adapted.repeat(_TRIES, axis=0)  # (tries, hours, workers)
-            tries[:, 1:] = mutated(tries[:, 1:], cost.outlook.allowed, self._rng)
-            borrows = self._rng.random(len(tries)) < _CROSSOVER
-            tries[borrows, 1:] = self._rng.choice(lenders, borrows.sum())[:, 1:]
-            tries[first_try] = adapted
-            costs = cost(tries, signs).reshape(-1, _TRIES)
-            adapted = lenders = tries[first_try + costs.argmin(axis=1)]
-
-        mean_costs = costs.min(axis=1).reshape(count, -1).mean(axis=1)
-        by_plan = adapted.reshape(count, -1, hours, workers)
-        return np.concatenate(by_plan[mean_costs.argsort(kind="stable")])
+    Args:
+        plans: Legal plans to start from, shape (plans, hours, workers).
+        cost: What is minimised.
+        effort: A factor on the number of rounds in step 1.
+        rng: The source of the mutations.
+    """
+    _, hours, workers = plans.shape
+    rounds = _LEAST_ROUNDS + int(effort * _ROUNDS_PER_CELL * hours * workers)
+    kept = _improve(plans, cost, rounds, rng)
+    if hours == 1:
+        return kept
+    adapted = _test(kept, np.concatenate([kept, plans]), cost, rng)
+    return np.concatenate([adapted, kept])
 
 
-def mutated(plans: Array, allowed: Array, rng: np.random.Generator) -> Array:
+def _improve(
+    plans: Array, cost: PlanCost, rounds: int, rng: np.random.Generator
+) -> Array:
+    """Return the cheapest plans that were met, in order, no two starting alike."""
+    costs = cost(plans)
+    for _ in range(rounds):
+        parents = rng.choice(plans, _MUTANTS)
+        mutants = _mutated(parents, cost.outlook.allowed, rng)
+        plans = np.concatenate([plans, mutants])
+        costs = np.concatenate([costs, cost(mutants)])
+
+        cheapest: dict[bytes, int] = {}  # by the first hour
+        for index in costs.argsort(kind="stable"):
+            cheapest.setdefault(plans[index, 0].tobytes(), index)
+            if len(cheapest) == _KEPT:
+                break
+        kept = list(cheapest.values())
+        plans, costs = plans[kept], costs[kept]
+    return plans
+
+
+def _test(
+    plans: Array, lenders: Array, cost: PlanCost, rng: np.random.Generator
+) -> Array:
+    """Return each plan as adapted to each shock, the fittest plan's versions first.
+
+    Plans borrow later hours from `lenders`, and then from each other. Otherwise the
+    luck of each one's search would hide which first hour is best.
+    """
+    count, hours, workers = plans.shape
+    shocks = _SIGNS[:, np.arange(workers) % _SIGNS.shape[1]]  # (shocks, workers)
+    adapted = plans.repeat(len(shocks), axis=0)  # (cases, hours, workers)
+    signs = np.tile(shocks, (count, 1)).repeat(_TRIES, axis=0)  # (tries, workers)
+    first_try = _TRIES * np.arange(len(adapted))  # of each case
+
+    for _ in range(_TEST_ROUNDS):
+        tries = adapted.repeat(_TRIES, axis=0)  # (tries, hours, workers)
+        tries[:, 1:] = _mutated(tries[:, 1:], cost.outlook.allowed, rng)
+        borrows = rng.random(len(tries)) < _CROSSOVER
+        tries[borrows, 1:] = rng.choice(lenders, borrows.sum())[:, 1:]
+        tries[first_try] = adapted
+        costs = cost(tries, signs).reshape(-1, _TRIES)
+        adapted = lenders = tries[first_try + costs.argmin(axis=1)]
+
+    mean_costs = costs.min(axis=1).reshape(count, -1).mean(axis=1)
+    by_plan = adapted.reshape(count, -1, hours, workers)
+    return np.concatenate(by_plan[mean_costs.argsort(kind="stable")])
+
+
+def _mutated(plans: Array, allowed: Array, rng: np.random.Generator) -> Array:
     """Make one trade in each plan. A third get two, to lead out of local optima."""
     mutants = _traded(plans, allowed, rng)
     mutants[::3] = _traded(mutants[::3], allowed, rng)

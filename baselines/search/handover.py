@@ -4,7 +4,10 @@ The cost is that of `planning.py`, but a load is greater if its worker has just 
 places. So the trades of `annealing.py` do not serve, since swapping scattered hours
 adds many handovers. Here two workers swap their places over a *run* of consecutive
 hours, which adds handovers only at its ends. A trade weighs every run, and draws one by
-a heat-bath step. Several short annealings, or *chains*, do better than one long one.
+a heat-bath step.
+
+Good plans are still hard to find, so a search starts from the plan that is known. It
+anneals copies of that, each from another temperature, and keeps the cheapest.
 """
 
 from typing import NamedTuple
@@ -26,8 +29,7 @@ from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.support.random_bits import next_below
 from rotation_env.workplace.pricing import starting_prices
 
-_CHAINS = 12
-_TEMPERATURES = np.geomspace(0.5, 0.06, 8)  # in units of a worker's mean weight
+_TEMPERATURES = np.geomspace(0.4, 0.04, 6)  # in units of a worker's mean weight
 
 
 class HandoverSettings(NamedTuple):
@@ -50,17 +52,19 @@ def plan_for_handover(
     outlook: Outlook,
     handovers: Array,
     memory: Array,
+    known: Array,
     trades: int,
     settings: HandoverSettings,
     space: Workspace,
 ) -> Array:
-    """Return the cheapest plan that any chain ends on, shape (hours, workers).
+    """Return the cheapest plan that was found, shape (hours, workers).
 
     Args:
         outlook: The hours to plan, before any handover.
         handovers: Each task's `handover`, shape (tasks,).
         memory: 1 where a worker would be new in the first hour, (workers, tasks).
-        trades: The number of moves, in all chains together.
+        known: A legal plan to start from, or none, shape (1 or 0, hours, workers).
+        trades: The number of moves, in all annealings together.
         settings: What the cost is like.
         space: The annealer's random generator and buffers.
     """
@@ -84,19 +88,27 @@ def plan_for_handover(
     weight = prices**PRICE_POWER / np.sum(prices**PRICE_POWER)
     balance = Balance(loads / softness, outlook.allowed, outlook.jsi / softness, weight)
 
-    plans = np.tile(first_plan, (_CHAINS, 1, 1))
-    totals = np.empty((_CHAINS, workers))
+    # Copy k skips the k hottest temperatures, so the last copy stays as it is.
+    stages = len(_TEMPERATURES)
+    plans = np.tile(known[0] if len(known) else first_plan, (stages + 1, 1, 1))
+    totals = np.empty((stages + 1, workers))
     ends = np.empty((2, 2, hours + 1))
-    trades_at_each = max(trades // (_CHAINS * len(_TEMPERATURES)), 1)
-    for plan, own_totals in zip(plans, totals, strict=True):
-        _anneal(balance, plan, trades_at_each, ends, space._replace(totals=own_totals))
+    per_stage = max(trades // sum(range(stages + 1)), 1)
+    for copy, plan in enumerate(plans):
+        own_space = space._replace(totals=totals[copy])
+        _anneal(balance, plan, _TEMPERATURES[copy:], per_stage, ends, own_space)
     log_costs = np.logaddexp.reduce(totals + np.log(weight), axis=-1)
-    return plans[log_costs.argmin()]
+    return plans[log_costs.round(9).argmin()]  # so that ties fall alike on any machine
 
 
 @lean_kernel
 def _anneal(
-    balance: Balance, plan: Array, trades: int, ends: Array, space: Workspace
+    balance: Balance,
+    plan: Array,
+    temperatures: Array,
+    trades: int,
+    ends: Array,
+    space: Workspace,
 ) -> None:
     """Make so many trades at each temperature, and leave the totals in `space`.
 
@@ -104,7 +116,7 @@ def _anneal(
     """
     totals = space.totals
     workers = len(totals)
-    for temperature in _TEMPERATURES:
+    for temperature in temperatures:
         _add_up(balance, plan, totals)
         shift = totals[largest(totals)] - 1  # `soft_exp` is truest near zero
         for worker in range(workers):

@@ -84,9 +84,11 @@ def test_the_handover_search_finds_the_plan_that_brute_force_does(problem, seed)
     hours, workers, _ = problem.shape
     settings = HandoverSettings(caution=0, first_caution=0, softness=1)
     space = new_workspace(workers, random_state(seed))
-    found = plan_for_handover(outlook, handovers, memory, 20_000, settings, space)
-
     plans = all_plans(problem)
+    found = plan_for_handover(
+        outlook, handovers, memory, plans[:1], 20_000, settings, space
+    )
+
     loads = planned(outlook.mean, plans)
     jsi = outlook.jsi + (loads * handover_factors(plans, handovers, last_places)).sum(1)
     strength = 1 / outlook.mean.sum(axis=(0, 2))
@@ -166,9 +168,11 @@ def test_the_blind_variant_decides_as_if_there_were_no_rule():
 
 
 def test_knowing_a_users_rule_saves_days():
-    # As a user's rule, handover is as opaque to the planner as any other.
+    class OwnHandover(Handover):
+        """It may do anything, for all that the planner knows."""
+
     problem = replace(
-        generate_problem(4, 4, seed=1, load=1.4), rule=Handover([0.3] * 4)
+        generate_problem(4, 4, seed=1, load=1.4), rule=OwnHandover([0.3] * 4)
     )
     knowing = worst_days(make_policy("lookahead", problem), problem, 6)
     blind = worst_days(make_policy("lookahead@blind", problem), problem, 6)
