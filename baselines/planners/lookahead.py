@@ -49,9 +49,10 @@ _PROPOSALS = 16  # the plans that are kept
 _SHOCKS = 32  # perturbations; a power of two
 _REOPTIMISING_ROUNDS = 4
 
-# Under handover, the day's first plan is worth a long search, which all days share.
+# The effort under handover. All days share a first plan, so it gets many searches.
+_HANDOVER_TRADES = 1000  # in one search, for each worker
 _OPENING_SEARCHES = 80
-_MOST_OPENING_TRADES = 2_000_000
+_MOST_OPENING_CELLS = 10_000  # searches × hours × workers
 
 # For disrupted days. Both were chosen on validation days.
 _ABSENCE_CAUTION = 0.45  # how much dearer an hour is if its worker may have left
@@ -141,7 +142,9 @@ class Lookahead(DayByDay):
             jsi = np.zeros(self._workers)
             outlook = Outlook.of(forecast.mean, variance, problem.qualified, jsi)
             memory = np.zeros((self._workers, self._tasks))
-            searches = min(_OPENING_SEARCHES, _MOST_OPENING_TRADES // usual_trades)
+            searches = min(
+                _OPENING_SEARCHES, _MOST_OPENING_CELLS // (hours * self._workers)
+            )
             for _ in range(searches):
                 self._opening = self._plans = self._search(outlook, memory)
 
@@ -192,7 +195,7 @@ class Lookahead(DayByDay):
         if self._has_handover_search:
             assert isinstance(self._rule, Handover)
             handovers, settings = self._rule.handovers, self._handover_settings
-            trades = self._trades // 2  # each takes twice as long
+            trades = int(self._effort * _HANDOVER_TRADES * workers)
             plan = plan_for_handover(
                 outlook, handovers, memory, known, trades, settings, self._space
             )

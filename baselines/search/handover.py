@@ -29,7 +29,7 @@ from rotation_env.support.compiled import inline_kernel, lean_kernel
 from rotation_env.support.random_bits import next_below
 from rotation_env.workplace.pricing import starting_prices
 
-_TEMPERATURES = np.geomspace(0.4, 0.04, 6)  # in units of a worker's mean weight
+_TEMPERATURES = np.geomspace(8, 0.04, 10)  # in units of a worker's mean weight
 
 
 class HandoverSettings(NamedTuple):
