@@ -14,6 +14,7 @@ REGISTRY = {
     "generalist": ("generalist", "GENERALIST"),
     "matching-q": ("matching_q", "MATCHING_Q"),
     "matching-ppo": ("matching_ppo", "MATCHING_PPO"),
+    "transfer-ppo": ("transfer_ppo", "TRANSFER_PPO"),
 }
 
 

@@ -14,6 +14,7 @@ episode. Inside this file the days are the last axis, since torch is several tim
 faster along a long one.
 """
 
+import copy
 import math
 from typing import NoReturn, Self
 
@@ -78,6 +79,15 @@ class MatchingDistribution(Distribution):
         self._logits = log_odds_against_later_places(log_chances, tasks)
         self._unqualified = ~allowed.permute(1, 2, 0).index_select(1, task_order)
         return self
+
+    def repeated(self, count: int) -> Self:
+        """Return a copy in which each day comes `count` times in a row."""
+        twin = copy.copy(self)
+        twin._scores = self._scores.repeat_interleave(count, dim=0)
+        twin._allowed = self._allowed.repeat_interleave(count, dim=0)
+        twin._logits = self._logits.repeat_interleave(count, dim=2)
+        twin._unqualified = self._unqualified.repeat_interleave(count, dim=2)
+        return twin
 
     def sample(self) -> Tensor:
         """Draw one matching for each day, shape (days, tasks)."""

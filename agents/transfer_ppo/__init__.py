@@ -1,0 +1,10 @@
+"""`transfer-ppo`: PPO with one small network for any crew, and no planner inside.
+
+- A *place* is a task, or rest, which is the last place.
+- A *unit* is the JSI of an hour at the even pace, so that all problems look alike.
+- The *crew mean* is the mean of the workers' JSI, weighted by the forecast's prices.
+- A worker's *lead* is their JSI above the crew mean, in units.
+
+`inputs.py` describes each worker in each place. `policy.py` has the network that scores
+those pairs, and plays the best matching in NumPy. `learner.py` trains it in torch.
+"""

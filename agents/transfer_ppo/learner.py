@@ -1,0 +1,226 @@
+"""Trains `transfer-ppo`. A *round* plays days of one size of crew, and then learns.
+
+It is PPO with a critic of actions. In each state the actor draws several matchings, and
+the env plays the first. The critic judges them all, and a matching's advantage is how
+much better it is than the others. So no hour's luck reaches the actor.
+
+The aim is the worst worker's JSI, which rises with their lost days but has no cliff.
+It is the even pace, plus each hour's waste and luck in the crew mean, plus the greatest
+final lead. That luck has a mean of zero under any policy, so it is left out.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+import torch
+from torch import Tensor
+
+from agents.common.checkpoint import Card, Weights
+from agents.common.torch_state import set_state, state_of
+from agents.common.training import Metrics, mean_score
+from agents.matching_ppo.distribution import MatchingDistribution
+from agents.transfer_ppo.inputs import ACTOR_INPUTS, CRITIC_INPUTS, Crews
+from agents.transfer_ppo.policy import (
+    ROW_AND_COLUMN,
+    TransferPolicy,
+    network,
+    shapes_of,
+)
+from baselines.search.encoding import plan_of
+from rotation_env import PolicyFactory
+
+_HOURS = 8  # of a random crew's day
+_COLUMN = (1,)  # the critic pools over workers only, since its matchings are apart
+_SCORE_SCALE = 10.0
+_VALUE_SCALE = 0.3  # in units
+_SINKHORN_ROUNDS = 2
+_CLIP = 0.2
+_MAX_GRADIENT_NORM = 1.0
+
+random_crews = partial(gym.make_vec, "RandomJobRotation-v1")
+
+
+class States(NamedTuple):
+    """What a round keeps of its states. Every first axis counts them."""
+
+    actor_table: Tensor  # (states, workers, places, inputs)
+    allowed: Tensor  # (states, workers, places)
+    matchings: Tensor  # each task's worker, (states, draws, tasks)
+    log_probs: Tensor  # (states, draws)
+    advantages: Tensor  # (states, draws)
+    critic_table: Tensor  # of the played matching, (states, workers, 1, inputs)
+    targets: Tensor  # for the critic, (states,)
+
+
+class TransferLearner:
+    """A `Learner` whose step is one hour of one day. `make_vec` gives random crews."""
+
+    def __init__(self, card: Card, make_vec: Callable[..., Any] = random_crews) -> None:
+        self.steps = 0
+        self._card = card
+        self._settings = settings = card.settings
+        self._make_vec = make_vec
+        self._rng = np.random.default_rng([card.seed, 0])
+
+        layers = settings["layers"]
+        actor = shapes_of(ACTOR_INPUTS, ROW_AND_COLUMN, settings["width"], layers)
+        critic = shapes_of(CRITIC_INPUTS, _COLUMN, settings["critic_width"], layers)
+        self._actor = self._initial_weights(actor)
+        self._critic = self._initial_weights(critic)
+        everything = [*self._actor.values(), *self._critic.values()]
+        self._module = torch.nn.ParameterList(everything)
+        self._optimizer = torch.optim.Adam(everything, betas=(0.9, 0.99), fused=True)
+
+    def learn(self, after_update: Callable[[Metrics], None]) -> None:
+        """Train until the settings' steps are used, on one size after another."""
+        settings = self._settings
+        while self.steps < settings["steps"]:
+            rounds = self.steps // (settings["days"] * _HOURS)
+            size = settings["sizes"][rounds % len(settings["sizes"])]
+            days_left = math.ceil((settings["steps"] - self.steps) / _HOURS)
+            torch.manual_seed(self._rng.integers(2**63))
+            states = self._play(self._envs(min(settings["days"], days_left), size))
+
+            order = torch.randperm(len(states.targets))
+            for minibatch in order.split(settings["batch_size"]):
+                metrics = self._update(States(*(part[minibatch] for part in states)))
+            self.steps += len(order)
+            after_update(metrics)
+
+    @torch.no_grad()
+    def _play(self, envs: Any) -> States:
+        """Play a day in each env."""
+        observations, _ = envs.reset(seed=int(self._rng.integers(2**63)))
+        seen = envs.layout.split(observations)
+        # The task that the fewest can do chooses first, so each finds a free worker.
+        order = np.lexsort([-seen.mean.sum(axis=(1, 2)), seen.qualified.sum(axis=1)])
+        crews = Crews(
+            np.take_along_axis(seen.mean, order[:, None, None], axis=3),
+            np.take_along_axis(seen.spread, order[:, None, None], axis=3),
+            np.take_along_axis(seen.qualified, order[:, None], axis=2),
+        )
+        allowed = torch.from_numpy(crews.allowed)
+        days, workers, _ = allowed.shape
+
+        hours = []
+        leads = crews.leads(seen.jsi)
+        for hour in range(_HOURS):
+            actor_table = _tensor(crews.actor_table(hour, leads))
+            distribution = self._distribution(actor_table, allowed)
+            drawn = distribution.sample()  # (days * draws, tasks)
+            matchings = drawn.reshape(days, self._settings["draws"], -1)
+            log_probs = distribution.log_prob(drawn).reshape(days, -1)
+
+            places = plan_of(drawn.numpy(), workers).reshape(days, -1, workers)
+            described = crews.critic_table(hour, leads, places.swapaxes(1, 2))
+            critic_table, waste, floor = map(_tensor, described)
+            above_floor = self._above_floor(critic_table)
+            costs = waste + floor + above_floor  # (days, draws)
+            value = costs.mean(dim=1)
+            advantages = value[:, None] - costs
+
+            of_actor = (actor_table, allowed, matchings, log_probs, advantages)
+            states = States(*of_actor, critic_table[:, :, :1], above_floor[:, 0])
+            hours.append((states, floor[:, 0], value))
+            actions = np.take_along_axis(matchings[:, 0].numpy(), order.argsort(), 1)
+            observations, *_ = envs.step(actions)
+            leads = crews.leads(envs.layout.split(observations).jsi)
+
+        # Move the critic's estimates to TD(lambda) returns, from the last hour back.
+        to_come = _tensor(leads.max(axis=(1, 2)))
+        for states, floor, value in reversed(hours):
+            error = to_come - floor - states.targets
+            states.targets.add_(error)
+            to_come = value + self._settings["trace_decay"] * error
+        by_field = zip(*(states for states, _, _ in hours), strict=True)
+        all_states = States(*map(torch.cat, by_field))
+        scale = all_states.advantages.std() + 1e-8
+        return all_states._replace(advantages=all_states.advantages / scale)
+
+    def _update(self, states: States) -> Metrics:
+        """Take one step on PPO's loss. The rate and the entropy's weight fall to 0."""
+        share_left = 1 - self.steps / self._settings["steps"]
+        distribution = self._distribution(states.actor_table, states.allowed)
+        matchings = states.matchings.flatten(0, 1)
+        log_probs, entropies = distribution.log_prob_and_entropy(matchings)
+        ratio = (log_probs - states.log_probs.flatten()).exp()
+        advantages = states.advantages.flatten()
+        clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
+        gain = torch.minimum(ratio * advantages, clipped * advantages).mean()
+        entropy = entropies.mean() / matchings.shape[1]  # of one task's choice
+        estimates = self._above_floor(states.critic_table)[:, 0]
+        error = (estimates - states.targets).square().mean()
+        loss = error - gain - self._settings["entropy"] * share_left * entropy
+
+        self._optimizer.zero_grad()
+        loss.backward()
+        for weights in (self._actor, self._critic):
+            torch.nn.utils.clip_grad_norm_(weights.values(), _MAX_GRADIENT_NORM)
+        self._optimizer.param_groups[0]["lr"] = self._settings["rate"] * share_left
+        self._optimizer.step()
+        return {"train/entropy": entropy.item(), "train/error": error.item()}
+
+    def _distribution(self, table: Tensor, allowed: Tensor) -> MatchingDistribution:
+        """Return the actor's distribution, once for each draw in each state."""
+        scores = network(self._actor, table, ROW_AND_COLUMN, self._settings["layers"])
+        in_order = torch.arange(scores.shape[2] - 1)
+        distribution = MatchingDistribution(
+            _SCORE_SCALE * scores, allowed, in_order, _SINKHORN_ROUNDS
+        )
+        return distribution.repeated(self._settings["draws"])
+
+    def _above_floor(self, table: Tensor) -> Tensor:
+        """Estimate the later waste plus the greatest final lead, less the floor."""
+        by_worker = network(self._critic, table, _COLUMN, self._settings["layers"])
+        return _VALUE_SCALE * by_worker.mean(dim=1)
+
+    def _envs(self, days: int, size: list[int], **arguments: Any) -> Any:
+        workers, tasks, skill_levels = size
+        return self._make_vec(
+            days, workers=workers, tasks=tasks, skill_levels=skill_levels, **arguments
+        )
+
+    def _initial_weights(self, shapes: dict[str, tuple[int, ...]]) -> dict[str, Tensor]:
+        weights = {}
+        for name, shape in shapes.items():
+            limit = shape[0] ** -0.5 * (0.01 if name == "last" else 1)
+            drawn = self._rng.uniform(-limit, limit, shape)
+            weights[name] = torch.nn.Parameter(_tensor(drawn))
+        return weights
+
+    def weights(self) -> Weights:
+        """Return the actor's weights."""
+        actor = self._actor.items()
+        return {name: weight.detach().numpy().copy() for name, weight in actor}
+
+    def exported_policy(self) -> PolicyFactory:
+        """Return the factory that plays the present weights."""
+        return partial(TransferPolicy, self._card, self.weights())
+
+    def validate(self) -> float:
+        """Return the mean lost days on validation days of each size of training."""
+        days = self._settings["validation_days"]
+        scores = []
+        for size in self._settings["sizes"]:
+            envs = self._envs(days, size, days="validation")
+            policy = TransferPolicy(self._card, self.weights(), envs.layout)
+            scores.append(mean_score(envs, policy, self._card.objective))
+        return float(np.mean(scores))
+
+    def state(self) -> Weights:
+        """Return both networks and the optimiser's moments."""
+        return state_of(self._module, self._optimizer)
+
+    def restore(self, state: Weights, steps: int) -> None:
+        """Go on, with new days, from a `state` that was taken after `steps`."""
+        set_state(self._module, self._optimizer, state)
+        self.steps = steps
+        self._rng = np.random.default_rng([self._card.seed, steps])
+
+
+def _tensor(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(np.ascontiguousarray(array, np.float32))
