@@ -180,7 +180,7 @@ def require_problem(source: Problem | ObservationLayout) -> Problem:
     """Return `source` if it is a problem, for an agent whose weights belong to one."""
     if not isinstance(source, Problem):
         raise InputError(
-            "only `matching-q@any` and the generalist play problems that change "
-            "from day to day"
+            "only `matching-q@any`, `transfer-ppo` and the generalist play problems "
+            "that change from day to day"
         )
     return source

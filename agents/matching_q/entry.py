@@ -95,4 +95,5 @@ MATCHING_Q = MatchingQAgent(
         "search-untrained": "matching-q's search, untrained network",
     },
     runs_trials=True,
+    transfers_as="matching-q@any",
 )

@@ -16,6 +16,7 @@ outcomes of one state. `settings.toml` holds its numbers.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -32,7 +33,7 @@ from agents.matching_q.policy import MatchingQPolicy
 from agents.matching_q.q_function import DecomposedQ, TabularQ, served_objective
 from agents.matching_q.targets import OUTCOMES_OF_A_STEP, play_round
 from agents.matching_q.training_days import LAST_HOUR_DRAWS, TrainingDays
-from rotation_env import Problem
+from rotation_env import Policy, PolicyFactory, Problem
 
 _ADAM_BETAS = (0.9, 0.99)
 _WARM_UP_UPDATES = 30
@@ -85,15 +86,15 @@ class MatchingQLearner:
         finally:
             torch.set_flush_denormal(False)
 
-    def days_in_round(self) -> int:
-        """Return how many days of each problem the next round plays."""
-        return self._settings["days"]
+    def _states_left(self) -> int | None:
+        """Return the states at which the last round stops, or None to play it whole."""
+        return None
 
     def _train_one_round(self) -> float:
         """Draw days, play them and fit Q to them. Return the mean loss."""
         # 1. Draw.
-        days = self.days_in_round()
-        forecasts, drawn = self._days.draw(self._rng, days)
+        forecasts, drawn = self._days.draw(self._rng, self._states_left())
+        days = drawn.loads.shape[2]
         inputs = convert_arrays(self._network.read(forecasts), _as_tensor)
 
         # 2. Play.
@@ -189,18 +190,17 @@ class BudgetedLearner(MatchingQLearner):
 
     def __init__(self, card: Card, trial: Any) -> None:
         card.settings["steps"] = math.ceil(trial.budget / OUTCOMES_OF_A_STEP)
-        super().__init__(card, trial.problem, last_hour_draws=1)
+        self._problem = trial.problem if card.shape else None
+        super().__init__(card, self._problem, last_hour_draws=1)
         self._trial = trial
 
-    def days_in_round(self) -> int:
-        """Shorten the last round to the days that are left."""
-        steps_left = self._settings["steps"] - self.steps
-        days_left = math.ceil(steps_left / self._trial.problem.hours)
-        return min(self._settings["days"], days_left)
+    def _states_left(self) -> int:
+        return self._settings["steps"] - self.steps
 
-    def exported_policy(self) -> MatchingQPolicy:
-        """Return the policy that a checkpoint of the present weights would play."""
-        return MatchingQPolicy(self._card, self.weights(), self._trial.problem)
+    def exported_policy(self) -> Policy | PolicyFactory:
+        """Return what a checkpoint would play: a policy, or a factory for any crew."""
+        factory = partial(MatchingQPolicy, self._card, self.weights())
+        return factory(self._problem) if self._problem else factory
 
     def _train_one_round(self) -> float:
         steps_before = self.steps

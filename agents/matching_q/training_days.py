@@ -7,6 +7,7 @@ of the middle of its range, and which is just as likely.
 `learner.py` draws one `Round` at a time, and `targets.py` plays it.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,19 +111,22 @@ class TrainingDays:
                 self._situations = Situations(problem)
 
     def draw(
-        self, rng: np.random.Generator, count: int | None = None
+        self, rng: np.random.Generator, states_left: int | None = None
     ) -> tuple[Forecast, Round]:
-        """Return the forecasts of a stack of problems, and `count` days of each.
+        """Return the forecasts of a stack of problems, and some days of each.
 
-        By default the setting `days` says how many.
+        The setting `days` says how many, unless fewer reach `states_left`.
         """
-        days = count or self._settings["days"]
         if self._problem is None:
             problems = self._generate_problems(rng)
         else:
             problems = arrays_of(self._problem)
         forecasts = Forecast(*(getattr(problems, name) for name in Forecast._fields))
 
+        days = self._settings["days"]
+        if states_left is not None:
+            count, hours, _, _ = problems.mean.shape
+            days = min(days, math.ceil(states_left / (count * hours)))
         if self._situations is None:
             return forecasts, _independent_round(problems, days, rng)
         round_ = _disrupted_round(self._situations, days, self.last_hour_draws, rng)

@@ -178,10 +178,10 @@ class TransferLearner:
         by_worker = network(self._critic, table, _COLUMN, self._settings["layers"])
         return _VALUE_SCALE * by_worker.mean(dim=1)
 
-    def _envs(self, days: int, size: list[int], **arguments: Any) -> Any:
+    def _envs(self, count: int, size: list[int], **arguments: Any) -> Any:
         workers, tasks, skill_levels = size
         return self._make_vec(
-            days, workers=workers, tasks=tasks, skill_levels=skill_levels, **arguments
+            count, workers=workers, tasks=tasks, skill_levels=skill_levels, **arguments
         )
 
     def _initial_weights(self, shapes: dict[str, tuple[int, ...]]) -> dict[str, Tensor]:

@@ -1,6 +1,7 @@
 """On the suite `transfer`, a trial trains on random crews and meets 13 unseen ones."""
 
 import json
+import runpy
 from contextlib import chdir
 
 import gymnasium as gym
@@ -9,12 +10,20 @@ import pytest
 
 from baselines import make_policy
 from eval import Trial, ValidationRun, learn, load_trials
-from eval.learning import scoring
+from eval.learning import scoring, validation_run
 from eval.learning.folder import TrialFolder
-from eval.learning.transfer import TEST_PROBLEMS, TUNING_PROBLEMS, scored_problems
+from eval.learning.learners import our_learner
+from eval.learning.transfer import (
+    TEST_PROBLEMS,
+    TRANSFER,
+    TUNING_PROBLEMS,
+    scored_problems,
+)
+from eval.policies.resolve import resolve
 from eval.statistics import adjusted_scores
 from rotation_env import InputError, declare, generate_problem, load_problem, play_days
 from scripts.make_generated import FIRST_SEED, SIZES
+from tests.helpers import ROOT
 
 DAYS = 6
 LEARNER = """
@@ -180,6 +189,7 @@ def test_another_bundled_problem_may_be_trained_on_and_counts():
     [
         ("--suite transfer --problems lifting-1", "--problems"),
         ("--suite transfer --agents ppo", "one problem"),
+        ("--agents transfer-ppo", "--suite transfer"),
         ("--agents mine=crews:train --problems lifting-1", "another suite"),
         ("--problems lifting-1", "another suite"),
     ],
@@ -198,3 +208,26 @@ def test_a_record_that_lacks_a_problem_is_refused(folder, tmp_path):
     file.write_text(json.dumps(content))
     with pytest.raises(InputError, match="generated-9"):
         load_trials(tmp_path)
+
+
+@pytest.mark.parametrize("agent", ["transfer-ppo", "matching-q@any"])
+def test_our_agents_use_the_budget_and_leave_the_weights_that_were_scored(
+    agent, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(validation_run, "milestones_of", lambda budget: [budget])
+    learner = our_learner(agent)
+    learner.load()
+    with ValidationRun(suite="transfer", budget="40k" if "@" in agent else "2k") as run:
+        learner.train(run)
+    assert run.steps in run.ranked_steps
+    (checkpoint,) = resolve([run.folder])
+    score = scoring.validation_score(checkpoint, TRANSFER)
+    assert score == pytest.approx(run.curve[-1].lost_days, abs=1e-3)
+
+
+def test_the_example_learns(monkeypatch):
+    monkeypatch.setattr(validation_run, "milestones_of", lambda budget: [0, budget])
+    train = runpy.run_path(ROOT / "examples/trial_transfer.py")["train"]
+    with ValidationRun(suite="transfer", budget=6400) as run:
+        train(run, days=10)
+    assert run.curve[-1].lost_days < run.curve[0].lost_days - 5
