@@ -154,7 +154,8 @@ def _add_what_to_play(parser: cli.Parser) -> None:
         help=f"{', '.join(our_policies())} (see --list); a folder from agents.train, "
         "or a folder above several; module:name; sb3:PATH[@STATISTICS|@none]; or "
         "LABEL=A,B,C for training seeds of one agent. In a path, {problem} stands for "
-        "each problem's name (default: all but static, generalist and the @ variants)",
+        "each problem's name (default: all but static, generalist, transfer-ppo and "
+        "the @ variants)",
     )
     parser.add_argument(
         "--scenarios", type=int, metavar="N", help="default: 100, or all recorded days"

@@ -5,12 +5,17 @@
 
 Every seed in the folder is copied, so none is chosen by its score. Besides the suites'
 problems, the `handover` ones are taken.
+
+If the folders hold trials of `transfer-ppo`, its shipped weights become those of the
+largest budget's seed that ends its curve lowest.
 """
 
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+from agents import SHIPPED_FOLDER
+from agents.common.checkpoint import load_checkpoint, save_checkpoint
 from eval.learning.folder import SHIPPED_TRIALS, TrialFolder
 from eval.learning.learners import trial_agents
 from eval.learning.record import TrialRecord, write_record
@@ -33,13 +38,23 @@ def is_baseline(record: TrialRecord) -> bool:
     )
 
 
+def ship_weights(record: TrialRecord, folder: TrialFolder) -> None:
+    card, weights = load_checkpoint(folder.own_folder(record.key))
+    target = SHIPPED_FOLDER / record.agent
+    target.mkdir(exist_ok=True)
+    save_checkpoint(target, replace(card, command=record.command), weights)
+
+
 if __name__ == "__main__":
     baselines = []
-    for folder in sys.argv[1:]:
-        gathered = gather(TrialFolder(Path(folder)))
+    folder_of = {}
+    for path in sys.argv[1:]:
+        folder = TrialFolder(Path(path))
+        gathered = gather(folder)
         for record in filter(is_baseline, gathered.records):
             if (record.agent, record.budget) in gathered.own_rows:
                 baselines.append(record)
+                folder_of[record.key] = folder
     if marked := [record for record in baselines if record.mark]:
         sys.exit(f"{marked[0].key} is marked '{marked[0].mark}', so nothing is shipped")
 
@@ -48,4 +63,7 @@ if __name__ == "__main__":
         file.parent.mkdir(exist_ok=True)
         scores = {name: part | {"days": []} for name, part in record.by_problem.items()}
         write_record(file, replace(record, days=[], by_problem=scores))
+    if seeds := [record for record in baselines if record.agent == "transfer-ppo"]:
+        best = min(seeds, key=lambda each: (-each.budget, each.curve[-1].lost_days))
+        ship_weights(best, folder_of[best.key])
     print(f"{len(SHIPPED_TRIALS.records())} trials are shipped.")

@@ -40,9 +40,10 @@ def families_markdown() -> str:
 
 
 def trials_markdown() -> str:
-    """Return the shipped trials' scores, with one table for each budget."""
+    """Return the shipped trials' scores, budget by budget, and suite by suite."""
     gathered = shipped_trials()
     tables = [trials_table(gathered, budget) for budget in gathered.budgets()]
+    tables += trial_tables.summary_tables(shipped_trials(is_transfer=True))
     return "\n\n".join(table.markdown() for table in tables)
 
 

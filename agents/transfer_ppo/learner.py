@@ -32,6 +32,7 @@ from agents.transfer_ppo.policy import (
 )
 from baselines.search.encoding import plan_of
 from rotation_env import PolicyFactory
+from rotation_env.support import Array
 
 _HOURS = 8  # of a random crew's day
 _COLUMN = (1,)  # the critic pools over workers only, since its matchings are apart
@@ -51,9 +52,11 @@ class States(NamedTuple):
     allowed: Tensor  # (states, workers, places)
     matchings: Tensor  # each task's worker, (states, draws, tasks)
     log_probs: Tensor  # (states, draws)
-    advantages: Tensor  # (states, draws)
-    critic_table: Tensor  # of the played matching, (states, workers, 1, inputs)
-    targets: Tensor  # for the critic, (states,)
+    costs: Tensor  # the hour's waste plus what is to come, (states, draws)
+    # These are of the matching that was played.
+    critic_table: Tensor  # (states, workers, 1, inputs)
+    floor: Tensor  # (states, 1)
+    to_come: Tensor  # the later waste plus the greatest final lead, (states,)
 
 
 class TransferLearner:
@@ -85,9 +88,12 @@ class TransferLearner:
             torch.manual_seed(self._rng.integers(2**63))
             states = self._play(self._envs(min(settings["days"], days_left), size))
 
-            order = torch.randperm(len(states.targets))
-            for minibatch in order.split(settings["batch_size"]):
-                metrics = self._update(States(*(part[minibatch] for part in states)))
+            advantages = states.costs.mean(dim=1, keepdim=True) - states.costs
+            advantages /= advantages.std() + 1e-8
+            order = torch.randperm(len(advantages))
+            for rows in order.split(settings["batch_size"]):
+                minibatch = States(*(part[rows] for part in states))
+                metrics = self._update(minibatch, advantages[rows].flatten())
             self.steps += len(order)
             after_update(metrics)
 
@@ -103,57 +109,60 @@ class TransferLearner:
             np.take_along_axis(seen.spread, order[:, None, None], axis=3),
             np.take_along_axis(seen.qualified, order[:, None], axis=2),
         )
-        allowed = torch.from_numpy(crews.allowed)
-        days, workers, _ = allowed.shape
 
         hours = []
         leads = crews.leads(seen.jsi)
         for hour in range(_HOURS):
-            actor_table = _tensor(crews.actor_table(hour, leads))
-            distribution = self._distribution(actor_table, allowed)
-            drawn = distribution.sample()  # (days * draws, tasks)
-            matchings = drawn.reshape(days, self._settings["draws"], -1)
-            log_probs = distribution.log_prob(drawn).reshape(days, -1)
-
-            places = plan_of(drawn.numpy(), workers).reshape(days, -1, workers)
-            described = crews.critic_table(hour, leads, places.swapaxes(1, 2))
-            critic_table, waste, floor = map(_tensor, described)
-            above_floor = self._above_floor(critic_table)
-            costs = waste + floor + above_floor  # (days, draws)
-            value = costs.mean(dim=1)
-            advantages = value[:, None] - costs
-
-            of_actor = (actor_table, allowed, matchings, log_probs, advantages)
-            states = States(*of_actor, critic_table[:, :, :1], above_floor[:, 0])
-            hours.append((states, floor[:, 0], value))
-            actions = np.take_along_axis(matchings[:, 0].numpy(), order.argsort(), 1)
-            observations, *_ = envs.step(actions)
+            hours.append(self._draw_and_judge(crews, hour, leads))
+            played = hours[-1].matchings[:, 0].numpy()
+            observations, *_ = envs.step(np.take_along_axis(played, order.argsort(), 1))
             leads = crews.leads(envs.layout.split(observations).jsi)
 
-        # Move the critic's estimates to TD(lambda) returns, from the last hour back.
+        # The critic's targets are TD(lambda) returns, from the last hour back.
         to_come = _tensor(leads.max(axis=(1, 2)))
-        for states, floor, value in reversed(hours):
-            error = to_come - floor - states.targets
-            states.targets.add_(error)
-            to_come = value + self._settings["trace_decay"] * error
-        by_field = zip(*(states for states, _, _ in hours), strict=True)
-        all_states = States(*map(torch.cat, by_field))
-        scale = all_states.advantages.std() + 1e-8
-        return all_states._replace(advantages=all_states.advantages / scale)
+        for hour, states in reversed(list(enumerate(hours))):
+            hours[hour] = states._replace(to_come=to_come)
+            surprise = to_come - states.to_come
+            to_come = (
+                states.costs.mean(dim=1) + self._settings["trace_decay"] * surprise
+            )
+        return States(*map(torch.cat, zip(*hours, strict=True)))
 
-    def _update(self, states: States) -> Metrics:
+    def _draw_and_judge(self, crews: Crews, hour: int, leads: Array) -> States:
+        """Let the actor draw matchings, and the critic estimate what each costs."""
+        allowed = torch.from_numpy(crews.allowed)
+        days, workers, _ = allowed.shape
+        actor_table = _tensor(crews.actor_table(hour, leads))
+        distribution = self._distribution(actor_table, allowed)
+        drawn = distribution.sample()  # (days * draws, tasks)
+
+        places = plan_of(drawn.numpy(), workers).reshape(days, -1, workers)
+        described = crews.critic_table(hour, leads, places.swapaxes(1, 2))
+        critic_table, waste, floor = map(_tensor, described)
+        to_come = self._to_come(critic_table, floor)
+        return States(
+            actor_table,
+            allowed,
+            matchings=drawn.unflatten(0, (days, -1)),
+            log_probs=distribution.log_prob(drawn).unflatten(0, (days, -1)),
+            costs=waste + to_come,
+            critic_table=critic_table[:, :, :1],
+            floor=floor[:, :1],
+            to_come=to_come[:, 0],
+        )
+
+    def _update(self, states: States, advantages: Tensor) -> Metrics:
         """Take one step on PPO's loss. The rate and the entropy's weight fall to 0."""
         share_left = 1 - self.steps / self._settings["steps"]
         distribution = self._distribution(states.actor_table, states.allowed)
         matchings = states.matchings.flatten(0, 1)
         log_probs, entropies = distribution.log_prob_and_entropy(matchings)
         ratio = (log_probs - states.log_probs.flatten()).exp()
-        advantages = states.advantages.flatten()
         clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
         gain = torch.minimum(ratio * advantages, clipped * advantages).mean()
         entropy = entropies.mean() / matchings.shape[1]  # of one task's choice
-        estimates = self._above_floor(states.critic_table)[:, 0]
-        error = (estimates - states.targets).square().mean()
+        estimates = self._to_come(states.critic_table, states.floor)[:, 0]
+        error = (estimates - states.to_come).square().mean()
         loss = error - gain - self._settings["entropy"] * share_left * entropy
 
         self._optimizer.zero_grad()
@@ -173,10 +182,10 @@ class TransferLearner:
         )
         return distribution.repeated(self._settings["draws"])
 
-    def _above_floor(self, table: Tensor) -> Tensor:
-        """Estimate the later waste plus the greatest final lead, less the floor."""
+    def _to_come(self, table: Tensor, floor: Tensor) -> Tensor:
+        """Return the critic's estimates, shape (states, matchings)."""
         by_worker = network(self._critic, table, _COLUMN, self._settings["layers"])
-        return _VALUE_SCALE * by_worker.mean(dim=1)
+        return floor + _VALUE_SCALE * by_worker.mean(dim=1)
 
     def _envs(self, count: int, size: list[int], **arguments: Any) -> Any:
         workers, tasks, skill_levels = size
@@ -222,5 +231,5 @@ class TransferLearner:
         self._rng = np.random.default_rng([self._card.seed, steps])
 
 
-def _tensor(array: np.ndarray) -> Tensor:
+def _tensor(array: Array) -> Tensor:
     return torch.from_numpy(np.ascontiguousarray(array, np.float32))

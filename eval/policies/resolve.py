@@ -37,7 +37,9 @@ from rotation_env.support.errors import located
 
 SEARCH = "@search"  # after a checkpoint's folder: play it with a search
 PROBLEM = "{problem}"  # in a path: the name of each problem in turn
-_ONLY_ON_REQUEST = ("generalist",)  # which searches, and so is slow
+# The first searches, and so is slow. The second, like `matching-q@any`, was trained for
+# none of the problems that it plays.
+_ONLY_ON_REQUEST = ("generalist", "transfer-ppo")
 
 
 class Member(NamedTuple):

@@ -13,7 +13,7 @@ from eval.learning.suite import SUITE_PROBLEMS, pinned_scores
 from eval.policies.resolve import resolve
 from rotation_env import load_problem
 
-RECORDS = SHIPPED_TRIALS.records()
+RECORDS = [record for record in SHIPPED_TRIALS.records() if not record.is_transfer]
 FIRST_SEEDS = [
     record for record in RECORDS if (record.problem, record.seed) == ("lifting-9", 0)
 ]
