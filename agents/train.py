@@ -18,14 +18,15 @@ from agents.common.agent import TrainingRequest, agent_named
 from agents.common.checkpoint import Card, Weights, prefixed, under
 from agents.common.settings import ADDED_SETTINGS
 from agents.common.training import MAX_SEED, CurvePoint, Learner, Metrics, Run
-from rotation_env import INFORMATION_LEVELS, OBJECTIVES, load_problem
+from rotation_env import INFORMATION_LEVELS
+from rotation_env.arguments import objective_argument, problem_argument
 from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
 from rotation_env.rendering import plain_text
 from rotation_env.support import cli
 from rotation_env.support.errors import InputError, check_whole, located
 from rotation_env.support.files import check_format, locked_folder, write_atomically
 from rotation_env.support.progress import Progress
-from rotation_env.support.status import waiting
+from rotation_env.support.status import say, waiting
 from rotation_env.support.text import csv_text
 
 RESUME_FILE = "resume.safetensors"
@@ -42,23 +43,25 @@ def main(arguments: list[str]) -> int:
 
     stored = _stored_run(options.out)
     request = TrainingRequest(
-        problem=None if options.problem is None else load_problem(options.problem),
+        problem=None if options.problem is None else problem_argument(options.problem),
         seed=check_whole("--seed", options.seed, 0, MAX_SEED),
         steps=options.steps,
         settings_file=options.settings,
         information=options.information,
-        objective=options.objective,
+        objective=objective_argument(options.objective),
         command=parser.command_line(arguments),
         reward=(ADDED_SETTINGS | stored.card.settings)["reward"] if stored else None,
     )
     card = agent.card(request)
+    if request.problem and request.problem.active_rule and not agent.knows_rules:
+        say(f"{agent.name} learns as if there were no rule; matching-ppo learns it")
 
     with waiting("setting up the learner"):
         # This comes late, so that `--help` works without the `agents` extra.
         from agents.common.torch_state import use_one_thread
 
         use_one_thread()
-        learner = agent.learner(card, request.problem)
+        learner = agent.learner_for(card, request)
 
     with locked_folder(options.out):
         best = _ResumableRun(learner, card, options.out).finish()
@@ -208,8 +211,8 @@ def _parser() -> cli.Parser:
     parser.add_argument("--agent", required=True, choices=AGENTS)
     parser.add_argument(
         "--problem",
-        help="a name or a path. Without it matching-q trains on generated problems, "
-        "as the generalist always does",
+        help="a name, a path, or the module:name of a Problem. Without it matching-q "
+        "trains on generated problems, as transfer-ppo and the generalist always do",
     )
     parser.add_argument("--steps", type=float, help="default: the agent's settings")
     parser.add_argument("--seed", type=int, default=0)
@@ -220,7 +223,11 @@ def _parser() -> cli.Parser:
         help="an interrupted run in this folder is resumed",
     )
     parser.add_argument("--information", choices=INFORMATION_LEVELS, default="realtime")
-    parser.add_argument("--objective", choices=OBJECTIVES, default=DEFAULT_OBJECTIVE)
+    parser.add_argument(
+        "--objective",
+        default=DEFAULT_OBJECTIVE,
+        help="max (default), total, or the module:name of an Objective",
+    )
     parser.add_argument(
         "--settings", type=Path, help="a TOML file that overrides the agent's settings"
     )

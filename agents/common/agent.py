@@ -13,8 +13,8 @@ from agents.common.checkpoint import Card, Weights
 from agents.common.settings import Settings, settings_for
 from agents.common.training import Learner
 from agents.registry import REGISTRY, code_folder, split_variant
-from rotation_env import InputError, ObservationLayout, Policy, Problem
-from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE
+from rotation_env import InputError, Objective, ObservationLayout, Policy, Problem
+from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, as_objective
 from rotation_env.support.errors import check_choice
 
 # Settings are tuned for 1M and for 10M steps. Another budget takes those of the nearer
@@ -30,7 +30,7 @@ class TrainingRequest(NamedTuple):
     steps: int | None = None  # by default, the settings say
     settings_file: Path | None = None
     information: str = "realtime"
-    objective: str = DEFAULT_OBJECTIVE
+    objective: str | Objective = DEFAULT_OBJECTIVE
     command: str = ""
     changes: Settings | None = None  # these override the file's settings
     reward: str | None = None  # that of a stored run, in place of the agent's own
@@ -76,6 +76,10 @@ class Agent:
         """Return an untrained learner with the card's settings."""
         raise NotImplementedError
 
+    def learner_for(self, card: Card, request: TrainingRequest) -> Learner:
+        """Return `learner`. Override it to take a user's objective, as no card can."""
+        return self.learner(card, request.problem)
+
     def policy(
         self,
         card: Card,
@@ -118,7 +122,7 @@ class Agent:
             problem_digest=problem.digest if problem else "",
             shape=list(problem.shape) if problem else [],
             information=request.information,
-            objective=request.objective,
+            objective=as_objective(request.objective).name,
             actions=settings.get("actions", "assignment"),
             settings=settings,
             seed=request.seed,

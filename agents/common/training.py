@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol
 from gymnasium.vector import VectorEnv
 
 from agents.common.checkpoint import Weights
-from rotation_env import Policy, play_days
-from rotation_env.ergonomics.objectives import objective_named
+from rotation_env import Objective, Policy, play_days
+from rotation_env.ergonomics.objectives import CREW_TOTAL, as_objective
 from rotation_env.support.progress import Progress
 
 MAX_SEED = 2**32 - 1  # the greatest that NumPy's global generator takes
@@ -103,11 +103,12 @@ class Run:
         self._training_since = time.process_time()
 
 
-def mean_score(envs: VectorEnv, policy: Policy, objective: str) -> float:
+def mean_score(envs: VectorEnv, policy: Policy, objective: str | Objective) -> float:
     """Play one day in each env, and return the mean score, in lost days."""
     last_info = play_days(envs, policy)
-    if objective == "total":
+    objective = as_objective(objective)
+    if objective is CREW_TOTAL:
         # The env adds the workers in another order than NumPy, and stored curves hold
         # the last bit of its sum.
         return float(last_info["total_lost_days"].mean())
-    return float(objective_named(objective).score(last_info["jsi"]).mean())
+    return float(objective.score(last_info["jsi"]).mean())

@@ -20,7 +20,11 @@ from baselines.search.encoding import schedule_of
 from baselines.search.remaining_horizon import Outlook
 from rotation_env import InputError, Observation, ObservationLayout, Problem
 from rotation_env.ergonomics.injury import expected_lost_days
-from rotation_env.ergonomics.objectives import WORST_WORKER, require_objective
+from rotation_env.ergonomics.objectives import (
+    WORST_WORKER,
+    Objective,
+    require_objective,
+)
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice, check_whole
 
@@ -31,7 +35,7 @@ _JSI_DECIMALS = 5  # that count when workers are sorted
 _CELLS_IN_A_PASS = 1 << 16
 
 
-def check_objective(objective: str) -> None:
+def check_objective(objective: str | Objective) -> None:
     """Refuse any objective but the worst worker's, whose JSI the network predicts."""
     require_objective(objective, [WORST_WORKER], "the generalist")
 

@@ -37,12 +37,12 @@ Interplay = Callable[[slice, AnyArray, AnyArray, AnyArray], AnyArray]
 SERVED_OBJECTIVES = (WORST_WORKER, CREW_TOTAL)
 
 
-def served_objective(name: str) -> Objective:
-    """Return the objective of this name, or refuse one for which Q has no form.
+def served_objective(objective: str | Objective) -> Objective:
+    """Return the objective, or refuse one for which Q has no form.
 
     To serve another, give it a form in `TabularQ` and a start in `OneProblemNetwork`.
     """
-    return require_objective(name, SERVED_OBJECTIVES, "matching-q")
+    return require_objective(objective, SERVED_OBJECTIVES, "matching-q")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from agents.common.agent import Agent, require_problem
+from agents.common.agent import Agent, TrainingRequest, require_problem
 from agents.common.checkpoint import Card, Weights
 from agents.common.training import Learner
 from agents.sb3.policy import Sb3Policy
@@ -44,6 +44,12 @@ class Sb3Agent(Agent):
         learner_class = self.learner_class()
         return learner_class(card, problem)
 
+    def learner_for(self, card: Card, request: TrainingRequest) -> Learner:
+        """Return a learner for the request's objective, which may be a user's."""
+        assert request.problem is not None
+        learner_class = self.learner_class()
+        return learner_class(card, request.problem, objective=request.objective)
+
     def policy(
         self,
         card: Card,
@@ -60,7 +66,7 @@ class Sb3Agent(Agent):
         most_envs = max(trial.budget // _LEAST_CALLS_IN_A_TRIAL, 1)
         card.settings["envs"] = min(card.settings["envs"], most_envs)
         learner_class = self.learner_class()
-        learner = learner_class(card, trial.problem, trial)
+        learner = learner_class(card, trial.problem, trial, trial.objective)
         trial.train(learner)
         return learner
 

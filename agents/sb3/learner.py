@@ -31,7 +31,7 @@ from agents.sb3.check_settings import check_settings, refusal_of
 from agents.sb3.policy import Sb3Policy, activation_of
 from agents.sb3.training_aids import FallingEntropy, ScaledReward, TerminalReward
 from agents.vec_env import make_vec_env
-from rotation_env import InputError, Policy, Problem, play_days
+from rotation_env import InputError, Objective, Policy, Problem, play_days
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice, check_number
 
@@ -61,16 +61,24 @@ class Sb3Learner:
     """A `Learner` around a Stable-Baselines3 model.
 
     Given a `trial`, it trains in that trial's envs, and a step is one hour. Otherwise a
-    step of `maskable-ppo` is one choice of a worker.
+    step of `maskable-ppo` is one choice of a worker. `objective` is needed only if the
+    card names one of a user's.
     """
 
-    def __init__(self, card: Card, problem: Problem, trial: Any = None) -> None:
+    def __init__(
+        self,
+        card: Card,
+        problem: Problem,
+        trial: Any = None,
+        objective: str | Objective | None = None,
+    ) -> None:
         self._trial = trial
         self._card = card
         self._problem = problem
+        self._objective = card.objective if objective is None else objective
         self._env_arguments: dict[str, Any] = {
             "information": card.information,
-            "objective": trial.objective if trial else card.objective,
+            "objective": self._objective,
             "actions": card.actions,
         }
         settings = ADDED_SETTINGS | card.settings  # fills in what an older card lacks
@@ -144,7 +152,7 @@ class Sb3Learner:
     def validate(self) -> float:
         """Return the mean lost days that a checkpoint would get on validation days."""
         envs = self._validation_envs(self._card.settings["validation_days"])
-        return mean_score(envs, self.exported_policy(), self._card.objective)
+        return mean_score(envs, self.exported_policy(), self._objective)
 
     def state(self) -> Weights:
         """Return the networks, the optimiser's moments, and DQN's replay buffer."""

@@ -148,7 +148,7 @@ class OurLearner(Learner):
         tuned = agent.tuned_settings(budget, self.source)
         with located("--set") if changes else nullcontext():
             request = TrainingRequest(
-                problem, seed, budget, tuned, objective=objective.name, changes=changes
+                problem, seed, budget, tuned, objective=objective, changes=changes
             )
             return agent.card(request)
 

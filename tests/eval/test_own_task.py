@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from agents import train
 from agents.common.checkpoint import load_checkpoint, save_checkpoint
 from agents.loading import folder_of
 from eval import Comparison, compare, evaluate, load_results, staffing
@@ -290,3 +291,20 @@ def test_staffing_refuses_a_rule():
     with pytest.raises(InputError, match="has a rule"):
         staffing.main(["variants:tiring", "--out", "hired"])
     assert not Path("hired").exists()
+
+
+@pytest.mark.slow
+def test_an_agent_trains_under_both_and_its_card_has_the_score_of_a_comparison():
+    Path("short.toml").write_text(f"checkpoints = 1\nvalidation_days = {DAYS}\n")
+    request = "--problem variants:tiring --objective variants:two_worst --steps 2048"
+    request += " --settings short.toml --out trained"
+    with pytest.raises(InputError, match="TwoWorst"):
+        train.main(["--agent", "matching-q", *request.split()])
+    assert train.main(["--agent", "matching-ppo", *request.split()]) == 0
+
+    task = "--problems variants:tiring --objective variants:two_worst"
+    command(f"{task} --policies trained --days validation")
+    card, _ = load_checkpoint(Path("trained"))
+    scores = [float(row["lost_days"]) for row in read_rows("out")]
+    assert card.objective == "TwoWorst"
+    assert card.validation_lost_days == pytest.approx(np.mean(scores))

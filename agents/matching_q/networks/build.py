@@ -20,7 +20,11 @@ from agents.matching_q.networks.disrupted import DisruptedNetwork
 from agents.matching_q.networks.one_problem import OneProblemNetwork
 from agents.matching_q.q_function import served_objective
 from rotation_env import InputError, Problem
-from rotation_env.ergonomics.objectives import WORST_WORKER, require_objective
+from rotation_env.ergonomics.objectives import (
+    WORST_WORKER,
+    Objective,
+    require_objective,
+)
 from rotation_env.support import Array
 from rotation_env.support.errors import check_choice, check_whole
 
@@ -57,7 +61,7 @@ def build_network(card: Card, problem: Problem | None = None) -> Network:
     return OneProblemNetwork(shape, width, card.objective)
 
 
-def check_objective(objective: str, problem: Problem | None) -> None:
+def check_objective(objective: str | Objective, problem: Problem | None) -> None:
     """Refuse an objective that the network for a problem, or for any crew, lacks."""
     if problem is None:
         require_objective(objective, [WORST_WORKER], "matching-q@any")
