@@ -17,8 +17,9 @@ from rotation_env import InputError, Objective, ObservationLayout, Policy, Probl
 from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, as_objective
 from rotation_env.support.errors import check_choice
 
-# Settings are tuned for 1M and for 10M steps. Another budget takes those of the nearer
-# one by ratio, so the border is their geometric mean.
+# Settings are tuned for 10k, 1M and 10M steps. Another budget takes those of the
+# nearest by ratio, so each border is a geometric mean.
+_SHORT_BUDGETS_BELOW = 100_000
 _LONG_BUDGETS_FROM = 3_200_000
 
 
@@ -157,9 +158,12 @@ class Agent:
 
         `row` is the name under which it runs trials, if that is a variant's.
         """
-        tuned_for = "10M" if budget >= _LONG_BUDGETS_FROM else "1M"
-        path = code_folder(self.name) / f"{row or self.name}-{tuned_for}.toml"
-        return path if path.exists() else None
+        choices = ["10M"] if budget >= _LONG_BUDGETS_FROM else ["1M"]
+        if budget < _SHORT_BUDGETS_BELOW:
+            choices = ["10k", "1M"]  # not every agent is tuned for 10k
+        folder = code_folder(self.name)
+        paths = [folder / f"{row or self.name}-{steps}.toml" for steps in choices]
+        return next((path for path in paths if path.exists()), None)
 
 
 def agent_named(name: str) -> Agent:

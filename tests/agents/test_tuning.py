@@ -6,6 +6,7 @@ import tomllib
 import pandas as pd
 import pytest
 
+from agents.common.agent import agent_named
 from agents.registry import code_folder
 from tests.helpers import ROOT
 
@@ -40,3 +41,17 @@ def test_the_tuned_settings_are_the_best_of_the_stored_runs(name):
         assert tuned == best_changes(runs[large])
         del tuned["large"]
     assert tuned == best_changes(runs[~large])
+
+
+@pytest.mark.parametrize(
+    ("agent", "budget", "file"),
+    [
+        ("matching-q", 10_000, "matching-q-10k"),
+        ("matching-q", 100_000, None),
+        ("ppo", 10_000, "ppo-1M"),
+        ("ppo", 5_000_000, "ppo-10M"),
+    ],
+)
+def test_a_budget_takes_the_nearest_settings(agent, budget, file):
+    path = agent_named(agent).tuned_settings(budget)
+    assert (path and path.stem) == file
