@@ -56,6 +56,7 @@ def tuning() -> Table:
             measures = measure_days(
                 load_problem(name), "validation", 0, days, "realtime", "max"
             )
+            assert measures.adjusted is not None
             luck_free.append(measures.adjusted)
             sample += [day.max_lost_days for day in days[:SAMPLE_DAYS]]
         by_problem = np.mean(luck_free, axis=1)

@@ -10,7 +10,9 @@ Each hour it takes three steps:
 
 Those steps are for the worst worker, with no rule. Under the built-in handover,
 `search/handover.py` replaces all three. Under any other rule or objective,
-`search/evolution.py` replaces the last two.
+`search/evolution.py` replaces the last two. Both start from the plans of the hour
+before. In the first hour they start from the *opening*, which all days share, and which
+is therefore worth many searches.
 
 On a disrupted day it plans by the *conditional forecast*, which takes account of what
 the day has shown so far. Given a `Model`, it plans by that alone.
@@ -49,9 +51,10 @@ _PROPOSALS = 16  # the plans that are kept
 _SHOCKS = 32  # perturbations; a power of two
 _REOPTIMISING_ROUNDS = 4
 
-# The effort under handover. All days share a first plan, so it gets many searches.
+# The effort under a rule or another objective.
 _HANDOVER_TRADES = 1000  # in one search, for each worker
-_OPENING_SEARCHES = 80
+_HANDOVER_OPENING = 80  # searches
+_EVOLVED_OPENING = 20
 _MOST_OPENING_CELLS = 10_000  # searches × hours × workers
 
 # For disrupted days. Both were chosen on validation days.
@@ -89,7 +92,7 @@ class Lookahead(DayByDay):
     Args:
         problem: The problem to play.
         information: Its level, `realtime` or `hour-ahead`.
-        effort: A factor on the number of the annealer's moves.
+        effort: A factor on the number of its searches' moves.
         informed: Whether, on a disrupted day, it plans by the conditional forecast.
             Otherwise it takes the hours to be independent.
         model: What it plans by in `realtime`, in place of the problem's forecast. Of
@@ -133,20 +136,18 @@ class Lookahead(DayByDay):
         self._rule = None if blind or model else problem.active_rule
         self._objective = as_objective(objective)
         self._handover_settings = handover_settings or HandoverSettings()
-        # These searches start from the plans of the hour before.
-        self.remembers = self._rule is not None or self._objective is not WORST_WORKER
+        is_for_worst = self._objective is WORST_WORKER
+        self._handovers: Array | None = None  # set if the compiled search serves
+        if is_for_worst and type(self._rule) is Handover:
+            self._handovers = self._rule.handovers
+        self.remembers = self._rule is not None or not is_for_worst
 
         self._opening = np.empty((0, hours, self._workers), np.int64)
         self.reset(0)
-        if self._has_handover_search:
+        if self.remembers:
             jsi = np.zeros(self._workers)
             outlook = Outlook.of(forecast.mean, variance, problem.qualified, jsi)
-            memory = np.zeros((self._workers, self._tasks))
-            searches = min(
-                _OPENING_SEARCHES, _MOST_OPENING_CELLS // (hours * self._workers)
-            )
-            for _ in range(searches):
-                self._opening = self._plans = self._search(outlook, memory)
+            self._search_opening(outlook, np.zeros((self._workers, problem.memory)))
 
     def reset(self, seed: int) -> None:
         """Begin a day."""
@@ -180,9 +181,12 @@ class Lookahead(DayByDay):
         )
         return proposals.plans[fittest(proposals, soft_maxima)]
 
-    @property
-    def _has_handover_search(self) -> bool:
-        return type(self._rule) is Handover and self._objective is WORST_WORKER
+    def _search_opening(self, outlook: Outlook, memory: Array) -> None:
+        hours, workers, _ = outlook.mean.shape
+        searches = _EVOLVED_OPENING if self._handovers is None else _HANDOVER_OPENING
+        with waiting("`lookahead` is planning the start of the day"):
+            for _ in range(min(searches, _MOST_OPENING_CELLS // (hours * workers))):
+                self._opening = self._plans = self._search(outlook, memory)
 
     def _search(self, outlook: Outlook, memory: Array) -> Array:
         """Return good plans for the rule and the objective, the one to play first."""
@@ -192,9 +196,8 @@ class Lookahead(DayByDay):
         earlier = earlier[:, -hours:]
         known = earlier[outlook.allowed[np.arange(workers), earlier].all(axis=(1, 2))]
 
-        if self._has_handover_search:
-            assert isinstance(self._rule, Handover)
-            handovers, settings = self._rule.handovers, self._handover_settings
+        if self._handovers is not None:
+            handovers, settings = self._handovers, self._handover_settings
             trades = int(self._effort * _HANDOVER_TRADES * workers)
             plan = plan_for_handover(
                 outlook, handovers, memory, known, trades, settings, self._space

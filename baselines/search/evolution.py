@@ -16,11 +16,13 @@ from baselines.search.plan_cost import PlanCost
 from rotation_env.support import Array
 
 # These were chosen on validation days, under the objective `total` and under fatigue.
-_KEPT = 12  # plans, in step 1
+_KEPT = 16  # plans, in step 1
 _MUTANTS = 128  # in each round of step 1
 _ROUNDS_PER_CELL = 0.4  # of step 1, for each worker and each hour that is left
 _LEAST_ROUNDS = 3
-_TEST_ROUNDS = 6
+_MOST_ROUNDS = 200
+_TEST_ROUNDS_PER_HOUR = 1.5  # of step 2, for each hour that is left
+_MOST_TEST_ROUNDS = 12
 _TRIES = 16  # in each round of step 2, for each plan and shock
 _CROSSOVER = 0.4  # the share of those that borrow another plan's later hours
 
@@ -39,7 +41,8 @@ def evolve(
         rng: The source of the mutations.
     """
     _, hours, workers = plans.shape
-    rounds = _LEAST_ROUNDS + int(effort * _ROUNDS_PER_CELL * hours * workers)
+    usual_rounds = min(_ROUNDS_PER_CELL * hours * workers, _MOST_ROUNDS)
+    rounds = _LEAST_ROUNDS + int(effort * usual_rounds)
     kept = _improve(plans, cost, rounds, rng)
     if hours == 1:
         return kept
@@ -82,7 +85,7 @@ def _test(
     signs = np.tile(shocks, (count, 1)).repeat(_TRIES, axis=0)  # (tries, workers)
     first_try = _TRIES * np.arange(len(adapted))  # of each case
 
-    for _ in range(_TEST_ROUNDS):
+    for _ in range(min(int(_TEST_ROUNDS_PER_HOUR * hours), _MOST_TEST_ROUNDS)):
         tries = adapted.repeat(_TRIES, axis=0)  # (tries, hours, workers)
         tries[:, 1:] = _mutated(tries[:, 1:], cost.outlook.allowed, rng)
         borrows = rng.random(len(tries)) < _CROSSOVER
@@ -118,7 +121,8 @@ def _traded(plans: Array, allowed: Array, rng: np.random.Generator) -> Array:
     # The ends are drawn from beyond the day, so that many runs reach its start or end.
     ends = rng.integers(-(hours // 2), hours + hours // 2, size=(2, count, 1))
     first, last = np.sort(ends.clip(0, hours - 1), axis=0)
-    swaps = (first <= np.arange(hours)) & (np.arange(hours) <= last)
+    hour = np.arange(hours)
+    swaps: Array = (first <= hour) & (hour <= last)  # (plans, hours)
     swaps[::2] &= rng.random(swaps[::2].shape) < 0.5
     swaps &= allowed[one[:, None], theirs] & allowed[other[:, None], own]
 

@@ -18,7 +18,7 @@ from rotation_env.workplace.rules import REST, apply_rule
 
 _VARIANCE_DECAY = 0.7  # for each hour that follows; chosen on validation days
 _SAMPLES = 12
-_BATCH_CELLS = 2**15  # bounds the memory of one call of the rule
+_BATCH_CELLS = 2**14  # bounds a batch's memory, and keeps it in the processor's cache
 
 
 class PlanCost:
@@ -48,7 +48,7 @@ class PlanCost:
         # A Latin hypercube: each worker has the same quantiles, in their own order.
         quantiles = ndtri((np.arange(_SAMPLES) + 0.5) / _SAMPLES)
         by_worker = np.tile(quantiles / quantiles.std(), (len(memory), 1))
-        self._samples = rng.permuted(by_worker, axis=1).T  # (samples, workers)
+        self._samples = rng.permuted(by_worker, axis=1)  # (workers, samples)
 
     def __call__(self, plans: Array, signs: Array | None = None) -> Array:
         """Return the costs, shape (plans,).
@@ -56,22 +56,25 @@ class PlanCost:
         `signs`, shape (plans, workers), fixes each load of the first hour at so many
         standard deviations from its mean.
         """
-        count, hours, _ = plans.shape
-        cells = plans.size + count * self._memory.size
-        batches = np.array_split(plans, min(1 + cells // _BATCH_CELLS, count))
-        mean, std = np.concatenate([self.loads(each) for each in batches], axis=1)
-
-        final_mean = self.outlook.jsi + np.ones(hours) @ mean  # (plans, workers)
+        count, hours, workers = plans.shape
+        cells = workers * (max(hours, _SAMPLES) + self._memory.shape[1])  # of one plan
+        size = max(_BATCH_CELLS // cells, 1)
         shares = _VARIANCE_DECAY ** np.arange(hours)[::-1]
         if signs is not None:
-            final_mean += signs * std[:, 0]
             shares[0] = 0.0
-        final_variance = shares @ std**2
-        # In this layout NumPy combines the workers several times as fast.
-        return self._cost(*map(np.asfortranarray, (final_mean, final_variance)), hours)
 
-    def loads(self, plans: Array) -> Array:
-        """Return the means and stds under the rule, shape (2, plans, hours, workers).
+        costs = np.empty(count)
+        for start in range(0, count, size):
+            batch = slice(start, start + size)
+            mean, std = self.loads(plans[batch])
+            final_mean = self.outlook.jsi + np.ones(hours) @ mean  # (plans, workers)
+            if signs is not None:
+                final_mean += signs[batch] * std[:, 0]
+            costs[batch] = self._cost(final_mean, shares @ std**2, hours)
+        return costs
+
+    def loads(self, plans: Array) -> tuple[Array, Array]:
+        """Return the means and stds under the rule, each of the shape of `plans`.
 
         The rule plays each plan twice: with every load one standard deviation below its
         mean, and as far above it. That is exact for a rule that multiplies a load by a
@@ -83,7 +86,7 @@ class PlanCost:
         mean = self.outlook.mean.take(cells)
         std = np.sqrt(self.outlook.variance.take(cells))
         if self._rule is None:
-            return np.stack([mean, std])
+            return mean, std
 
         std = np.minimum(std, mean)  # a rule is never shown a negative load
         loads = np.concatenate([mean - std, mean + std])
@@ -95,15 +98,17 @@ class PlanCost:
                 self._rule, loads[:, hour], places[:, hour], memory
             )
         low, high = loads[:count], loads[count:]
-        return np.stack([high + low, high - low]) / 2
+        return (high + low) / 2, (high - low) / 2
 
     def _cost(self, mean: Array, variance: Array, hours: int) -> Array:
         """Score final JSI with these moments, shape (plans, workers)."""
+        # NumPy combines the workers much faster if they are first in memory.
+        mean, variance = mean.T.copy(), variance.T.copy()
         if self._objective is WORST_WORKER:
             totals = (mean + CAUTION * variance) / softness_for(hours)
-            top = totals.max(axis=-1)
-            return top + np.log(np.exp(totals - top[:, None]).sum(axis=-1))
+            top = totals.max(axis=0)
+            return top + np.log(np.exp(totals - top).sum(axis=0))
 
-        std = np.sqrt(variance)
-        days = (np.maximum(mean + std * sample, 0.0) for sample in self._samples)
-        return np.mean([self._objective.score(jsi) for jsi in days], axis=0)
+        noise = np.sqrt(variance)[:, None] * self._samples[..., None]
+        jsi = np.maximum(mean[:, None] + noise, 0.0)  # (workers, samples, plans)
+        return self._objective.score(jsi.T).mean(axis=1)

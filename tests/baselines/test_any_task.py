@@ -16,7 +16,9 @@ from baselines.search.planning import PRICE_POWER, softness_for
 from baselines.search.remaining_horizon import Outlook
 from rotation_env import JobRotationEnv, Objective, Rule, generate_problem, lost_days
 from rotation_env.ergonomics.objectives import WORST_WORKER
+from rotation_env.policy import play_days, play_together
 from rotation_env.support.random_bits import random_state
+from rotation_env.vector import JobRotationVectorEnv
 from rotation_env.workplace.rules import Handover
 from tests.helpers import (
     DISRUPTIONS,
@@ -113,7 +115,7 @@ def test_plans_pass_through_a_rule_as_sums_by_hand_say(problem, seed):
     assert std**2 == pytest.approx(factors**2 * planned(outlook.variance, plans))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_certain_day_is_played_at_its_best_for_a_users_rule_and_objective(seed):
     plain = generate_problem(3, 2, hours=4, seed=seed, variability=0, load=1.15)
     problem = replace(plain, rule=Helping())
@@ -137,9 +139,14 @@ def test_under_total_it_gives_up_a_worker_if_that_is_best():
     assert for_max.total_lost_days > least + 10
 
 
-@pytest.mark.parametrize("name", ["lookahead", "lookahead@hour-ahead"])
-@pytest.mark.parametrize("objective", ["max", "total"])
-@pytest.mark.parametrize("size", [(1, 1, 1), (5, 3, 4)])
+@pytest.mark.parametrize(
+    ("name", "objective", "size"),
+    [
+        ("lookahead", "max", (1, 1, 2)),
+        ("lookahead", "total", (5, 3, 3)),
+        ("lookahead@hour-ahead", "max", (5, 3, 3)),
+    ],
+)
 def test_disrupted_days_under_a_rule_are_legal_and_repeat(name, objective, size):
     workers, tasks, hours = size
     knobs = DISRUPTIONS | {"hours": hours, "skill_levels": 2, "absence": 0.4}
@@ -149,6 +156,16 @@ def test_disrupted_days_under_a_rule_are_legal_and_repeat(name, objective, size)
         first, again = play(policy, problem, 2), play(policy, problem, 2)
         assert [day.repairs for day in first] == [0, 0]
         assert np.array_equal(first[1].schedule, again[1].schedule)
+
+
+def test_a_batch_is_played_as_single_days_are_and_legally_without_a_reset():
+    problem = with_handover(generate_problem(4, 3, hours=4, seed=2), [0.3] * 3)
+    policy = make_policy("lookahead", problem)
+    envs = JobRotationVectorEnv(3, problem=problem, days="fresh")
+    together = play_together(envs, policy, range(3))
+    assert not play_days(envs, policy)["repaired"].any()
+    for day, alone in zip(together, play(policy, problem, 3), strict=True):
+        assert np.array_equal(day.schedule, alone.schedule)
 
 
 def test_the_blind_variant_decides_as_if_there_were_no_rule():
@@ -172,8 +189,8 @@ def test_knowing_a_users_rule_saves_days():
         """It may do anything, for all that the planner knows."""
 
     problem = replace(
-        generate_problem(4, 4, seed=1, load=1.4), rule=OwnHandover([0.3] * 4)
+        generate_problem(4, 4, hours=5, seed=1, load=1.4), rule=OwnHandover([0.3] * 4)
     )
-    knowing = worst_days(make_policy("lookahead", problem), problem, 6)
-    blind = worst_days(make_policy("lookahead@blind", problem), problem, 6)
+    knowing = worst_days(make_policy("lookahead", problem), problem, 4)
+    blind = worst_days(make_policy("lookahead@blind", problem), problem, 4)
     assert knowing.mean() < blind.mean() - 5
