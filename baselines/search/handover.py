@@ -42,10 +42,10 @@ class HandoverSettings(NamedTuple):
         softness: A factor on the softness of the maximum.
     """
 
-    caution: float = 6.5
-    decay: float = 0.6
+    caution: float = 10.0
+    decay: float = 0.8
     first_caution: float = 2.5
-    softness: float = 1.0
+    softness: float = 0.6
 
 
 def plan_for_handover(
