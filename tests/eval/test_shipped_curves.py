@@ -10,6 +10,7 @@ from eval.learning.folder import SHIPPED_TRIALS
 from eval.learning.learners import our_learner
 from eval.learning.scoring import final_scores, validation_score
 from eval.learning.suite import SUITE_PROBLEMS, pinned_scores
+from eval.learning.transfer import TRANSFER
 from eval.policies.resolve import resolve
 from rotation_env import load_problem
 
@@ -123,3 +124,13 @@ def test_our_best_policy_on_generated_20_would_have_no_excess_as_a_trial():
     score = final_scores(spec, problem, "fresh").adjusted_lost_days
     best_known = pinned_scores(problem.name, problem.digest).best_known
     assert score == pytest.approx(best_known, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_score_that_the_suite_transfer_pins_can_be_played_again():
+    problem = load_problem("generated-7")
+    pinned = pinned_scores(problem.name, TRANSFER.digest)
+    (spec,) = resolve(["recourse"])
+    score = final_scores(spec, problem, "fresh").adjusted_lost_days
+    assert pinned.digest == problem.digest
+    assert score == pytest.approx(pinned.recourse, abs=0.01)

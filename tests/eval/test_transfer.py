@@ -7,12 +7,15 @@ from contextlib import chdir
 import gymnasium as gym
 import numpy as np
 import pytest
+import tomli_w
 
 from baselines import make_policy
 from eval import Trial, ValidationRun, learn, load_trials
-from eval.learning import scoring, validation_run
+from eval.learning import scoring, suite, validation_run
 from eval.learning.folder import TrialFolder
 from eval.learning.learners import our_learner
+from eval.learning.rows import gather
+from eval.learning.tables import summary_tables
 from eval.learning.transfer import (
     TEST_PROBLEMS,
     TRANSFER,
@@ -231,3 +234,33 @@ def test_the_example_learns(monkeypatch):
     with ValidationRun(suite="transfer", budget=6400) as run:
         train(run, days=10)
     assert run.curve[-1].lost_days < run.curve[0].lost_days - 5
+
+
+def test_the_ranking_has_the_mean_excess_the_references_and_every_time(
+    folder, tmp_path, monkeypatch
+):
+    def pinned(best):
+        scores = {"best_known": best, "recourse": best + 3, "lookahead": best + 1}
+        seconds = {"recourse_seconds": 0.001, "lookahead_seconds": 0.002}
+        return {"digest": "", "holder": ""} | scores | seconds
+
+    best = dict(zip(TEST_PROBLEMS, range(13), strict=True))
+    tables = {name: pinned(score) for name, score in (best | {"transfer": 6}).items()}
+    monkeypatch.setattr(suite, "TRANSFER_FILE", tmp_path / "made-up.toml")
+    suite.TRANSFER_FILE.write_text(tomli_w.dumps(tables))
+
+    scores = load_trials(folder / "runs").scores
+    excess = scores.adjusted_lost_days - scores.problem.map(best)
+    assert list(scores.excess) == pytest.approx(list(excess), abs=1e-5)
+
+    ranking, by_problem = summary_tables(gather(TrialFolder(folder / "runs")))
+    mine, *references = ranking.records()
+    assert (mine["rank"], mine["seeds"]) == (1, 2)
+    assert mine["excess"].mean == pytest.approx(excess.mean())
+    assert mine["ms a decision"] == pytest.approx(1000 * scores.decision_seconds.mean())
+    columns = ("agent", "rank", "excess", "ms a decision")
+    assert [[row[column] for column in columns] for row in references] == [
+        ["lookahead", None, 1, 2],
+        ["recourse", None, 3, 1],
+    ]
+    assert [row["best known"] for row in by_problem.records()] == list(best.values())
