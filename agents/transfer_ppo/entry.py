@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from agents import SHIPPED_FOLDER
 from agents.common.agent import Agent, TrainingRequest
 from agents.common.checkpoint import Card, Weights
 from agents.common.training import Learner
@@ -55,7 +56,8 @@ class TransferPpoAgent(Agent):
 
     def shipped_checkpoint(self, variant: str, own: str | None) -> str:
         """Return its only checkpoint."""
-        return self.name
+        is_shipped = (SHIPPED_FOLDER / self.name).is_dir()
+        return super().shipped_checkpoint(variant, self.name if is_shipped else None)
 
 
 def _check_settings(settings: dict[str, Any]) -> None:

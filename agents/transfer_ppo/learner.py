@@ -194,7 +194,7 @@ class TransferLearner:
         )
 
     def _initial_weights(self, shapes: dict[str, tuple[int, ...]]) -> dict[str, Tensor]:
-        weights = {}
+        weights: dict[str, Tensor] = {}
         for name, shape in shapes.items():
             limit = shape[0] ** -0.5 * (0.01 if name == "last" else 1)
             drawn = self._rng.uniform(-limit, limit, shape)

@@ -83,8 +83,8 @@ class TransferPolicy:
             raise InputError("transfer-ppo knows nothing of disruptions")
         self._layout = source
 
-        width: Any = card.settings.get("width")
-        self._layers: Any = card.settings.get("layers")
+        width = card.settings.get("width", 0)
+        self._layers = card.settings.get("layers", 0)
         shapes = shapes_of(ACTOR_INPUTS, ROW_AND_COLUMN, width, self._layers)
         self._weights = check_shapes(weights, shapes)
 

@@ -257,7 +257,8 @@ def test_the_ranking_has_the_mean_excess_the_references_and_every_time(
     mine, *references = ranking.records()
     assert (mine["rank"], mine["seeds"]) == (1, 2)
     assert mine["excess"].mean == pytest.approx(excess.mean())
-    assert mine["ms a decision"] == pytest.approx(1000 * scores.decision_seconds.mean())
+    milliseconds = 1000 * scores.decision_seconds.mean()
+    assert mine["ms a decision"] == pytest.approx(milliseconds, abs=1e-5)  # as rounded
     columns = ("agent", "rank", "excess", "ms a decision")
     assert [[row[column] for column in columns] for row in references] == [
         ["lookahead", None, 1, 2],
