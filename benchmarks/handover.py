@@ -1,7 +1,7 @@
 """The baselines on `handover-1` to `handover-4`.
 
 The part `tuning` chooses the default `HandoverSettings`, on validation days, in about
-ten minutes. The part `scores` plays the fresh days of trials, in about eight.
+eleven minutes. The part `scores` plays the fresh days of trials, in about eight.
 """
 
 import numpy as np
