@@ -436,10 +436,11 @@ def pay(
         worst = projected_worst = -np.inf
         total = projected_total = 0.0
         for worker in range(workers):
-            lost_days = lost_days_at(jsi[env, worker])
+            own_jsi = jsi[env, worker]
+            lost_days = lost_days_at(own_jsi)
             worst = max(worst, lost_days)
             total += lost_days
-            projected = project(reward, jsi[env, worker], mean_jsi, now, pace[problem])
+            projected = project(reward, own_jsi, mean_jsi, workers, now, pace[problem])
             projections[env, worker] = projected
             projected_worst = max(projected_worst, projected)
             projected_total += projected

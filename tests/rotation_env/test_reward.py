@@ -49,7 +49,8 @@ def projection(reward, objective, problem, hour, jsi):
     if hour == problem.hours:
         return score(objective, jsi)
     if reward == "hourly":
-        return SCORES[objective](30 + 19.51 * (jsi - pace[hour]))
+        base = 30 if len(jsi) <= 10 else 50
+        return SCORES[objective](base + 19.51 * (jsi - pace[hour]))
     if reward == "terminal":
         return projection("projected", objective, problem, 0, np.zeros_like(jsi))
     lasting = (hour / problem.hours) ** 3
@@ -59,7 +60,7 @@ def projection(reward, objective, problem, hour, jsi):
 
 @pytest.mark.parametrize("kind", REWARDS)
 @pytest.mark.parametrize("objective", SCORES)
-@pytest.mark.parametrize("name", ["lifting-1", "staffing-9", "disrupted-3"])
+@pytest.mark.parametrize("name", ["staffing-9", "disrupted-7", "generated-20"])
 def test_each_reward_is_the_fall_in_its_projection(kind, objective, name):
     problem = load_problem(name)
     given = TwoWorst() if objective == "two-worst" else objective
