@@ -23,7 +23,7 @@ _LEAST_ROUNDS = 3
 _MOST_ROUNDS = 200
 _TEST_ROUNDS_PER_HOUR = 1.5  # of step 2, for each hour that is left
 _MOST_TEST_ROUNDS = 12
-_TRIES = 16  # in each round of step 2, for each plan and shock
+_TRIES = 24  # in each round of step 2, for each plan and shock
 _CROSSOVER = 0.4  # the share of those that borrow another plan's later hours
 
 _SIGNS = np.concatenate([hadamard(4), -hadamard(4)])  # (shocks, 4)
@@ -113,7 +113,7 @@ def _traded(plans: Array, allowed: Array, rng: np.random.Generator) -> Array:
     (plans, hours, workers), and `allowed` (workers, places).
     """
     count, hours, workers = plans.shape
-    one = rng.integers(workers, size=count)
+    one: Array = rng.integers(workers, size=count)
     other = (one + 1 + rng.integers(max(workers - 1, 1), size=count)) % workers
     each = np.arange(count)
     own, theirs = plans[each, :, one], plans[each, :, other]  # (plans, hours)
