@@ -16,6 +16,7 @@ from agents.registry import REGISTRY, code_folder, split_variant
 from rotation_env import InputError, Objective, ObservationLayout, Policy, Problem
 from rotation_env.ergonomics.objectives import DEFAULT_OBJECTIVE, as_objective
 from rotation_env.support.errors import check_choice
+from rotation_env.workplace.rules import Handover
 
 # Settings are tuned for 10k, 1M and 10M steps. Another budget takes those of the
 # nearest by ratio, so each border is a geometric mean.
@@ -153,16 +154,21 @@ class Agent:
             f"`python -m agents.train --agent {self.name} --problem PROBLEM --out DIR`"
         )
 
-    def tuned_settings(self, budget: int, row: str = "") -> Path | None:
+    def tuned_settings(
+        self, budget: int, row: str = "", problem: Problem | None = None
+    ) -> Path | None:
         """Return the file of settings tuned for about `budget` steps, if it has one.
 
-        `row` is the name under which it runs trials, if that is a variant's.
+        `row` is the name under which it runs trials, if that is a variant's. A problem
+        with handover may have a file of its own, which was tuned for 1M steps.
         """
         choices = ["10M"] if budget >= _LONG_BUDGETS_FROM else ["1M"]
         if budget < _SHORT_BUDGETS_BELOW:
             choices = ["10k", "1M"]  # not every agent is tuned for 10k
+        if choices == ["1M"] and problem and isinstance(problem.active_rule, Handover):
+            choices = ["handover", "1M"]
         folder = code_folder(self.name)
-        paths = [folder / f"{row or self.name}-{steps}.toml" for steps in choices]
+        paths = [folder / f"{row or self.name}-{choice}.toml" for choice in choices]
         return next((path for path in paths if path.exists()), None)
 
 

@@ -145,7 +145,7 @@ class OurLearner(Learner):
 
         agent = self._agent
         problem = subject if isinstance(subject, Problem) else None
-        tuned = agent.tuned_settings(budget, self.source)
+        tuned = agent.tuned_settings(budget, self.source, problem)
         with located("--set") if changes else nullcontext():
             request = TrainingRequest(
                 problem, seed, budget, tuned, objective=objective, changes=changes

@@ -115,7 +115,7 @@ def test_a_run_goes_on_with_its_own_reward(tmp_path):
         train_with(3000, 'reward = "projected"')
 
 
-def test_validation_serves_any_objective(monkeypatch):
+def test_validation_serves_any_objective():
     class MeanWorker(objectives.Objective):
         name = "mean"
 
@@ -132,9 +132,7 @@ def test_validation_serves_any_objective(monkeypatch):
     total = mean_score(envs, fixed, "total")
     assert total == info["total_lost_days"].mean()
 
-    lookup = "agents.common.training.objective_named"
-    monkeypatch.setattr(lookup, {"mean": MeanWorker()}.get)
-    assert mean_score(envs, fixed, "mean") == pytest.approx(total / 8)
+    assert mean_score(envs, fixed, MeanWorker()) == pytest.approx(total / 8)
 
 
 def test_an_export_that_would_act_otherwise_is_refused():
