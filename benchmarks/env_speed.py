@@ -6,6 +6,7 @@ Actions are random. The time includes the drawing of demands, and the resets.
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -15,7 +16,8 @@ from scipy.optimize import linear_sum_assignment
 from benchmarks.parts import chosen
 from benchmarks.timing import output_of, race, use_one_core
 from eval.presenting.tables import Table
-from rotation_env import generate_problem
+from examples.fatigue import Fatigue
+from rotation_env import generate_problem, load_problem
 
 ENVS = 1024
 CALLS = 160
@@ -99,6 +101,20 @@ def batches() -> Iterator[Row]:
         yield [f"1,024 envs, {name}", speed(CALLS * ENVS, ours), ratio]
 
 
+def rules() -> Iterator[Row]:
+    for name in ("lifting-1", "lifting-9"):
+        plain = load_problem(name)
+        tasks = tuple(replace(task, handover=0.15) for task in plain.tasks)
+        cases = {
+            "fatigue": stepping_batch(CALLS, problem=replace(plain, rule=Fatigue())),
+            "handover": stepping_batch(CALLS, problem=replace(plain, tasks=tasks)),
+        }
+        without, *seconds = race(stepping_batch(CALLS, problem=plain), *cases.values())
+        for rule, ours in zip(cases, seconds, strict=True):
+            ratio = f"{without / ours:.2f} × without the rule"
+            yield [f"1,024 envs, {name} with {rule}", speed(CALLS * ENVS, ours), ratio]
+
+
 def score_actions(calls: int = 40) -> Row:
     """With these actions every step solves an assignment problem."""
     tables = np.random.default_rng(0).uniform(-1, 1, (calls * ENVS, 8, 8))
@@ -179,6 +195,7 @@ def start_and_memory() -> Iterator[Row]:
 
 PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "peers": against_peers,
+    "rules": rules,
     "start": start_and_memory,
     "ppo": share_of_ppo,
 }

@@ -9,6 +9,7 @@ import zipfile
 
 import pytest
 
+from examples import fatigue
 from scripts import write_open_problems
 from tests.helpers import ENVIRONMENT, ROOT, python
 
@@ -72,6 +73,19 @@ def test_the_wheel_works_from_any_folder_and_imports_lightly(tmp_path):
 def test_examples_run(tmp_path, example, expected):
     done = python(ROOT / "examples" / f"{example}.py", cwd=tmp_path)
     assert re.search(expected, done.stdout), done.stderr
+
+
+@pytest.mark.slow
+def test_the_example_of_a_rule_gives_its_table(capsys):
+    fatigue.main(days=2)
+    rows = capsys.readouterr().out.splitlines()[3:7]
+    ignores_rule = {row.split()[1]: "ignores it" in row for row in rows}
+    assert ignores_rule == {
+        "cyclic": True,
+        "recourse": True,
+        "lookahead": False,
+        "mine": False,
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
