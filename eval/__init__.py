@@ -7,6 +7,8 @@ A comparison passes through the folders in this order:
 - `statistics/` gives each played day its regret and its luck-free score.
 - `storage/` keeps the rows.
 - `presenting/` turns the rows into tables, plots and the HTML report.
+
+`learning/` has trials and their curves, and `reproduce/` the 2004 report's tables.
 """
 
 from importlib import import_module

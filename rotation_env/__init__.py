@@ -51,7 +51,7 @@ from rotation_env.workplace.demands import Block
 from rotation_env.workplace.rules import Rule
 from rotation_env.wrappers import OneChoiceAtATime, VectorOneChoiceAtATime
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ACTION_FORMS",

@@ -26,6 +26,16 @@ DATA_FILES = {
     "mip-proofs.csv": "Proofs",
     # From the benchmarks.
     "matching-q-seeds.csv": "matching-q's lost days beside a planner's",
+    "matching-q-search.csv": "The search, on",
+    "any-crew.csv": "matching-q@any, on",
+    "other-policies.csv": "Lost days against recourse, on",
+    "disrupted.csv": "Lost days on 2,000 fresh days",
+    "ablations.csv": "Luck-free lost days on 2,000 fresh days, after",
+    "optimal-grid.csv": "What a grid",
+    "coverage.csv": "Coverage in 10,000 trials",
+    "env-speed.csv": "The env on one core",
+    "handover-settings.csv": "Handover settings:",
+    "handover.csv": "Handover: lost days",
     "generated.csv": "Beside recourse on the generated test set",
     "luck.csv": "Luck, on",
     "disrupted-luck.csv": "lookahead's luck on the same days",
@@ -39,6 +49,9 @@ DATA_FILES = {
     "training-seeds.csv": "Lost days on validation days, for every training seed",
     # From the files that `eval.reproduce` writes.
     "2004-table-2.csv": "Table 2:",
+    "2004-variance.csv": "Shares of the variance",
+    "2004-distance.csv": "clairvoyant's distance from the optimum",
+    "2004-reference.csv": "clairvoyant's maximum JSI above a reference",
     "2004-table-4.csv": "Table 4:",
     "2004-table-5.csv": "Table 5:",
 }

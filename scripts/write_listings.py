@@ -15,6 +15,15 @@ from eval.presenting.tables import Table
 from rotation_env.support.files import write_atomically
 from scripts.draw_learning import shipped_trials
 
+# The rows that hold a setting which was proposed after a look at test days.
+OPTIMISTIC = {
+    ("ppo", 1_000_000),
+    ("matching-q", 1_000_000),
+    ("ppo", 10_000_000),
+    ("matching-q", 10_000_000),
+    ("matching-ppo", 10_000_000),
+}
+
 
 def policies_markdown() -> str:
     """Return the table of policies, with its many notes as a list."""
@@ -55,7 +64,8 @@ def trials_table(gathered: Gathered, budget: int) -> Table:
     table = Table(by_problem.title, columns | by_problem.columns)
     for each in standings(gathered, budget):
         scores = scores_of.pop(each.agent)
-        table.rows.append([each.agent, each.kind, each.seeds, each.score, *scores])
+        name = f"{each.agent} †" if (each.agent, budget) in OPTIMISTIC else each.agent
+        table.rows.append([name, each.kind, each.seeds, each.score, *scores])
 
     # What is left is `recourse` and the best known scores.
     for name, scores in scores_of.items():
