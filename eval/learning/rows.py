@@ -95,10 +95,9 @@ class Gathered(NamedTuple):
 
     def is_luck_free(self, case: Case) -> bool:
         """Tell whether all ranked trials have a luck-free score. Else none is used."""
-        ranked = [
-            each for each in self.records if Case.of(each) == case and not each.mark
-        ]
-        return all(record.adjusted_lost_days is not None for record in ranked)
+        trials = [record for record in self.records if Case.of(record) == case]
+        ranked = [record for record in trials if not record.mark]
+        return all(record.adjusted_lost_days is not None for record in ranked or trials)
 
     def scores(self, agent: str, case: Case) -> dict[int, float]:
         """Return the final score of each of its unmarked trials, by seed."""
