@@ -1,7 +1,11 @@
 """The baselines on `handover-1` to `handover-4`.
 
 The part `tuning` chooses the default `HandoverSettings`, on validation days, in about
-eleven minutes. The part `scores` plays the fresh days of trials, in about eight.
+eleven minutes. The part `scores` plays the fresh days of trials, in about eight. It
+needs the checkpoints that the shipped trials of `matching-ppo` left:
+
+    python -m eval.learn --agents matching-ppo --out runs/handover \\
+      --problems handover-1 handover-2 handover-3 handover-4
 """
 
 import numpy as np
@@ -18,6 +22,8 @@ from rotation_env import HANDOVER_PROBLEMS, JobRotationEnv, load_problem, play_d
 from rotation_env.policy import Day
 
 POLICIES = ("lookahead", "lookahead@blind", "recourse", "fixed")
+LEARNER = "matching-ppo"
+CHECKPOINTS = f"runs/handover/trials/{LEARNER}"
 SAMPLE_DAYS = 5  # the first days, whose plain mean is stored for a test to remake
 SAMPLE = f"first {SAMPLE_DAYS} days"
 
@@ -77,9 +83,10 @@ def fresh_scores() -> Table:
     }
     table = Table(f"Handover: lost days on {FRESH_DAYS:,} fresh days", columns)
     for problem in HANDOVER_PROBLEMS:
-        for policy in POLICIES:
-            (own,) = scores(policy, problem, FRESH_DAYS)
-            behind = difference(policy, "lookahead", problem, FRESH_DAYS)
+        for policy in (LEARNER, *POLICIES):
+            played = CHECKPOINTS if policy == LEARNER else policy
+            own = scores(played, problem, FRESH_DAYS)  # (seeds, days)
+            behind = difference(played, "lookahead", problem, FRESH_DAYS)
             table.rows.append(
                 [
                     problem,
@@ -88,7 +95,7 @@ def fresh_scores() -> Table:
                     estimate(own[LUCK_FREE]),
                     None if policy == "lookahead" else behind,
                     own["changes"].mean(),
-                    own[PLAIN][:SAMPLE_DAYS].mean(),
+                    own[PLAIN][:, :SAMPLE_DAYS].mean(),
                 ]
             )
     return table

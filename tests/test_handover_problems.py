@@ -9,15 +9,17 @@ from baselines import make_policy
 from baselines.search.handover import HandoverSettings
 from benchmarks.handover import (
     CANDIDATES,
+    LEARNER,
     POLICIES,
     SAMPLE,
     SAMPLE_DAYS,
     validation_days,
 )
+from eval.learning.folder import SHIPPED_TRIALS
 from rotation_env import HANDOVER_PROBLEMS, load_problem, lost_days
 from scripts.make_handover import handover_problems
 from scripts.save_tables import DATA_FOLDER
-from tests.helpers import worst_days
+from tests.helpers import ROOT, worst_days
 
 
 def stored(name):
@@ -62,3 +64,20 @@ def test_a_sample_of_the_scores_is_made_again(policy):
         problem = row["problem"]
         scores = worst_days(make_policy(policy, problem), problem, SAMPLE_DAYS)
         assert scores.mean() == pytest.approx(float(row[SAMPLE]), abs=0.01)
+
+
+def test_the_learners_rows_are_those_of_its_shipped_trials():
+    rows = [row for row in stored("handover.csv") if row["policy"] == LEARNER]
+    assert [row["problem"] for row in rows] == list(HANDOVER_PROBLEMS)
+    for row in rows:
+        trials = SHIPPED_TRIALS.records_on(row["problem"], 1_000_000)
+        scores = [trial.adjusted_lost_days for trial in trials]
+        assert np.mean(scores) == pytest.approx(float(row["luck-free"]), abs=0.01)
+
+
+def test_the_manual_shows_the_stored_scores():
+    page = (ROOT / "docs/results.md").read_text("utf-8")
+    for row in stored("handover.csv"):
+        assert (
+            f"{row['luck-free']} ± {row['luck-free margin']} ({row['changes']})" in page
+        )

@@ -12,11 +12,13 @@ from eval.learning.scoring import final_scores, validation_score
 from eval.learning.suite import SUITE_PROBLEMS, pinned_scores
 from eval.learning.transfer import TRANSFER
 from eval.policies.resolve import resolve
-from rotation_env import load_problem
+from rotation_env import HANDOVER_PROBLEMS, load_problem
 
 RECORDS = [record for record in SHIPPED_TRIALS.records() if not record.is_transfer]
 FIRST_SEEDS = [
-    record for record in RECORDS if (record.problem, record.seed) == ("lifting-9", 0)
+    record
+    for record in RECORDS
+    if record.problem in ("lifting-9", "handover-1") and record.seed == 0
 ]
 
 
@@ -36,7 +38,7 @@ class FirstPoints(ValidationRun):
 
 
 @pytest.mark.parametrize(
-    "record", FIRST_SEEDS, ids=lambda record: f"{record.agent}-{record.budget}"
+    "record", FIRST_SEEDS, ids=lambda record: "-".join(map(str, record.key))
 )
 @pytest.mark.slow
 def test_training_again_gives_the_start_of_the_stored_curve(record):
@@ -67,6 +69,7 @@ def test_shipped_trials_are_whole_seeds_of_the_suite_and_say_how_they_were_made(
     for budget, seeds in {1_000_000: seeds_at_1m, 10_000_000: seeds_at_10m}.items():
         for agent, count in seeds.items():
             expected |= set(product([agent], SUITE_PROBLEMS, [budget], range(count)))
+    expected |= set(product(["matching-ppo"], HANDOVER_PROBLEMS, [1_000_000], range(5)))
     assert {record.key for record in RECORDS} == expected
 
     reward_of = dict.fromkeys(seeds_at_1m, "projected") | {"matching-q": ""}
@@ -75,15 +78,15 @@ def test_shipped_trials_are_whole_seeds_of_the_suite_and_say_how_they_were_made(
         assert record.reward == record.settings.get("reward", reward_of[record.agent])
         assert record.command.startswith("python -m eval.learn --agents")
         assert {"torch", "rotation-env"} <= record.versions.keys()
-        assert pinned_scores(record.problem, record.problem_digest)
+        assert record.problem_digest == load_problem(record.problem).digest
 
 
 def test_every_shipped_trial_had_the_settings_that_it_would_get_today():
-    problems = {name: load_problem(name) for name in SUITE_PROBLEMS}
+    problems = {name: load_problem(name) for name in SUITE_PROBLEMS + HANDOVER_PROBLEMS}
     for record in RECORDS:
         agent = agent_named(record.agent)
-        tuned = agent.tuned_settings(record.budget)
         problem = problems[record.problem]
+        tuned = agent.tuned_settings(record.budget, problem=problem)
         card = agent.card(TrainingRequest(problem, record.seed, record.budget, tuned))
         # matching-q turns the budget into steps of its own.
         today = ADDED_SETTINGS | card.settings | {"steps": record.settings["steps"]}
@@ -94,7 +97,7 @@ def test_no_model_free_baseline_fails_to_learn():
     """Each trial gets at least halfway from its first score to the best known."""
     stuck = []
     for record in RECORDS:
-        if agent_named(record.agent).model_based:
+        if agent_named(record.agent).model_based or record.rule:
             continue
         pinned = pinned_scores(record.problem, record.problem_digest)
         halfway = (record.curve[0].lost_days + pinned.best_known_on_validation) / 2
