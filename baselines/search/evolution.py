@@ -112,8 +112,9 @@ def _traded(plans: Array, allowed: Array, rng: np.random.Generator) -> Array:
     Every other plan swaps only about half of those hours. `plans` has the shape
     (plans, hours, workers), and `allowed` (workers, places).
     """
-    count, hours, workers = plans.shape
-    one: Array = rng.integers(workers, size=count)
+    _, hours, workers = plans.shape
+    count = len(plans)
+    one = rng.integers(workers, size=count)
     other = (one + 1 + rng.integers(max(workers - 1, 1), size=count)) % workers
     each = np.arange(count)
     own, theirs = plans[each, :, one], plans[each, :, other]  # (plans, hours)
