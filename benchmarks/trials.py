@@ -1,7 +1,7 @@
 """What trials cost, and what each part of `matching-ppo` gains.
 
 Name the parts to run, or none for all. `speed` takes about ten minutes on one core.
-`ablations` takes about twenty, and keeps its trials in `results-benchmarks`, so it can
+`ablations` takes about fifteen, and keeps its trials in `results-benchmarks`, so it can
 be stopped and started again.
 """
 
@@ -29,7 +29,6 @@ ABLATION_SEEDS = range(3)
 ABLATIONS = {
     "no curves": "policy.curve_gain=0.0",
     "no Sinkhorn": "policy.sinkhorn_rounds=0",
-    "no TerminalReward": "terminal_reward=false",
 }
 
 

@@ -8,7 +8,7 @@ Each needs the trial's envs and its one callback. Run them from this folder:
 from stable_baselines3 import PPO
 
 from agents.matching_ppo import MatchingPolicy
-from agents.sb3.training_aids import FallingEntropy, ScaledReward, TerminalReward
+from agents.sb3.training_aids import FallingEntropy, ScaledReward
 from eval import Trial
 
 
@@ -28,7 +28,7 @@ def plain(trial: Trial) -> None:
 
 def matching(trial: Trial) -> None:
     """Train by the whole recipe of `matching-ppo`, as a start for your own."""
-    envs = TerminalReward(ScaledReward(trial.make_sb3(256, reward="projected"), 0.1))
+    envs = ScaledReward(trial.make_sb3(256), 0.1)
     model = PPO(
         MatchingPolicy,
         envs,

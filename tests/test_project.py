@@ -64,6 +64,7 @@ def test_the_wheel_works_from_any_folder_and_imports_lightly(tmp_path):
         ("saved_model", r"realtime: .*\n  saved "),
         ("imitation", "realtime    student"),
         ("rollout_planner", "rollout saves [3-9] lost days on robust"),
+        ("optuna_pruning", "pruned [1-4] of 6 runs"),
         ("subprocess_envs", r"spawn \[ True  True\]"),
         ("vector_wrappers", "episodes of 8 steps"),
         ("minari_dataset", "10 episodes, 80 steps; the rewards replay: True"),

@@ -29,7 +29,7 @@ from eval.learning.suite import (
     SUITE_VERSION,
     pinned_scores,
 )
-from eval.learning.transfer import TEST_PROBLEMS, TRANSFER, TUNING_PROBLEMS
+from eval.learning.transfer import TEST_PROBLEMS, TUNING_PROBLEMS
 from eval.presenting.tables import Table
 from eval.statistics.intervals import Estimate, estimate
 
@@ -216,11 +216,6 @@ def notes(gathered: Gathered) -> list[str]:
         sentences.append(f"Stored results that ship with rotation-env: {names}.")
     if gathered.is_transfer:
         sentences.append(_NOTE_ON_TRANSFER)
-        if not gathered.is_tuning and not pinned_scores(*TRANSFER):
-            sentences.append(
-                "There is no ranking until `python -m scripts.make_transfer_suite` has "
-                "pinned the best known score of every problem."
-            )
     else:
         sentences += _notes_on_kinds(gathered)
     for agent in gathered.agents():
