@@ -1,11 +1,10 @@
 """What trials cost, and what each part of `matching-ppo` gains.
 
-Name the parts to run, or none for all. `speed` takes about ten minutes on one core.
-`ablations` takes about fifteen, and keeps its trials in `results-benchmarks`, so it can
-be stopped and started again.
+Name the parts to run, or none for all. `speed` takes about five minutes on one core.
+`ablations` takes about half an hour, and keeps its trials in `results-benchmarks`, so
+it can be stopped and started again.
 """
 
-from functools import partial
 from itertools import product
 
 from agents.common.agent import TrainingRequest, agent_named
@@ -13,7 +12,6 @@ from benchmarks import stored_scores
 from benchmarks.parts import print_tables
 from benchmarks.timing import race
 from eval import ValidationRun, learn, load_trials
-from eval.learning.folder import SHIPPED_TRIALS
 from eval.learning.learners import our_learner
 from eval.learning.scoring import FRESH_DAYS
 from eval.presenting.tables import Table
@@ -25,16 +23,18 @@ SPEED_PROBLEM = "lifting-9"
 ABLATION_FOLDER = stored_scores.FOLDER / "ablations"
 ABLATION_PROBLEMS = ("lifting-9", "disrupted-7")
 ABLATION_SEEDS = range(3)
-# Each is a value for `--set`, which takes one part away.
+# Each is the values of `--set`. The whole agent is that of its settings.toml.
 ABLATIONS = {
-    "no curves": "policy.curve_gain=0.0",
-    "no Sinkhorn": "policy.sinkhorn_rounds=0",
+    "matching-ppo": "terminal_reward=true",
+    "no curves": "terminal_reward=true policy.curve_gain=0.0",
+    "no Sinkhorn": "terminal_reward=true policy.sinkhorn_rounds=0",
+    "no TerminalReward": "terminal_reward=false",
 }
 
 
-def train_alone(name: str) -> None:
+def train_alone() -> None:
     """Train with a trial's settings, but with no counting and no reports."""
-    agent = agent_named(name)
+    agent = agent_named("ppo")
     problem = load_problem(SPEED_PROBLEM)
     settings_file = agent.tuned_settings(BUDGET)
     request = TrainingRequest(problem, steps=BUDGET, settings_file=settings_file)
@@ -42,36 +42,29 @@ def train_alone(name: str) -> None:
     learner.learn(lambda statistics: None)
 
 
-def train_with_curve(name: str) -> None:
+def train_with_curve() -> None:
     with ValidationRun(SPEED_PROBLEM, budget=BUDGET) as run:
-        our_learner(name).train(run)
+        our_learner("ppo").train(run)
 
 
 def speed() -> Table:
-    ppo, counted, matching = race(
-        partial(train_alone, "ppo"),
-        partial(train_with_curve, "ppo"),
-        partial(train_alone, "matching-ppo"),
-        rounds=3,
-    )
+    ppo, counted = race(train_alone, train_with_curve, rounds=3)
     columns = {"run": "", "seconds": ".0f", "ratio to ppo": ".2f"}
     table = Table(f"Training for {BUDGET:,} steps on {SPEED_PROBLEM}", columns)
     table.rows = [
         ["ppo", ppo, 1.0],
         ["ppo, counted and reported", counted, counted / ppo],
-        ["matching-ppo", matching, matching / ppo],
     ]
     return table
 
 
 def ablations() -> Table:
-    """Train without each part. The whole agent's rows are of the shipped trials."""
-    shipped = load_trials(SHIPPED_TRIALS.path).scores
-    is_whole_agent = (shipped.agent == "matching-ppo") & (shipped.budget == BUDGET)
-    scores = {"matching-ppo": shipped[is_whole_agent]}
-    for label, change in ABLATIONS.items():
-        folder = ABLATION_FOLDER / change
-        command = f"--agents matching-ppo --set {change} --seeds {len(ABLATION_SEEDS)}"
+    """Train the whole agent and then without each part, on the reward `projected`."""
+    scores = {}
+    for label, changes in ABLATIONS.items():
+        folder = ABLATION_FOLDER / label
+        command = f"--agents matching-ppo --seeds {len(ABLATION_SEEDS)}"
+        command += f" --set reward=projected {changes}"
         problems = ["--problems", *ABLATION_PROBLEMS]
         learn.main([*command.split(), *problems, "--out", str(folder)])
         scores[label] = load_trials(folder).scores.query("source == 'trained here'")

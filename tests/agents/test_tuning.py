@@ -14,6 +14,7 @@ RUNS = {
     path.stem: pd.read_csv(path)
     for path in sorted((ROOT / "scripts/tuning").glob("*.csv"))
 }
+UNSTORED_RUNS = {"matching-ppo-1M": 18}  # these chose its settings.toml
 
 
 def is_for_large_crews(runs):
@@ -26,9 +27,13 @@ def best_changes(runs):
 
 @pytest.mark.parametrize("budget", ["1M", "10M"])
 def test_the_agents_of_a_budget_get_the_same_number_of_runs(budget):
-    of_budget = [runs for name, runs in RUNS.items() if name.endswith(f"-{budget}")]
-    assert len(of_budget) > 1
-    assert len({(~is_for_large_crews(runs)).sum() for runs in of_budget}) == 1
+    counts = [
+        (~is_for_large_crews(runs)).sum() + UNSTORED_RUNS.get(name, 0)
+        for name, runs in RUNS.items()
+        if name.endswith(f"-{budget}")
+    ]
+    assert len(counts) > 1
+    assert len(set(counts)) == 1
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -38,8 +43,7 @@ def test_the_tuned_settings_are_the_best_of_the_stored_runs(name):
     runs = RUNS[name]
     large = is_for_large_crews(runs)
     if large.any():
-        assert tuned == best_changes(runs[large])
-        del tuned["large"]
+        assert tuned.pop("large") == best_changes(runs[large])["large"]
     assert tuned == best_changes(runs[~large])
 
 

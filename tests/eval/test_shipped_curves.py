@@ -43,7 +43,7 @@ class FirstPoints(ValidationRun):
 @pytest.mark.slow
 def test_training_again_gives_the_start_of_the_stored_curve(record):
     run = FirstPoints(record.problem, record.seed, record.budget)
-    if record.agent in ("ppo", "maskable-ppo") or record.budget == 10_000_000:
+    if record.agent == "maskable-ppo" or record.budget == 10_000_000:
         # These were trained with kernels that round otherwise, and training magnifies
         # a difference in the last bit.
         run.points = 1
