@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 
 from agents.common.array_ops import log_sum_exp
-from agents.transfer_ppo.shares import even_shares, moments
 from baselines.search.encoding import with_rest
 from rotation_env.support import Array
 from rotation_env.workplace.pricing import even_paces
 
-ACTOR_INPUTS = 26
+ACTOR_INPUTS = 25
 CRITIC_INPUTS = 23
 
 _LEAST_UNIT = 1e-9  # in JSI, for a day without lifting
 _MOST_INPUT = 4.0
 _SOFTNESS = 0.125  # in units, of the maximum over workers: about an hour's luck
+_TEMPERATURE = 0.03  # in units, of a worker's liking for cheap places
+_MOST_EXPONENT = 30.0
+_TINY = 1e-30
 
 
 class Crews:
@@ -60,12 +62,13 @@ class Crews:
         self._lightest = _later(np.where(allowed, self._gain, np.inf).min(axis=3))
         self._heaviest = _later(np.where(allowed, self._gain, -np.inf).max(axis=3))
 
-        # At even shares: the gain, how far choices can move it, and how far luck can.
+        # At likely places: the gain, how far choices can move it, and how far luck can.
         costs = np.where(allowed, self._priced - self._usual, np.inf)
-        self._shares = even_shares(costs, self._gain, self._prices, self._spare)
-        drift, variance = moments(self._shares, self._gain)
-        self._drift = _later(drift[..., 0])
-        self._room = _later(variance[..., 0]).clip(0) ** 0.5
+        self._shares = likely_shares(costs, self._spare)
+        drift = (self._shares * self._gain).sum(axis=3)
+        variance = (self._shares * (self._gain - drift[..., None]) ** 2).sum(axis=3)
+        self._drift = _later(drift)
+        self._room = _later(variance).clip(0) ** 0.5
         self._luck = _later((self._shares * self._spread**2).sum(axis=3)).clip(0) ** 0.5
 
     def leads(self, jsi: Array) -> Array:
@@ -76,10 +79,9 @@ class Crews:
     def actor_table(self, hour: int, leads: Array) -> Array:
         """Describe every pair, shape (days, workers, places, `ACTOR_INPUTS`)."""
         after = leads + self._gain[:, hour]
-        priced = self._priced[:, hour]
         usual = self._usual[:, hour]
         inputs = self._describe(hour, after, self._spread[:, hour])
-        inputs += [10 * (priced - usual), priced - 1, usual - 1]
+        inputs += [10 * (self._priced[:, hour] - usual), usual - 1]
         inputs.append(np.log(self._workers * self._shares[:, hour] + 0.02) / 2)
         return _stacked(inputs) * self.allowed[..., None]
 
@@ -147,6 +149,18 @@ class Crews:
 
     def _crew_mean(self, by_worker: Array) -> Array:
         return (self._prices * by_worker).sum(axis=1, keepdims=True)
+
+
+def likely_shares(costs: Array, spare: int) -> Array:
+    """Share each worker's hour among the places, by a softmax of their `costs`.
+
+    A forbidden place costs infinity. A place counts for less if many workers like it.
+    """
+    above_least = (costs - costs.min(axis=3, keepdims=True)) / _TEMPERATURE
+    shares = np.exp(-above_least.clip(max=_MOST_EXPONENT)) * np.isfinite(costs)
+    shares /= shares.sum(axis=2, keepdims=True) + _TINY
+    shares[..., -1] *= spare
+    return shares / shares.sum(axis=3, keepdims=True)
 
 
 def _later(by_hour: Array) -> Array:

@@ -9,7 +9,7 @@ import torch
 
 from agents.common.agent import TrainingRequest, agent_named
 from agents.common.training import mean_score
-from agents.transfer_ppo.inputs import Crews
+from agents.transfer_ppo.inputs import Crews, likely_shares
 from agents.transfer_ppo.learner import TransferLearner
 from agents.transfer_ppo.network import ROW_AND_COLUMN, network
 from agents.transfer_ppo.policy import TransferPolicy
@@ -144,16 +144,18 @@ def test_weights_that_do_not_fit_their_card_are_refused(learner):
         TransferPolicy(card, learner.weights(), load_problem("lifting-1"))
 
 
-@pytest.mark.parametrize("name", ["lifting-1", "generated-8", "generated-13"])
-def test_even_shares_fill_every_place_and_share_the_day_evenly(name):
-    mean, spread, qualified, _, pace = load_problem(name).forecast()
-    shares = Crews(mean[None], spread[None], qualified[None])._shares[0]
-    of_tasks = shares[..., :-1]  # shape (hours, workers, tasks)
-    assert shares.sum(axis=2) == pytest.approx(1, abs=1e-5)
-    assert of_tasks.sum(axis=1) == pytest.approx(1, abs=0.05)
-    assert not of_tasks[:, ~qualified].any()
-    jsi = (of_tasks * mean).sum(axis=(0, 2))
-    assert jsi.max() == pytest.approx(pace[-1], rel=0.02)
+@pytest.mark.parametrize(
+    ("costs", "spare", "expected"),
+    [
+        ([[0, 0, np.inf], [0, 0, np.inf]], 0, [[0.5, 0.5, 0], [0.5, 0.5, 0]]),
+        ([[0, 1, np.inf], [1, 0, np.inf]], 0, [[1, 0, 0], [0, 1, 0]]),
+        ([[0, 0], [0, 0], [0, 0]], 2, [[1 / 3, 2 / 3]] * 3),
+        ([[0, 0], [np.inf, 0]], 1, [[2 / 3, 1 / 3], [0, 1]]),
+    ],
+)
+def test_likely_shares_favour_cheap_places_that_few_may_take(costs, spare, expected):
+    shares = likely_shares(np.array([[costs]], float), spare)
+    assert shares[0, 0] == pytest.approx(np.array(expected), abs=1e-6)
 
 
 def test_extreme_loads_give_finite_inputs():

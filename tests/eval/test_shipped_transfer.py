@@ -16,8 +16,8 @@ from tests.eval.retraining import check_start_of_curve
 from tests.helpers import python
 
 RECORDS = [record for record in SHIPPED_TRIALS.records() if record.is_transfer]
-AGENTS = ["transfer-ppo"]
-BUDGETS = [10_000_000]
+AGENTS = ["transfer-ppo", "matching-q@any"]
+BUDGETS = [1_000_000, 10_000_000]
 WITHOUT_TORCH = """
 import sys
 from eval import compare
