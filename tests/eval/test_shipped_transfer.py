@@ -37,10 +37,18 @@ def test_each_agent_has_three_unmarked_seeds_at_each_budget():
     assert not any(record.mark for record in RECORDS)
 
 
-@pytest.mark.parametrize(("agent", "budget"), list(product(AGENTS, BUDGETS)))
+@pytest.mark.parametrize(
+    ("agent", "budget", "points"),
+    [
+        ("transfer-ppo", 1_000_000, 2),
+        ("transfer-ppo", 10_000_000, 1),
+        ("matching-q@any", 1_000_000, 9),  # its curve is flat at first
+        ("matching-q@any", 10_000_000, 4),
+    ],
+)
 @pytest.mark.slow
-def test_training_again_gives_the_start_of_the_stored_curve(agent, budget):
-    check_start_of_curve(seeds_of(agent, budget)[0], 2 if budget == 1_000_000 else 1)
+def test_training_again_gives_the_start_of_the_stored_curve(agent, budget, points):
+    check_start_of_curve(seeds_of(agent, budget)[0], points)
 
 
 @pytest.mark.slow
