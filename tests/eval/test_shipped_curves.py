@@ -42,10 +42,11 @@ def test_shipped_trials_are_whole_seeds_of_the_suite_and_say_how_they_were_made(
     expected |= set(product(["matching-ppo"], HANDOVER_PROBLEMS, [1_000_000], range(5)))
     assert {record.key for record in RECORDS} == expected
 
+    reward_of = {"matching-q": "", FITTED_LOOKAHEAD: "hourly"}
     for record in RECORDS:
         assert not record.mark
-        if "ppo" in record.agent:
-            assert record.reward == record.settings.get("reward", "projected")
+        default_reward = reward_of.get(record.agent, "projected")
+        assert record.reward == record.settings.get("reward", default_reward)
         assert record.command.startswith("python -m eval.learn --agents")
         assert {"torch", "rotation-env"} <= record.versions.keys()
         assert record.problem_digest == load_problem(record.problem).digest
